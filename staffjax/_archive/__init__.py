@@ -1,0 +1,1 @@
+"""Runs over whole folders: finding inputs, resuming, the manifest and the report."""

@@ -1,0 +1,1 @@
+"""The page type and pure array functions that everything else builds on."""

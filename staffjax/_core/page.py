@@ -1,0 +1,88 @@
+"""The one page type."""
+
+import dataclasses
+
+import cv2
+import numpy as np
+from jaxtyping import Bool, UInt8
+
+Gray = UInt8[np.ndarray, "height width"]
+Pixels = UInt8[np.ndarray, "height width *rgb"]
+Mask = Bool[np.ndarray, "height width"]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Page:
+  """An upright page. Build one with `Page.of`.
+
+  Attributes:
+    pixels: The page in its own colours, gray or RGB.
+    gray: Dark ink on light paper, whatever the page's polarity. Only 0 and 255 if `bilevel`.
+    bilevel: The pixels take at most two values.
+    negative: `pixels` show light ink on a dark ground.
+    dpi: Horizontal and vertical resolution, where the file states it.
+    name: The file's name, for messages and for formats that refer to their image.
+  """
+
+  pixels: Pixels
+  gray: Gray
+  bilevel: bool
+  negative: bool
+  dpi: tuple[float, float] | None = None
+  name: str = "page"
+
+  @classmethod
+  def of(
+    cls, pixels: Pixels, *, dpi: tuple[float, float] | None = None, name: str = "page"
+  ) -> "Page":
+    """Finds the polarity of 8-bit gray or RGB pixels, and whether they are bilevel."""
+    pixels = np.ascontiguousarray(pixels)
+    gray = pixels if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY)
+    two_tone = _as_bilevel(gray)
+    if two_tone is not None:
+      gray = two_tone
+    negative = _is_negative(gray)
+    return cls(
+      pixels=pixels,
+      gray=cv2.bitwise_not(gray) if negative else gray,
+      bilevel=two_tone is not None,
+      negative=negative,
+      dpi=dpi,
+      name=name,
+    )
+
+  @property
+  def shape(self) -> tuple[int, int]:
+    return self.gray.shape
+
+  @property
+  def rgb(self) -> UInt8[np.ndarray, "height width 3"]:
+    """The page's own colours in three channels."""
+    return self.pixels if self.pixels.ndim == 3 else cv2.cvtColor(self.pixels, cv2.COLOR_GRAY2RGB)
+
+
+def _as_bilevel(gray: Gray) -> Gray | None:
+  """The darker of two values as 0 and the lighter as 255; None if there are more than two."""
+  if np.count_nonzero(np.bincount(gray[::16, ::16].ravel())) > 2:
+    return None
+  low, high = int(gray.min()), int(gray.max())
+  if low == high:
+    return np.full_like(gray, 255)
+  if high - low > 1 and cv2.countNonZero(cv2.inRange(gray, low + 1, high - 1)):
+    return None
+  return gray if (low, high) == (0, 255) else cv2.threshold(gray, low, 255, cv2.THRESH_BINARY)[1]
+
+
+def _is_negative(gray: Gray, run: int = 96, lines: int = 64) -> bool:
+  """Ink is what stands out from its surroundings, so frames and dark desks do not count."""
+  skew = 0.0
+  for image in (gray, gray.T):
+    sample = image[:: max(1, len(image) // lines)]
+    length = min(run, sample.shape[1])
+    runs = sample[:, : sample.shape[1] // length * length].reshape(-1, length).astype(np.float32)
+    # A run with unlike ends crosses an edge between two areas, which has no polarity.
+    runs = runs[np.abs(runs[:, 0] - runs[:, -1]) < 64]
+    if len(runs):
+      residual = runs - np.sort(runs, axis=1)[:, length // 2, None]
+      skew += float((residual * residual * residual).sum())
+  return skew > 0 if skew else bool(gray[::4, ::4].mean() < 128)

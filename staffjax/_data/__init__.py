@@ -1,0 +1,1 @@
+"""Labelled datasets in their public layouts."""

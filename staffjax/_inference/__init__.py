@@ -1,0 +1,1 @@
+"""Runs a network over whole pages: normalise, tile, compute, stitch."""

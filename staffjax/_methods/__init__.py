@@ -1,0 +1,1 @@
+"""Turns a method's name into something that removes staff lines."""

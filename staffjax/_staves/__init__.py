@@ -1,0 +1,1 @@
+"""Staff geometry: lines traced on a staff layer and grouped into staves."""

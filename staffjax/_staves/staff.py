@@ -1,0 +1,23 @@
+"""The geometry of one staff."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+Polyline = Float[np.ndarray, "points 2"]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Staff:
+  """One staff, in page pixels: x to the right, y down, (0, 0) the centre of the top left pixel.
+
+  Attributes:
+    lines: Centre lines from top to bottom, each an array of (x, y) points from left to right.
+    spacing: Distance between the centres of neighbouring lines; 0 for a staff of one line.
+    thickness: Thickness of a line.
+  """
+
+  lines: tuple[Polyline, ...]
+  spacing: float
+  thickness: float

@@ -1,0 +1,1 @@
+"""The page generator, and the damage that turns a drawing into a scan."""

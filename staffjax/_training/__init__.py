@@ -1,0 +1,1 @@
+"""Recipes, the patch pipeline and the training loop."""
