@@ -1,0 +1,63 @@
+"""Straightens a page's staff lines without knowing yet which point is on which line."""
+
+import dataclasses
+
+import cv2
+import numpy as np
+from jaxtyping import Float
+
+Values = Float[np.ndarray, "*shape"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Flow:
+  """How far the lines have dropped since the middle of the page, on a grid of square cells.
+
+  A point's *level* is its y less that drop. It stays nearly the same along a line, through
+  curves and across gaps, because the neighbouring lines show the way.
+  """
+
+  drop: Float[np.ndarray, "rows columns"]
+  cell: float
+
+  @classmethod
+  def of(cls, x: Values, y: Values, slope: Values, shape: tuple[int, int], cell: float) -> "Flow":
+    """Integrates slopes measured at scattered points of a page of `shape`."""
+    rows, columns = int(shape[0] / cell) + 2, int(shape[1] / cell) + 2
+    index = (y / cell + 0.5).astype(int) * columns + (x / cell + 0.5).astype(int)
+    sums = [np.bincount(index, weights, rows * columns) for weights in (slope, None)]
+    grid = np.stack(sums, axis=1).reshape(rows, columns, 2).astype(np.float32)
+    # Where a cell has few measurements, those of a wider area, then of the page, take over.
+    field = np.float32(slope.sum() / max(len(slope), 1))
+    for sigma, doubt in ((3.0, 0.05), (0.8, 0.5)):
+      blurred = cv2.GaussianBlur(grid, (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)
+      field = (blurred[..., 0] + doubt * field) / (blurred[..., 1] + doubt)
+    rise = cell * (np.asarray(field)[:, 1:] + np.asarray(field)[:, :-1]) / 2
+
+    drop = np.zeros((rows, columns))
+    at = np.arange(rows) * cell
+    for j in range(columns // 2, columns - 1):
+      drop[:, j + 1] = np.interp(at - rise[:, j], at, drop[:, j]) + rise[:, j]
+    for j in range(columns // 2 - 1, -1, -1):
+      drop[:, j] = np.interp(at + rise[:, j], at, drop[:, j + 1]) - rise[:, j]
+    return cls(drop, cell)
+
+  def level(self, x: Values, y: Values) -> Values:
+    return y - self._drop_at(x, y)
+
+  def y(self, x: Values, level: Values) -> Values:
+    """The inverse of `level`."""
+    y = level
+    for _ in range(5):
+      y = level + self._drop_at(x, y)
+    return y
+
+  def _drop_at(self, x: Values, y: Values) -> Values:
+    rows, columns = self.drop.shape
+    x = np.minimum(np.maximum(x / self.cell, 0), columns - 1.001)
+    y = np.minimum(np.maximum(y / self.cell, 0), rows - 1.001)
+    left, top = x.astype(int), y.astype(int)
+    x, y, at, flat = x - left, y - top, top * columns + left, self.drop.ravel()
+    upper = flat[at] * (1 - x) + flat[at + 1] * x
+    lower = flat[at + columns] * (1 - x) + flat[at + columns + 1] * x
+    return upper + (lower - upper) * y
