@@ -1,0 +1,112 @@
+"""Measures a page's staff spacing and direction, before anything knows where the staves are.
+
+Thin dark lines are kept and all else dropped. A staff then puts a comb into the autocorrelation
+of a window's projection along its lines. All projections come from one Fourier transform, each
+as a slice through the origin.
+"""
+
+import dataclasses
+import functools
+
+import cv2
+import numpy as np
+from jaxtyping import Float
+
+from staffjax._core.page import Gray
+
+_WINDOW = 192
+_WINDOWS = 14
+_ANGLES = np.arange(-90, 90, 1.0)
+_SPACINGS = np.geomspace(4.5, 38, 120)
+# Each level shrinks the page, to bring wider spacings into the window.
+_LEVELS = (1, 2, 4)
+_CERTAIN, _PLAUSIBLE = 0.05, 0.006
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Survey:
+  """Attributes:
+  spacing: Pixels between the centres of neighbouring lines; None if no staff shows.
+  angle: Degrees from -90 to 90, positive where staves descend to the right.
+  """
+
+  spacing: float | None
+  angle: float = 0.0
+
+
+def survey(gray: Gray) -> Survey:
+  best, best_score = Survey(spacing=None), _PLAUSIBLE
+  for level in _LEVELS:
+    if level > 1:
+      if min(gray.shape) < 64:
+        break
+      gray = cv2.resize(gray, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    score, spacing, angle = _best_comb(gray)
+    # From afar, whole staves and lines of text look like staff lines, so a coarser level must
+    # be clearly better.
+    if score > best_score * (1.5 if best.spacing else 1):
+      best, best_score = Survey(spacing=spacing * level, angle=angle), score
+    if best_score > _CERTAIN:
+      break
+  return best
+
+
+def _best_comb(gray: Gray) -> tuple[float, float, float]:
+  power = np.zeros((_WINDOW, _WINDOW), np.float32)
+  windows = _busy_windows(gray)
+  for ridges in windows:
+    spectrum = cv2.dft(ridges, flags=cv2.DFT_COMPLEX_OUTPUT)
+    energy = spectrum[..., 0] ** 2 + spectrum[..., 1] ** 2
+    power += energy / (float(energy.sum()) + 1e-6)
+  slices = cv2.remap(power, *_polar_grid(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
+  # Curved staves spread over a few degrees.
+  slices = slices + 0.5 * (np.roll(slices, 1, 0) + np.roll(slices, -1, 0))
+  one, two, half = (slices @ wave / max(len(windows), 1) for wave in _waves())
+  scores = np.minimum(one, 2 * two) + 0.5 * np.minimum(one, two) - np.maximum(half, 0) * 1.5
+  row, column = np.unravel_index(scores.argmax(), scores.shape)
+  return float(scores[row, column]), float(_SPACINGS[column]), float(_ANGLES[row])
+
+
+def _busy_windows(gray: Gray) -> list[Float[np.ndarray, "window window"]]:
+  """The thin dark lines in windows spread over the inked parts of the page."""
+  short = [max(0, _WINDOW - n) for n in gray.shape]
+  if any(short):
+    gray = cv2.copyMakeBorder(gray, 0, short[0], 0, short[1], cv2.BORDER_CONSTANT, value=255)
+  tops, lefts = (
+    np.linspace(0, n - _WINDOW, min(14, 2 * n // _WINDOW - 1)).astype(int) for n in gray.shape
+  )
+  places = [gray[top : top + _WINDOW, left : left + _WINDOW] for top in tops for left in lefts]
+  # Sparse rows and columns cross lines of any direction.
+  busy = np.array([_roughness(place[::24]) + _roughness(place[:, ::24].T) for place in places])
+  candidates = np.flatnonzero(busy >= 0.5 * np.quantile(busy, 0.9) + 0.5 * busy.min())
+  chosen = candidates[np.unique(np.linspace(0, len(candidates) - 1, _WINDOWS).astype(int))]
+  windows = []
+  for index in chosen:
+    ridges = cv2.morphologyEx(places[index], cv2.MORPH_BLACKHAT, np.ones((7, 7), np.uint8))
+    # The root keeps black notes and letters from drowning faint lines.
+    soft = np.sqrt(cv2.GaussianBlur(ridges.astype(np.float32), (5, 5), 0.8) + 2)
+    windows.append((soft - cv2.blur(soft, (15, 15))) * _taper())
+  return windows
+
+
+def _roughness(rows: np.ndarray) -> float:
+  return float(cv2.norm(rows[:, 2:], rows[:, :-2], cv2.NORM_L1))
+
+
+@functools.cache
+def _taper() -> np.ndarray:
+  ramp = np.minimum(np.hanning(_WINDOW) * 3, 1).astype(np.float32)
+  return np.outer(ramp, ramp)
+
+
+@functools.cache
+def _polar_grid() -> tuple[np.ndarray, np.ndarray]:
+  radii, angles = np.arange(_WINDOW // 2), np.radians(_ANGLES)[:, None]
+  return (-radii * np.sin(angles)).astype(np.float32), (radii * np.cos(angles)).astype(np.float32)
+
+
+@functools.cache
+def _waves() -> tuple[np.ndarray, ...]:
+  """Turn a slice of the power spectrum into autocorrelation at 1, 2 and ½ spacings."""
+  phase = 2 * np.pi * np.arange(_WINDOW // 2)[:, None] / _WINDOW * _SPACINGS
+  return tuple(np.cos(phase * multiple).astype(np.float32) for multiple in (1, 2, 0.5))

@@ -1,0 +1,43 @@
+"""A labelled page, and the promise of one."""
+
+import dataclasses
+import pathlib
+from collections.abc import Callable
+
+from staffjax._core.labels import Labels
+from staffjax._core.page import Page
+from staffjax._staves.staff import Staff
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class LabelledPage:
+  """A page and its truth.
+
+  Attributes:
+    labels: 255 where nobody labelled a pixel.
+    staves: The true centre lines, where the dataset has them.
+    from_lines: The dataset has only centre lines. `labels` were inferred from them: good enough
+      to train on, but no measure of pixels.
+  """
+
+  page: Page
+  labels: Labels
+  staves: tuple[Staff, ...] | None = None
+  from_lines: bool = False
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Example:
+  """One page of a dataset, read only when `load` is called.
+
+  Attributes:
+    files: Everything `load` reads, the page's image first.
+    subset: The part of a public dataset that its papers report separately.
+    classes: The names of the labels, where the layout states them.
+  """
+
+  name: str
+  files: tuple[pathlib.Path, ...]
+  load: Callable[[], LabelledPage]
+  subset: str = ""
+  classes: tuple[str, ...] = ()
