@@ -1,0 +1,66 @@
+"""Draws whole pages. A seed and a page number fix a page."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from staffjax._synthesis import music
+from staffjax._synthesis.borrowed import borrow
+from staffjax._synthesis.chance import Rng, chance, log_uniform, pick
+from staffjax._synthesis.chant import write_chant
+from staffjax._synthesis.drawing import Drawing, paste
+from staffjax._synthesis.engraving import engrave
+from staffjax._synthesis.lookalikes import frame_page, scatter_lookalikes
+
+KINDS = (*music.TEXTURES, "manuscript", "borrowed", "no_staff")
+USUAL_MIX = (
+  *["piano"] * 5, *["vocal"] * 3, *["orchestral"] * 3, "tablature", "tablature", "mensural",
+  "square", *["manuscript"] * 4, "no_staff",
+)  # fmt: skip
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Generator:
+  """An endless, seeded series of pages.
+
+  Attributes:
+    kinds: What to draw, chosen evenly; repeat a kind to get more of it.
+    symbols: Folders of real symbols, for the kind "borrowed".
+    spacing: The range of staff spacings in pixels.
+    size: Height and width in pixels. By default about 60 by 70 staff spacings.
+  """
+
+  seed: int = 0
+  kinds: Sequence[str] = USUAL_MIX
+  symbols: Sequence[str] = ()
+  spacing: tuple[float, float] = (12.0, 32.0)
+  size: tuple[int, int] | None = None
+
+  def draw(self, number: int) -> Drawing:
+    rng = np.random.default_rng([self.seed, number])
+    kind = pick(rng, self.kinds)
+    spacing = log_uniform(rng, *self.spacing)
+    height, width = self.size or (round(60 * spacing), round(70 * spacing))
+    page = Drawing.blank(height, width, spacing)
+    if kind != "no_staff":
+      side = round(spacing * rng.uniform(1.5, 4))
+      top = round(spacing * rng.uniform(2, 7))
+      columns = 2 if kind != "borrowed" and width > 60 * spacing and chance(rng, 0.15) else 1
+      column = (width - side) // columns - side
+      for index in range(columns):
+        # A second column may be set smaller.
+        size = spacing * (pick(rng, (1, 1, 0.8)) if index else 1)
+        part = self._music(rng, kind, height - top - side, column, size)
+        page = paste(page, part, top, side + index * (column + side))
+    scatter_lookalikes(rng, page, 60 if kind == "no_staff" else pick(rng, (0, 6, 12, 20)))
+    if chance(rng, 0.1):
+      frame_page(rng, page)
+    return page
+
+  def _music(self, rng: Rng, kind: str, height: int, width: int, spacing: float) -> Drawing:
+    if kind == "manuscript":
+      return write_chant(rng, height, width, spacing)
+    if kind == "borrowed":
+      return borrow(rng, height, width, spacing, self.symbols)
+    return engrave(rng, height, width, spacing, kind)
