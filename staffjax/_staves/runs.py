@@ -1,6 +1,7 @@
 """Vertical runs of a mask, and the staff measures that they give."""
 
 import dataclasses
+import functools
 
 import cv2
 import numpy as np
@@ -9,6 +10,8 @@ from jaxtyping import Bool, Int
 from staffjax._core.page import Mask
 
 Indices = Int[np.ndarray, " n"]
+# Taller than any page, so column × stride + row sorts by column and then by row.
+COLUMN_STRIDE = 1 << 22
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,6 +37,11 @@ class Runs:
 
   def __getitem__(self, chosen: Indices | Bool[np.ndarray, " n"]) -> "Runs":
     return Runs(self.column[chosen], self.top[chosen], self.length[chosen])
+
+  @functools.cached_property
+  def keys(self) -> Indices:
+    """A rising number for the top of each run, to search by."""
+    return self.column * COLUMN_STRIDE + self.top
 
   @property
   def centre(self) -> np.ndarray:
@@ -67,8 +75,7 @@ def nearest(
 
   The targets must be sorted by column, then by y, and there must be at least one.
   """
-  stride = float(1 << 22)
-  keys, wanted = to_column * stride + to_y, column * stride + y
+  keys, wanted = to_column * COLUMN_STRIDE + to_y, column * COLUMN_STRIDE + y
   after = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
   before = np.maximum(after - 1, 0)
   index = np.where(wanted - keys[before] < keys[after] - wanted, before, after)

@@ -1,0 +1,42 @@
+"""The vertical runs of ink that a line passes through, and the labels that follow from them."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from staffjax._core import labels as label
+from staffjax._core.page import Mask
+from staffjax._staves.geometry import outline
+from staffjax._staves.runs import COLUMN_STRIDE, Indices, Runs
+from staffjax._staves.staff import Staff
+
+
+def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Indices:
+  """The index of the run at each point of a line, or within `slack` rows; misses are left out."""
+  if not len(runs):
+    return np.zeros(0, int)
+  wanted = columns * COLUMN_STRIDE + rows
+  after = np.minimum(np.searchsorted(runs.keys, wanted, "right"), len(runs) - 1)
+  options = np.stack([np.maximum(after - 1, 0), after])
+  top = runs.keys[options]
+  miss = np.maximum(top - wanted, wanted - (top + runs.length[options] - 1))
+  return np.where(miss[0] <= miss[1], options[0], options[1])[miss.min(axis=0) <= slack]
+
+
+def label_ink(ink: Mask, staff_runs: Runs) -> label.Labels:
+  """Labels the given runs as staff and all other ink as symbol."""
+  labels = ink.astype(np.uint8) * np.uint8(label.SYMBOL)
+  labels[staff_runs.pixels()] = label.STAFF
+  return labels
+
+
+def drop_background(labels: label.Labels, staves: Sequence[Staff]) -> label.Labels:
+  """Keeps the ink within four spacings of a staff's outer lines, and one of its ends."""
+  near = np.zeros_like(labels)
+  for staff in staves:
+    spacing = staff.spacing or 8 * staff.thickness
+    polygon = [np.rint(outline(staff, 3 * spacing)).astype(np.int32)]
+    cv2.fillPoly(near, polygon, 1)
+    cv2.polylines(near, polygon, True, 1, max(1, round(2 * spacing)))
+  return labels * near

@@ -1,0 +1,58 @@
+"""Finds staff lines one by one, as stable paths through the ink (after Cardoso et al.)."""
+
+import cv2
+import numpy as np
+
+from staffjax._classical.paths import stable_paths
+from staffjax._classical.removal import label_ink, runs_on_line
+from staffjax._core.page import Mask
+from staffjax._staves.runs import Runs
+from staffjax._staves.staff import Staff
+from staffjax._staves.trace import trace_staves
+
+_ROUNDS = 16
+_STRETCH = 8  # A path is on a line where, over this many spacings,
+_BLACKNESS = 0.7  # this share of it is ink.
+
+
+def reference_lengths(runs: Runs) -> tuple[int, int] | None:
+  """Line height and space height: the commonest black and white vertical runs."""
+  periods = runs.periods()
+  if not periods.any():
+    return (int(np.bincount(runs.length).argmax()),) * 2 if len(runs) else None
+  spaces = (periods - runs.length)[periods > 0]
+  return int(np.bincount(runs.length).argmax()), int(np.bincount(spaces).argmax())
+
+
+def find_staves(ink: Mask, runs: Runs, height: int, space: int, lines: int) -> tuple[Staff, ...]:
+  """Staves of at least `lines` - 1 lines, for lines `height` thick and `space` apart."""
+  period = height + space
+  step = int(np.clip(round(period / 5), 2, 6))
+  sampled = Runs.of(ink[:, ::step])
+  thin = sampled[sampled.length <= 2 * height]
+  scores = cv2.transpose(ink[:, ::step] * np.uint8(4))
+  scores[thin.pixels()[::-1]] += 1
+  columns = np.arange(len(scores))[:, None]
+  stretch = np.ones((min(len(scores), _STRETCH * period // step) | 1, 1), np.uint8)
+
+  found = [np.zeros((2, 0), int)]
+  for _ in range(_ROUNDS):
+    paths = stable_paths(scores, 2)
+    if not paths.size:
+      break
+    black = (scores[columns, paths] > 0).astype(np.float32)
+    share = cv2.blur(black, (1, len(stretch)), borderType=cv2.BORDER_CONSTANT)
+    column, path = np.nonzero(cv2.dilate((share >= _BLACKNESS).view(np.uint8), stretch))
+    if not len(column):
+      break
+    row = paths[column, path]
+    found.append(np.stack([column * step, row]))
+    band = np.arange(-(space // 2), space // 2 + 1)
+    scores[column[:, None], np.clip(row[:, None] + band, 0, len(ink) - 1)] = 0
+
+  # Paths hop between lines and run on into slurs. Tracing the thin runs on them sorts that out.
+  x, y = np.concatenate(found, axis=1)
+  x = (x[:, None] + np.arange(step) - step // 2).ravel()
+  crossed = runs_on_line(runs, x, np.repeat(y, step), 1)
+  labels = label_ink(ink, runs[crossed[runs.length[crossed] <= 2 * height]])
+  return tuple(staff for staff in trace_staves(labels) if len(staff.lines) >= lines - 1)
