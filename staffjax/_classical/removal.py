@@ -7,7 +7,7 @@ import numpy as np
 
 from staffjax._core import labels as label
 from staffjax._core.page import Mask
-from staffjax._staves.geometry import outline
+from staffjax._staves.geometry import nominal_spacing, outline
 from staffjax._staves.runs import COLUMN_STRIDE, Indices, Runs
 from staffjax._staves.staff import Staff
 
@@ -35,7 +35,7 @@ def drop_background(labels: label.Labels, staves: Sequence[Staff]) -> label.Labe
   """Keeps the ink within four spacings of a staff's outer lines, and one of its ends."""
   near = np.zeros_like(labels)
   for staff in staves:
-    spacing = staff.spacing or 8 * staff.thickness
+    spacing = nominal_spacing(staff)
     polygon = [np.rint(outline(staff, 3 * spacing)).astype(np.int32)]
     cv2.fillPoly(near, polygon, 1)
     cv2.polylines(near, polygon, True, 1, max(1, round(2 * spacing)))

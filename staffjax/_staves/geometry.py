@@ -45,6 +45,11 @@ def line_spacing(lines: Sequence[Polyline]) -> float:
   return float(np.median(distances(resample(lines[0], 15), lines[-1]))) / (len(lines) - 1)
 
 
+def nominal_spacing(staff: Staff) -> float:
+  """The spacing; for a staff of one line, the spacing that would suit its thickness."""
+  return staff.spacing or max(8.0, 8 * staff.thickness)
+
+
 def outline(staff: Staff, margin: float) -> Polyline:
   """A polygon, clockwise on the page, that runs `margin` outside the top and bottom lines."""
   down = axes(staff.angle)[1] * margin

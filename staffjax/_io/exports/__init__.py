@@ -1,0 +1,1 @@
+"""Staff geometry in the formats of other tools. Each module has `encode(result) -> bytes`."""
