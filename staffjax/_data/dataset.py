@@ -10,6 +10,6 @@ from staffjax._data.plain import plain_examples
 
 
 def open_dataset(
-  path: str | os.PathLike[str], *, split="test", layers=(), colours=()
+  path: str | os.PathLike[str], *, split="test", pages="any", layers=(), colours=()
 ) -> list[Example]:
   return plain_examples(pathlib.Path(path), colours)

@@ -34,6 +34,7 @@ class Example:
     files: Everything `load` reads, the page's image first.
     subset: The part of a public dataset that its papers report separately.
     classes: The names of the labels, where the layout states them.
+    variant: Whatever besides the files decides what `load` gives.
   """
 
   name: str
@@ -41,3 +42,4 @@ class Example:
   load: Callable[[], LabelledPage]
   subset: str = ""
   classes: tuple[str, ...] = ()
+  variant: str = ""

@@ -28,7 +28,11 @@ def build(config: architectures.Architecture, classes: int, rngs: nnx.Rngs) -> N
 
 def assemble(config: architectures.Architecture, classes: int, weights: Mapping[str, Any]) -> Any:
   """The network in evaluation mode around `weights`, which may be tracers."""
-  graph, state = nnx.split(outline(config, classes))
+  return fill(outline(config, classes), weights)
+
+
+def fill(shapes: nnx.Module, weights: Mapping[str, Any]) -> Any:
+  graph, state = nnx.split(shapes)
   filled = nnx.map_state(lambda path, variable: variable.replace(weights[_name(path)]), state)
   return nnx.merge(graph, filled)
 

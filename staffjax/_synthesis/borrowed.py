@@ -50,7 +50,7 @@ def borrow(rng: Rng, height: int, width: int, spacing: float, folders: Sequence[
   if sheet.chant:
     for staff in staves:
       (left, bottom), (right, _) = staff.lines[-1][[0, -1]]
-      words = lettering.book_hand(rng, round(right - left), spacing * 1.1, 0.22, 0.4)
+      words = lettering.book_hand(rng, round(right - left), spacing * 1.1, 0.18, 0.44)
       stamp(text, words, round(bottom + 0.2 * spacing), round(left))
   ruled = rule_staves(rng, lines, staves, Ruling.draw(rng, spacing, chance(rng, 0.6)), spacing)
   planes = cv2.merge([lines, symbols, text, np.zeros_like(text)])

@@ -31,17 +31,17 @@ class _Scribe:
 
 def write_chant(rng: Rng, height: int, width: int, spacing: float) -> Drawing:
   notation = pick(rng, _NOTATIONS)
-  weight = rng.uniform(0.13, 0.3)
+  weight = rng.uniform(0.1, 0.24)
   scribe = _Scribe(
     notation=notation,
     lines={"letters": 6, "mensural": 5}.get(notation) or pick(rng, [4] * 10 + [5] * 3 + [1]),
     spacing=spacing,
-    note=spacing * rng.uniform(0.4, 0.9),
+    note=spacing * rng.uniform(0.35, 0.85),
     hairline=spacing * rng.uniform(0.04, 0.11),
     x_height=spacing * rng.uniform(0.8, 1.8),
     weight=weight,
-    pitch=weight * rng.uniform(1.1, 1.4) + 0.12,
-    crowding=rng.uniform(0.4, 2.0),
+    pitch=weight * rng.uniform(1.1, 1.5) + 0.2,
+    crowding=rng.uniform(0.7, 2.6),
     typeset=chance(rng, 0.25),
   )
   lines, notes, text, rubric = (np.zeros((height, width), np.uint8) for _ in range(4))

@@ -34,8 +34,8 @@ class Drawing:
   def from_labels(
     cls, labels: label.Labels, spacing: float, staves: tuple[Staff, ...] = ()
   ) -> "Drawing":
-    layers = [labels == label.STAFF, labels == label.SYMBOL, labels == label.TEXT]
-    planes = np.stack([*layers, np.zeros_like(layers[0])], axis=-1) * np.uint8(255)
+    layers = [cv2.inRange(labels, k, k) for k in (label.STAFF, label.SYMBOL, label.TEXT)]
+    planes = cv2.merge([*layers, np.zeros_like(labels)])
     return cls(planes=planes, spacing=spacing, staves=staves)
 
 

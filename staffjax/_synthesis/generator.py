@@ -28,7 +28,7 @@ class Generator:
     kinds: What to draw, chosen evenly; repeat a kind to get more of it.
     symbols: Folders of real symbols, for the kind "borrowed".
     spacing: The range of staff spacings in pixels.
-    size: Height and width in pixels. By default about 60 by 70 staff spacings.
+    size: Height and width in pixels. By default 56 by 100 staff spacings.
   """
 
   seed: int = 0
@@ -41,19 +41,20 @@ class Generator:
     rng = np.random.default_rng([self.seed, number])
     kind = pick(rng, self.kinds)
     spacing = log_uniform(rng, *self.spacing)
-    height, width = self.size or (round(60 * spacing), round(70 * spacing))
+    height, width = self.size or (round(56 * spacing), round(100 * spacing))
     page = Drawing.blank(height, width, spacing)
     if kind != "no_staff":
       side = round(spacing * rng.uniform(1.5, 4))
       top = round(spacing * rng.uniform(2, 7))
-      columns = 2 if kind != "borrowed" and width > 60 * spacing and chance(rng, 0.15) else 1
+      splits = kind not in ("borrowed", "orchestral") and width > 80 * spacing
+      columns = 2 if splits and chance(rng, 0.3 if kind == "manuscript" else 0.08) else 1
       column = (width - side) // columns - side
       for index in range(columns):
         # A second column may be set smaller.
         size = spacing * (pick(rng, (1, 1, 0.8)) if index else 1)
         part = self._music(rng, kind, height - top - side, column, size)
         page = paste(page, part, top, side + index * (column + side))
-    scatter_lookalikes(rng, page, 60 if kind == "no_staff" else pick(rng, (0, 6, 12, 20)))
+    scatter_lookalikes(rng, page, 60 if kind == "no_staff" else pick(rng, (0, 4, 8, 14)))
     if chance(rng, 0.1):
       frame_page(rng, page)
     return page

@@ -10,7 +10,7 @@ TEXTURES = ("piano", "vocal", "orchestral", "tablature", "mensural", "square")
 # Shape, line, and the pitch on the middle line in diatonic steps above C0.
 _TREBLE, _BASS, _ALTO = ("G", 2, 34), ("F", 4, 22), ("C", 3, 28)
 _BEATS = (
-  (4,), (4,), (8, 8), (8, 8), (16, 16, 16, 16), (8, 16, 16), (16, 16, 8), (32, 32, 32, 32, 8),
+  *[(4,), (8, 8)] * 5, *[(16, 16, 16, 16), (8, 16, 16), (16, 16, 8)] * 2, (32, 32, 32, 32, 8),
 )  # fmt: skip
 
 
@@ -33,7 +33,7 @@ def compose(rng: Rng, texture: str) -> str:
   else:
     parts = _parts(rng, texture)
     definitions = _staff_group(rng, parts)
-    section = _Composer(rng, parts).section(max(6, 36 // len(parts)))
+    section = _Composer(rng, parts).section(max(7, 44 // len(parts)))
   return (
     '<mei xmlns="http://www.music-encoding.org/ns/mei" meiversion="5.0"><meiHead/><music><body>'
     f"<mdiv><score>{definitions}<section>{section}</section></score></mdiv></body></music></mei>"
@@ -136,9 +136,9 @@ class _Composer:
         continue
       rhythm = pick(rng, _BEATS)
       events = "".join(self.event(part, duration) for duration in rhythm)
-      if len(rhythm) > 1 and chance(rng, 0.4 if part.lyrics or part.tablature else 0.9):
+      if len(rhythm) > 1 and not part.tablature and chance(rng, 0.4 if part.lyrics else 0.9):
         events = f"<beam>{events}</beam>"
-        if not part.tablature and chance(rng, 0.05):
+        if chance(rng, 0.05):
           events = f'<tuplet num="3" numbase="3" bracket.visible="true">{events}</tuplet>'
       written.append(events)
       beats -= 1

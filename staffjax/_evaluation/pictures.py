@@ -1,0 +1,25 @@
+"""Shows where a result is wrong."""
+
+import numpy as np
+
+from staffjax._core import labels as label
+from staffjax._core.page import Gray, Pixels
+
+LEGEND = (
+  "red: symbol lost; blue: staff or paper kept as symbol; orange: staff and paper confused; "
+  "purple: one kind of symbol taken for another"
+)
+
+
+def error_picture(gray: Gray, predicted: label.Labels, truth: label.Labels) -> Pixels:
+  """The page, pale, with its errors in the colours of `LEGEND`."""
+  picture = np.repeat((160 + gray // 8 * 3)[..., None], 3, axis=-1)
+  wrong = (predicted != truth) & (truth != label.UNLABELLED)
+  found, true = predicted >= label.SYMBOL, truth >= label.SYMBOL
+  picture[wrong & true & ~found] = (220, 0, 0)
+  picture[wrong & found & ~true] = (0, 70, 255)
+  picture[wrong & ~found & ~true] = (255, 170, 0)
+  # A method that knows no text is right to call it symbol.
+  if predicted.max() > label.SYMBOL:
+    picture[wrong & found & true] = (160, 0, 200)
+  return picture
