@@ -165,11 +165,17 @@ def _scan_samples(image: pdfium.PdfImage) -> np.ndarray:
   """The image drawn pixel for pixel. Merely decoding it would ignore stencils and masks."""
   width, height = image.get_px_size()
   image.set_matrix(pdfium.PdfMatrix(width, 0, 0, height, 0, 0))
-  return _take(image.get_bitmap(render=True, scale_to_original=False))
+  samples = _take(image.get_bitmap(render=True, scale_to_original=False))
+  # Data that cannot be decoded is drawn as nothing. Decoding alone raises, and so tells it from
+  # a blank page.
+  if not samples[::16].any():
+    _take(image.get_bitmap())
+  return samples
 
 
 def _take(bitmap: pdfium.PdfBitmap) -> np.ndarray:
   """Copies a bitmap out as RGB or RGBA, and frees it."""
+  bitmap.warn_on_close = False  # No view of its buffer outlives this function.
   with contextlib.closing(bitmap):
     samples = bitmap.to_numpy()
     return cv2.cvtColor(samples, cv2.COLOR_BGRA2RGBA) if bitmap.mode == "BGRA" else samples.copy()

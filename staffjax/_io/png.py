@@ -1,4 +1,4 @@
-"""PNG encoders, each on the fastest route for its kind of picture."""
+"""PNG, on the fastest route for each kind of picture."""
 
 import io
 import struct
@@ -10,7 +10,7 @@ from jaxtyping import UInt8
 from PIL import Image
 
 from staffjax._core import labels as label
-from staffjax._core.page import Mask
+from staffjax._core.page import Gray, Mask
 
 Dpi = tuple[float, float] | None
 
@@ -40,6 +40,20 @@ def encode_mask(ink: Mask, dpi: Dpi = None) -> bytes:
       _chunk(b"IEND", b""),
     ]
   )
+
+
+def decode_bilevel(data: bytes) -> Gray | None:
+  """A 1-bit gray PNG as 0 and 255, at twice Pillow's speed. None for any other PNG.
+
+  Filters work on bytes, so the same data is also an 8-bit picture of the packed rows.
+  """
+  width, height, *layout = struct.unpack_from(">II5B", data, 16)
+  if layout != [1, 0, 0, 0, 0]:
+    return None
+  header = _chunk(b"IHDR", struct.pack(">II5B", (width + 7) // 8, height, 8, 0, 0, 0, 0))
+  with Image.open(io.BytesIO(_SIGNATURE + header + data[_HEADER_END:]), formats=["PNG"]) as packed:
+    bits = np.unpackbits(np.asarray(packed), axis=1, count=width)
+  return np.negative(bits, out=bits)
 
 
 def encode_labels(labels: label.Labels, dpi: Dpi = None) -> bytes:

@@ -14,7 +14,7 @@ from PIL import ExifTags, Image
 
 from staffjax._core.errors import InputError
 from staffjax._core.page import Page
-from staffjax._io import limits
+from staffjax._io import limits, png
 from staffjax._io.names import page_place, printable
 from staffjax._io.pixels import to_pixels, upright
 
@@ -105,7 +105,7 @@ class RasterDocument:
 
     It says nothing useful about damage, so it only gets plain files that end as they should.
     """
-    plain = {("JPEG", "RGB"): b"\xff\xd9", ("PNG", "L"): _PNG_END}
+    plain = {("JPEG", "RGB"): b"\xff\xd9", ("PNG", "L"): _PNG_END, ("PNG", "1"): _PNG_END}
     ending = plain.get((self._kind, image.mode))
     if ending is None or len(self) > 1 or "transparency" in image.info:
       return None
@@ -113,6 +113,8 @@ class RasterDocument:
     data = self._file.read()
     if not data.endswith(ending) or (self._kind == "PNG" and (b"eXIf" in data or b"iCCP" in data)):
       return None
+    if image.mode == "1":
+      return png.decode_bilevel(data)
     colour = cv2.IMREAD_COLOR_RGB if image.mode == "RGB" else cv2.IMREAD_GRAYSCALE
     try:
       return cv2.imdecode(np.frombuffer(data, np.uint8), colour | cv2.IMREAD_IGNORE_ORIENTATION)

@@ -1,0 +1,122 @@
+"use strict";
+// Only one screenful of cards is in the document, however long the run. Names are set as text.
+const CARDS = 60;
+const $ = (id) => document.getElementById(id);
+const pages = JSON.parse($("data").textContent);
+const number = (value) => value.toLocaleString("en");
+const folded = (text) => text.normalize("NFC").toLowerCase();
+let shown = pages;
+let first = 0;
+let current = 0;
+let preferredKind = "";
+
+function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+function facts(page) {
+  const staves = page.staves === 1 ? "1 staff" : `${page.staves || "no"} staves`;
+  return `doubt ${page.doubt.toFixed(3)} · ${staves}`;
+}
+
+function card(page, index) {
+  const picture = make("img", { loading: "lazy", decoding: "async", alt: "" });
+  if (page.thumbnail) picture.src = page.thumbnail;
+  return make(
+    "button",
+    { className: "card", onclick: () => view(index) },
+    picture,
+    make("strong", {}, page.name),
+    // The root spreads out the low scores, where most pages lie.
+    make("meter", { value: Math.sqrt(page.doubt), low: 0.25, high: 0.5, optimum: 0 }),
+    make("small", {}, facts(page)),
+  );
+}
+
+function list(start) {
+  first = start;
+  const part = shown.slice(first, first + CARDS);
+  $("grid").replaceChildren(...part.map((page, index) => card(page, first + index)));
+  $("range").textContent = shown.length
+    ? `${number(first + 1)}–${number(first + part.length)} of ${number(shown.length)}`
+    : "No pages";
+  $("earlier").disabled = first === 0;
+  $("later").disabled = first + CARDS >= shown.length;
+}
+
+function turn(start) {
+  list(start);
+  if ($("grid").getBoundingClientRect().top < 0) $("grid").parentElement.scrollIntoView();
+}
+
+function filter() {
+  const text = folded($("search").value.trim());
+  const choice = $("choice").value;
+  shown = pages.filter(
+    (page) =>
+      (choice === "all" || (choice === "with") === page.staves > 0) &&
+      folded(page.name).includes(text),
+  );
+  turn(0);
+}
+
+function view(index) {
+  if (!shown[index]) return;
+  current = index;
+  const page = shown[index];
+  const kinds = Object.keys(page.after);
+  const kind = kinds.includes(preferredKind) ? preferredKind : kinds[0];
+  $("name").textContent = page.name;
+  $("facts").textContent =
+    `${number(index + 1)} of ${number(shown.length)} · ${facts(page)} · ${page.source}`;
+  $("kind").replaceChildren(...kinds.map((name) => new Option(name, name, false, name === kind)));
+  $("stage").style.setProperty("--aspect", page.size[0] / page.size[1]);
+  $("stage").style.setProperty("--width", `${page.size[0]}px`);
+  $("note").textContent = "";
+  load("before", page.before,
+    "No picture of the input: it has moved or changed, or lies beyond --previews. ");
+  load("after", page.after[kind], "No picture of the result: write symbols, clean or overlay. ");
+  if (index < first || index >= first + CARDS) list(index - (index % CARDS));
+  if (!$("viewer").open) $("viewer").showModal();
+}
+
+function load(id, address, excuse) {
+  const picture = $(id);
+  // Hidden until it arrives, so that one page's before never lies over another's after.
+  picture.hidden = true;
+  picture.onload = () => (picture.hidden = false);
+  picture.onerror = () => $("note").append(excuse);
+  picture.removeAttribute("src");
+  if (address) picture.src = address;
+  else picture.onerror();
+}
+
+function split(percent) {
+  $("slider").value = percent;
+  $("stage").style.setProperty("--split", `${$("slider").value}%`);
+}
+
+$("search").oninput = $("choice").onchange = filter;
+$("earlier").onclick = () => turn(first - CARDS);
+$("later").onclick = () => turn(first + CARDS);
+$("back").onclick = () => view(current - 1);
+$("forth").onclick = () => view(current + 1);
+$("close").onclick = () => $("viewer").close();
+$("zoom").onchange = () => $("stage").classList.toggle("zoomed", $("zoom").checked);
+$("slider").oninput = () => split($("slider").value);
+$("kind").onchange = () => {
+  preferredKind = $("kind").value;
+  view(current);
+};
+$("stage").onpointerdown = $("stage").onpointermove = (event) => {
+  const box = $("stage").getBoundingClientRect();
+  if (event.buttons === 1) split((100 * (event.clientX - box.left)) / box.width);
+};
+$("viewer").onkeydown = (event) => {
+  const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+  if (step && !event.target.matches("select, [type=range]")) view(current + step);
+};
+split(50);
+filter();

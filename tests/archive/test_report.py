@@ -1,0 +1,90 @@
+import json
+import shutil
+
+import pytest
+from PIL import Image
+
+from staffjax._cli.main import run
+from tests.archive import browser
+from tests.archive.folders import add_page, records, remove
+
+ODD = "<img src=x onerror=\"document.title='run'\"> <!-- 100% #1 & 楽譜"
+CARD_NAMES = "[...document.querySelectorAll('.card strong')].map((name) => name.textContent)"
+
+
+@pytest.fixture
+def out(tmp_path):
+  scans = tmp_path / "scans"
+  add_page(scans / f"{ODD}.png")
+  add_page(scans / "x<" / "script>.tif", shift=2)
+  Image.open(add_page(scans / "upright.png")).rotate(90, expand=True).save(scans / "sideways.png")
+  (scans / "<b>empty.png").touch()
+  assert remove(scans, tmp_path / "out", "--write=symbols,overlay") == 1
+  return tmp_path / "out"
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+  if not browser.CHROMIUM:
+    pytest.skip("Chromium is not installed")
+  with browser.open_tab(tmp_path_factory.mktemp("profile")) as tab:
+    yield tab
+    assert not tab.errors
+
+
+def test_the_report_shows_failures_then_pages_by_doubt_with_names_as_text(out, tab):
+  assert run(["report", str(out)]) == 0
+  tab.open(out / "report.html")
+  assert "<b>empty.png: the file is empty" in tab.value("$('failures').textContent")
+  names = tab.value(CARD_NAMES)
+  assert names[0] == "sideways"
+  assert sorted(names[1:]) == [ODD, "upright", "x</script>"]
+  tab.wait_for("[...document.querySelectorAll('.card img')].every((img) => img.naturalWidth)")
+  assert tab.value("document.title") == "out · staffjax report"
+
+
+@pytest.mark.parametrize("previews", [0, 10])
+def test_the_slider_lays_the_input_over_the_result(out, tab, previews):
+  assert run(["report", str(out), f"--previews={previews}"]) == 0
+  tab.open(out / "report.html")
+  tab.value(f"document.querySelectorAll('.card')[{tab.value(CARD_NAMES).index(ODD)}].click()")
+  tab.wait_for("!$('before').hidden && !$('after').hidden")
+  assert tab.value("[$('before').naturalWidth, $('after').naturalWidth]") == [203, 203]
+  left, top, width = tab.value(
+    "(({x, y, width}) => [x, y, width])($('stage').getBoundingClientRect())"
+  )
+  press = {"x": left + width / 4, "y": top + 9, "button": "left", "clickCount": 1}
+  for step in ("mousePressed", "mouseReleased"):
+    tab.call("Input.dispatchMouseEvent", type=step, **press)
+  assert tab.value("getComputedStyle($('before')).clipPath") == "inset(0px 75% 0px 0px)"
+
+
+def test_ten_thousand_pages_are_paged_and_searched(out, tab):
+  record = next(record for record in records(out) if record["name"] == "upright")
+  lines = (json.dumps(record | {"name": f"folio {n}", "doubt": n / 1e4}) for n in range(10_000))
+  (out / "manifest.jsonl").write_text("\n".join(lines) + "\n")
+  assert run(["report", str(out), "--previews=5"]) == 0
+  tab.open(out / "report.html")
+  tab.value("$('later').click()")
+  assert tab.value("$('range').textContent") == "61–120 of 10,000"
+  assert tab.value(CARD_NAMES) == [f"folio {9939 - n}" for n in range(60)]
+  tab.value("$('search').focus()")
+  tab.call("Input.insertText", text="Folio 4321")
+  assert tab.value(CARD_NAMES) == ["folio 4321"]
+
+
+def test_a_report_is_made_without_the_inputs(out, tmp_path):
+  shutil.rmtree(tmp_path / "scans")
+  assert run(["report", str(out)]) == 0
+  assert (out / "report.html").read_text().count('"before":null') == 4
+
+
+def test_a_deleted_bad_file_leaves_the_report(out, tmp_path):
+  (tmp_path / "scans/<b>empty.png").unlink()
+  assert run(["report", str(out)]) == 0
+  assert "0 failures" in (out / "report.html").read_text()
+
+
+def test_a_folder_without_a_run_is_a_wrong_call(tmp_path, capsys):
+  assert run(["report", str(tmp_path)]) == 2
+  assert "no manifest" in capsys.readouterr().err
