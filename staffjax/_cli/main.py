@@ -14,6 +14,7 @@ from absl import flags as absl_flags
 
 import staffjax
 from staffjax._core.errors import StaffjaxError, UsageError
+from staffjax._core.machine import keep_freed_memory
 
 COMMANDS = {
   "remove": "Take the staff lines out of pages, folders and PDFs.",
@@ -48,6 +49,7 @@ def run(argv: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+  keep_freed_memory()
   sys.exit(run(sys.argv[1:]))
 
 

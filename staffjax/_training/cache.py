@@ -86,6 +86,7 @@ def _write(folder: pathlib.Path, content: Content) -> None:
       "metadata": {
         "chunks": [_CHUNK, _CHUNK, planes.shape[2]],
         "compressor": {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 0},
+        "dtype": "|u1",
         "fill_value": 0,
       },
     },
