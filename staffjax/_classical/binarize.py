@@ -8,6 +8,7 @@ from staffjax._core.page import Gray, Mask
 from staffjax._staves.runs import Runs, period_votes
 
 _STRIPS = 16
+_REGULAR = 0.1  # the least share of a page's runs that its staff lines make
 
 
 def binarize(gray: Gray, name: str) -> Mask:
@@ -66,6 +67,8 @@ def _blist(gray: Gray) -> np.ndarray:
   # Paper grain repeats too, but at the shortest distances, and so votes with little weight.
   period = int((votes.max(axis=0) * np.arange(votes.shape[1])).argmax())
   counts = np.array([_lines_by_strip(some, period) for some in runs])
+  # Among the many runs of paper grain a few are regular by chance.
+  counts[counts.sum(axis=1) < _REGULAR * np.array([len(some) for some in runs])] = 0
   peak = counts.max(axis=0)
   if not period or not peak.any():
     return np.array(otsu_threshold(gray))

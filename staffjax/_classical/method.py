@@ -10,7 +10,7 @@ from staffjax._classical.stave_dp import stave_dp
 from staffjax._core.errors import UsageError
 from staffjax._core.page import Page
 from staffjax._result import Result
-from staffjax._staves.grouping import MAX_LINES
+from staffjax._staves.lines import MAX_LINES
 
 _MOST_LINES = {"stave_dp": 12, "lth": MAX_LINES, "alth": MAX_LINES}
 

@@ -11,6 +11,8 @@ from staffjax._staves.geometry import nominal_spacing, outline
 from staffjax._staves.runs import COLUMN_STRIDE, Indices, Runs
 from staffjax._staves.staff import Staff
 
+_CONTRAST = 0.4
+
 
 def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Indices:
   """The index of the run at each point of a line, or within `slack` rows; misses are left out."""
@@ -22,6 +24,25 @@ def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Ind
   top = runs.keys[options]
   miss = np.maximum(top - wanted, wanted - (top + runs.length[options] - 1))
   return np.where(miss[0] <= miss[1], options[0], options[1])[miss.min(axis=0) <= slack]
+
+
+def is_ruled(ink: Mask, staff: Staff) -> bool:
+  """True if a level staff has much more ink on its lines than between them, as text has not."""
+  x = np.arange(int(staff.lines[0][0, 0]), int(staff.lines[0][-1, 0]) + 1)
+  y = np.array([np.interp(x, *line.T) for line in staff.lines])
+  spacing = nominal_spacing(staff)
+
+  def inked(rows: np.ndarray, slack: int) -> float:
+    near = np.rint(rows).astype(int) + np.arange(-slack, slack + 1)[:, None, None]
+    return float(ink[near.clip(0, len(ink) - 1), x].any(axis=0).mean())
+
+  between = inked(y + spacing / 2, int(spacing - staff.thickness >= 7))
+  return inked(y, 1) - between >= _CONTRAST
+
+
+def thickest_line(thickness: int | Indices) -> Indices:
+  """The tallest run that is still line: under twice its thickness, yet a pixel over it at least."""
+  return np.maximum(2 * thickness - 1, thickness + 1)
 
 
 def label_ink(ink: Mask, staff_runs: Runs) -> label.Labels:

@@ -1,10 +1,12 @@
 """Finds staff lines one by one, as stable paths through the ink (after Cardoso et al.)."""
 
+import dataclasses
+
 import cv2
 import numpy as np
 
 from staffjax._classical.paths import stable_paths
-from staffjax._classical.removal import label_ink, runs_on_line
+from staffjax._classical.removal import is_ruled, label_ink, runs_on_line
 from staffjax._core.page import Mask
 from staffjax._staves.runs import Runs
 from staffjax._staves.staff import Staff
@@ -12,16 +14,17 @@ from staffjax._staves.trace import trace_staves
 
 _ROUNDS = 16
 _STRETCH = 8  # A path is on a line where, over this many spacings,
-_BLACKNESS = 0.7  # this share of it is ink.
+_BLACKNESS = 0.45  # this share of it is ink.
 
 
-def reference_lengths(runs: Runs) -> tuple[int, int] | None:
+def reference_lengths(runs: Runs, lines: int = 5) -> tuple[int, int] | None:
   """Line height and space height: the commonest black and white vertical runs."""
-  periods = runs.periods()
-  if not periods.any():
-    return (int(np.bincount(runs.length).argmax()),) * 2 if len(runs) else None
-  spaces = (periods - runs.length)[periods > 0]
-  return int(np.bincount(runs.length).argmax()), int(np.bincount(spaces).argmax())
+  if not len(runs):
+    return None
+  height, periods = int(np.bincount(runs.length).argmax()), runs.periods()
+  if lines == 1 or not periods.any():
+    return height, 7 * max(height, 2)  # No spaces to measure: take the usual proportion.
+  return height, int(np.bincount((periods - runs.length)[periods > 0]).argmax())
 
 
 def find_staves(ink: Mask, runs: Runs, height: int, space: int, lines: int) -> tuple[Staff, ...]:
@@ -55,4 +58,7 @@ def find_staves(ink: Mask, runs: Runs, height: int, space: int, lines: int) -> t
   x = (x[:, None] + np.arange(step) - step // 2).ravel()
   crossed = runs_on_line(runs, x, np.repeat(y, step), 1)
   labels = label_ink(ink, runs[crossed[runs.length[crossed] <= 2 * height]])
-  return tuple(staff for staff in trace_staves(labels) if len(staff.lines) >= lines - 1)
+  staves = [staff for staff in trace_staves(labels) if len(staff.lines) >= lines - 1]
+  if lines == 1:
+    staves = [dataclasses.replace(s, lines=(one,), spacing=0.0) for s in staves for one in s.lines]
+  return tuple(staff for staff in staves if is_ruled(ink, staff))

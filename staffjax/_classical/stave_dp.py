@@ -7,31 +7,35 @@ import numpy as np
 
 from staffjax._classical.binarize import otsu_threshold
 from staffjax._classical.evidence import Discovery, Pattern, discover
-from staffjax._classical.removal import label_ink, runs_on_line
+from staffjax._classical.removal import is_ruled, label_ink, runs_on_line, thickest_line
 from staffjax._classical.stave_paths import Stave, find_staves, refine
 from staffjax._core import labels as label
 from staffjax._core.page import Gray
-from staffjax._staves.geometry import line_spacing, reading_order
+from staffjax._staves.geometry import length, line_spacing, reading_order
 from staffjax._staves.runs import Runs
 from staffjax._staves.staff import Staff
 
+Separation = tuple[label.Labels, tuple[Staff, ...]]
 
-def stave_dp(gray: Gray, lines: int, *, bilevel: bool) -> tuple[label.Labels, tuple[Staff, ...]]:
+# A direction with this many times the other's evidence needs no second opinion.
+_CLEARLY_MORE = 4
+
+
+def stave_dp(gray: Gray, lines: int, *, bilevel: bool) -> Separation:
   """Labels a page whose staves have `lines` lines and run across it or down it."""
   thresholds = [127] if bilevel else _thresholds(gray)
-  across, down = discover(gray, thresholds, lines), discover(np.rot90(gray), thresholds, lines)
-  if down and (not across or down.evidence > across.evidence):
-    labels, staves = _separate(cv2.rotate(gray, cv2.ROTATE_90_COUNTERCLOCKWISE), down)
-    turned = (
-      dataclasses.replace(
-        staff, lines=tuple(np.c_[gray.shape[1] - 1 - p[:, 1], p[:, 0]] for p in staff.lines)
-      )
-      for staff in staves
-    )
-    return cv2.rotate(labels, cv2.ROTATE_90_CLOCKWISE), tuple(turned)
-  if across:
-    return _separate(gray, across)
-  return (gray <= thresholds[0]) * np.uint8(label.SYMBOL), ()
+  directions = ((_separate, gray), (_separate_turned, np.rot90(gray)))
+  options = [
+    (run, found) for run, view in directions if (found := discover(view, thresholds, lines))
+  ]
+  options.sort(key=lambda option: -option[1].evidence)
+  best: Separation = (gray <= thresholds[0]) * np.uint8(label.SYMBOL), ()
+  for run, found in options:
+    # One or two lines are too little of a pattern: the uprights of a script match it as well.
+    if lines > 2 and best[1] and found.evidence * _CLEARLY_MORE < options[0][1].evidence:
+      break
+    best = max(best, run(gray, found), key=lambda s: sum(length(one.lines[0]) for one in s[1]))
+  return best
 
 
 def _thresholds(gray: Gray) -> list[int]:
@@ -44,18 +48,35 @@ def _thresholds(gray: Gray) -> list[int]:
   return sorted({otsu, *others.astype(int).tolist()}, key=lambda value: abs(value - otsu))
 
 
-def _separate(gray: Gray, found: Discovery) -> tuple[label.Labels, tuple[Staff, ...]]:
+def _separate(gray: Gray, found: Discovery) -> Separation:
   ink, pattern = gray <= found.threshold, found.pattern
   runs = Runs.of(ink)
   removed, staves = [np.zeros(0, int)], []
-  for stave in refine(ink, find_staves(ink, pattern), pattern):
+  for stave in refine(ink, find_staves(ink, runs, pattern), pattern):
     columns = np.tile(stave.columns, pattern.lines)
     crossed = runs_on_line(runs, columns, stave.rows.ravel(), (pattern.thickness + 1) // 2)
-    thin = crossed[runs.length[crossed] <= min(2 * pattern.thickness, pattern.period)]
-    if len(thin):
-      removed.append(thin)
-      staves.append(_as_staff(stave, pattern, float(runs.length[thin].mean())))
+    heights = runs.length[crossed]
+    line_like = heights[heights <= pattern.period // 2]
+    if not len(line_like):
+      continue
+    # The search finds the line's solid core. Where its edges are ragged, the runs are taller.
+    thickness = max(pattern.thickness, int(np.median(line_like)))
+    thin = heights <= min(thickest_line(thickness), pattern.period)
+    staff = _as_staff(stave, pattern, float(heights[thin].mean()))
+    if is_ruled(ink, staff):
+      removed.append(crossed[thin])
+      staves.append(staff)
   return label_ink(ink, runs[np.concatenate(removed)]), reading_order(staves)
+
+
+def _separate_turned(gray: Gray, found: Discovery) -> Separation:
+  labels, staves = _separate(cv2.rotate(gray, cv2.ROTATE_90_COUNTERCLOCKWISE), found)
+  last = gray.shape[1] - 1
+  turned_back = tuple(
+    dataclasses.replace(staff, lines=tuple(np.c_[last - p[:, 1], p[:, 0]] for p in staff.lines))
+    for staff in staves
+  )
+  return cv2.rotate(labels, cv2.ROTATE_90_CLOCKWISE), turned_back
 
 
 def _as_staff(stave: Stave, pattern: Pattern, thickness: float) -> Staff:

@@ -1,165 +1,147 @@
-"""Groups lines into staves by cutting the page at gutters and at the widest gaps."""
+"""Groups lines into staves: the strongest line left takes the evenly spaced ones around it."""
 
-import dataclasses
+import collections
 import itertools
+import statistics
 
 import numpy as np
 
-from staffjax._staves.flow import Values
-from staffjax._staves.runs import Indices
+from staffjax._staves.lines import MAX_LINES, Line, collect_lines, cut_lines, find_gutter
 from staffjax._staves.strokes import Strokes, widest_spacing
 
-MAX_LINES = 6
-# A line with less than this share of the best one's points is weak: faint, or no staff line.
-_WEAK = 0.35
-# Gaps through all lines of a staff, in units.
-_GUTTER = 1.8  # parts two staves if their ends are square, or if other rows share it
-_WIDE = 5.0  # parts them if no symbol stands in as long a stretch of it
-_HUGE = 14.0  # always parts them
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Line:
-  """The strokes of one line within a part of the page. A line that was missed has none."""
-
-  strokes: Indices
-  level: float
-  support: int
+# A staff's score counts a whole line as 1.
+_LINE_PRICE = 0.35  # what a line must bring to be taken
+_USUAL_BONUS = 0.38  # for having as many lines as most staves of the page
+_ODD_SPACING = 0.7  # factor for a spacing unlike the page's
+_TOLERANCE = 0.4  # in spacings: how far a line may lie from where the last one points
 
 
 def group_lines(page: Strokes) -> list[list[Line]]:
-  """The lines of each staff from top to bottom, still with doubtful outer lines."""
-  groups: list[list[Line]] = []
-  thickness = float(np.median(page.thickness))
-  pending = [_lines(page, np.arange(len(page.first)))]
-  while pending:
-    lines = pending.pop()
-    if not lines:
-      continue
-    if sides := _cut_at_gutter(page, lines):
-      pending += sides
-    elif found := _as_staff(lines, page.spacing, thickness):
-      staff, above, below = found
-      # The lines that were set aside may have hidden a gutter.
-      if sides := _cut_at_gutter(page, [line for line in staff if line.support]):
-        pending += sides
-      else:
-        groups.append(staff)
-      pending += [above, below]
-    else:
-      gaps = np.diff([line.level for line in lines])
-      if len(lines) > MAX_LINES and gaps.max() < 1.1 * gaps.min() and gaps.min() > 12 * thickness:
-        groups += [[line] for line in lines]
-      else:
-        widest = int(gaps.argmax()) + 1
-        pending += [lines[:widest], lines[widest:]]
+  """The lines of each possible staff from top to bottom, the strongest staves first."""
+  columns = _columns(page, collect_lines(page, np.arange(len(page.first))))
+  groups = [group for lines in columns for group in _groups(page, lines, usual=0)]
+  usual = usual_count(groups)
+  if usual >= 4 and any(len(group) != usual for group in groups):
+    groups = [group for lines in columns for group in _groups(page, lines, usual)]
+  return sorted(groups, key=lambda group: -sum(line.support for line in group))
+
+
+def usual_count(groups: list[list[Line]]) -> int:
+  """The number of lines in most staves, long ones counting more; 0 if there are none."""
+  votes: collections.Counter[int] = collections.Counter({0: 0})
+  for group in groups:
+    votes[len(group)] += sorted(line.support for line in group)[len(group) // 2] * min(
+      len(group), 4
+    )
+  return votes.most_common(1)[0][0]
+
+
+def _columns(page: Strokes, lines: list[Line]) -> list[list[Line]]:
+  columns = []
+  while (x := find_gutter(page, lines)) is not None:
+    strokes = np.concatenate([line.strokes for line in lines])
+    columns.append(collect_lines(page, strokes[page.left[strokes] < x]))
+    lines = collect_lines(page, strokes[page.left[strokes] >= x])
+  return [*columns, lines]
+
+
+def _groups(page: Strokes, pool: list[Line], usual: int) -> list[list[Line]]:
+  widest = min(widest_spacing(page.usual_thickness), 3 * page.spacing or np.inf)
+  groups = []
+  while pool:
+    seed = max(pool, key=lambda line: line.support)
+    if seed.support * page.step < 2 * page.unit:
+      break
+    staff = _best_staff(page, seed, pool, widest, usual)
+    seen = [line for line in staff if line.support]
+    spacing = (staff[-1].level - staff[0].level) / max(len(staff) - 1, 1) or page.unit
+    top, bottom = staff[0].level - 0.7 * spacing, staff[-1].level + 0.7 * spacing
+    if (x := find_gutter(page, seen)) is not None:
+      near = [line for line in pool if top - spacing < line.level < bottom + spacing]
+      before, after = cut_lines(page, near, x)
+      if len(before) + len(after) > len(near):
+        pool = [line for line in pool if line not in near] + before + after
+        continue
+    groups.append(staff)
+    pool = [
+      line
+      for line in pool
+      if line not in seen
+      and not (top < line.level < bottom and line.share_within(seed.left, seed.right) > 0.5)
+    ]
   return groups
 
 
-def _lines(page: Strokes, strokes: Indices) -> list[Line]:
-  """Collects strokes into lines, from top to bottom."""
-  strokes = strokes[np.argsort(page.line[strokes], kind="stable")]
-  starts = np.r_[0, np.flatnonzero(np.diff(page.line[strokes])) + 1]
-  support = np.add.reduceat(page.count[strokes], starts)
-  level = np.add.reduceat((page.count * page.height)[strokes], starts) / support
-  bounds = [*starts, len(strokes)]
-  lines: list[Line] = []
-  for i in np.argsort(level):
-    line = Line(strokes[bounds[i] : bounds[i + 1]], float(level[i]), int(support[i]))
-    if lines and line.level - lines[-1].level < 0.3 * page.unit:
-      other = lines.pop()
-      total = line.support + other.support
-      mean = (line.level * line.support + other.level * other.support) / total
-      line = Line(np.r_[other.strokes, line.strokes], mean, total)
-    lines.append(line)
-  return lines
+def _best_staff(
+  page: Strokes, seed: Line, pool: list[Line], widest: float, usual: int
+) -> list[Line]:
+  """Tries the page's spacing and the distance to each strong neighbour."""
+  strength = {
+    line: share
+    for line in pool
+    if abs(line.level - seed.level) < MAX_LINES * widest
+    and (share := line.support * line.share_within(seed.left, seed.right) / seed.support) > 0.03
+  }
+  spacings = [page.spacing] if page.spacing else []
+  for gap in sorted(abs(line.level - seed.level) for line, s in strength.items() if s > 0.3):
+    if 0.4 * page.spacing < gap <= widest and all(abs(gap / s - 1) > 0.15 for s in spacings):
+      spacings.append(gap)
+
+  best, best_score = [seed], 1 - _LINE_PRICE
+  for spacing in spacings:
+    above, below = (_ladder(seed, strength, step) for step in (-spacing, spacing))
+    score, staff = _best_window([*above[::-1], seed, *below], len(above), strength, usual)
+    top, bottom = staff[0].level, staff[-1].level
+    # No staff skips a strong line. Every third line of a page may well be evenly spaced.
+    skipped = (s for line, s in strength.items() if top < line.level < bottom and line not in staff)
+    score -= sum(share for share in skipped if share > 0.6)
+    found = (bottom - top) / max(len(staff) - 1, 1)
+    if not 0.8 * page.spacing < found < 1.25 * page.spacing:
+      # Two lines at an odd distance, or a few with holes between, are staves of one line.
+      score *= _ODD_SPACING * (sum(line.support > 0 for line in staff) >= 3)
+    if score > best_score:
+      best, best_score = staff, score
+  return best
 
 
-def _strong(lines: list[Line]) -> list[Line]:
-  least = _WEAK * max(line.support for line in lines)
-  return [line for line in lines if line.support >= least]
+def _ladder(seed: Line, strength: dict[Line, float], step: float) -> list[Line]:
+  """The lines that follow `seed` about `step` apart, with empty ones where there is none."""
+  rungs: list[Line] = []
+  level = seed.level
+  while len(rungs) < MAX_LINES - 1 and (len(rungs) < 2 or rungs[-1].support or rungs[-2].support):
+    level += step
+    fits = {
+      line: share * (1 - miss**2)
+      for line, share in strength.items()
+      if (miss := abs((line.level - level) / step) / _TOLERANCE) < 1
+    }
+    rungs.append(max(fits, key=fits.__getitem__) if fits else Line(seed.strokes[:0], level))
+    level = rungs[-1].level
+  while rungs and not rungs[-1].support:
+    rungs.pop()
+  return rungs
 
 
-def _cut_at_gutter(page: Strokes, lines: list[Line]) -> list[list[Line]]:
-  """The lines left and right of the first gap that parts staves; empty if none does."""
-  strokes = np.concatenate([line.strokes for line in lines])
-  strokes = strokes[np.argsort(page.left[strokes])]
-  reach = np.maximum.accumulate(page.right[strokes])
-  for i in np.flatnonzero(page.left[strokes[1:]] - reach[:-1] >= _GUTTER * page.unit):
-    sides = [_lines(page, strokes[: i + 1]), _lines(page, strokes[i + 1 :])]
-    if _parts_staves(page, sides[0], sides[1], reach[i], page.left[strokes[i + 1]]):
-      return sides
-  return []
-
-
-def _parts_staves(
-  page: Strokes, before: list[Line], after: list[Line], start: float, stop: float
-) -> bool:
-  """Tells the gap between two staves from a stretch where one staff is faded or hidden."""
-  before, after = _strong(before), _strong(after)
-  levels, others = (np.array([line.level for line in side]) for side in (before, after))
-  fewest = min(len(before), len(after))
-  aligned = np.count_nonzero(np.abs(levels[:, None] - others).min(axis=1) < 0.35 * page.unit)
-  if fewest > MAX_LINES or (fewest >= 4 and aligned < fewest):
-    return True
-  if max(len(before), len(after)) > MAX_LINES:
-    return False  # Several rows on one side only: each will be judged alone.
-
-  unit = max(page.unit, float(np.median(np.diff(levels))) if len(levels) >= 4 else 0)
-  x = np.arange(start, stop, page.step)
-  across = np.linspace(levels[0], levels[-1], 3 * len(levels) - 2)
-  symbols = page.symbols_at(x, page.flow.y(x, across[:, None]))
-  width = np.count_nonzero(symbols[::3].mean(axis=0) < 0.5) * page.step / unit
-  bare = np.diff(np.flatnonzero(np.r_[True, symbols.any(axis=0), True])).max() * page.step / unit
-  square = (
-    fewest >= 4
-    and all(page.right[line.strokes].max() > start - 0.8 * unit for line in before)
-    and all(page.left[line.strokes].min() < stop + 0.8 * unit for line in after)
-  )
-  return bool(width >= _HUGE or bare >= _WIDE or (square and width >= _GUTTER))
-
-
-def _as_staff(
-  lines: list[Line], usual: float, thickness: float
-) -> tuple[list[Line], list[Line], list[Line]] | None:
-  """If the strong lines are one staff: that staff, and the weak lines above and below it."""
-  strong = _strong(lines)
-  if len(strong) > MAX_LINES:
-    return None
-  gaps = np.diff([line.level for line in strong])
-  spacing = _spacing(gaps, usual)
-  if len(gaps) and not 0 < spacing <= min(widest_spacing(thickness), 4 * usual or np.inf):
-    return None
-  steps = (gaps / (spacing or 1) + 0.35).astype(int)
-  if len(gaps) and (gaps.min() < 0.55 * spacing or steps.max() > 3):
-    return None
-  steps = np.maximum(steps, 1)
-  if steps.sum() >= MAX_LINES:
-    return None
-
-  def weak_line_at(level: float) -> Line:
-    near = [line for line in lines if abs(line.level - level) < 0.35 * spacing]
-    return max(near, key=lambda line: line.support, default=Line(np.zeros(0, int), level, 0))
-
-  staff = strong[:1]
-  for (upper, lower), count in zip(itertools.pairwise(strong), steps, strict=True):
-    staff += map(weak_line_at, np.linspace(upper.level, lower.level, count + 1)[1:-1])
-    staff.append(lower)
-  while len(staff) <= MAX_LINES:
-    upper, lower = weak_line_at(staff[0].level - spacing), weak_line_at(staff[-1].level + spacing)
-    if not upper.support and not lower.support:
-      break
-    staff = [upper, *staff] if upper.support > lower.support else [*staff, lower]
-  above = [line for line in lines if line.level < staff[0].level - spacing / 2]
-  below = [line for line in lines if line.level > staff[-1].level + spacing / 2]
-  return staff, above, below
-
-
-def _spacing(gaps: Values, usual: float) -> float:
-  """Four lines show their own spacing. Fewer are taken for part of a staff of the usual size."""
-  if len(gaps) >= 3:
-    own = float(np.sort(gaps)[(len(gaps) - 1) // 2])
-    return usual if own > 1.6 * gaps.min() and gaps.min() > 0.7 * usual > 0 else own
-  if len(gaps) == 2 and gaps.max() < min(0.7 * usual, 1.3 * gaps.min()):
-    return float(gaps.mean())
-  return usual
+def _best_window(
+  ladder: list[Line], seed: int, strength: dict[Line, float], usual: int
+) -> tuple[float, list[Line]]:
+  """The stretch of a ladder, around the line numbered `seed`, that is most like a staff."""
+  shares = [strength.get(line, 0.0) for line in ladder]
+  # One line may be much longer than the rest, where a rule or another staff continues it.
+  whole = max(sorted(shares)[-min(3, len(shares))], 0.5)
+  gains = [min(share / whole, 1) - _LINE_PRICE for share in shares]
+  gaps = [lower.level - upper.level for upper, lower in itertools.pairwise(ladder)]
+  best, best_score = ladder[seed : seed + 1], -np.inf
+  for first in range(seed + 1):
+    for last in range(seed, min(first + MAX_LINES, len(ladder))):
+      if not (shares[first] and shares[last]):
+        continue
+      score = sum(gains[first : last + 1]) + _USUAL_BONUS * (last - first + 1 == usual)
+      # A weak line between strong ones may be the gap between two staves.
+      score += 1.3 * sum(gain for gain in gains[first + 1 : last] if gain < 0)
+      if last > first:
+        spacing = statistics.median(gaps[first:last])
+        score -= 2 * sum(max(abs(gap / spacing - 1) - 0.12, 0) for gap in gaps[first:last])
+      if score > best_score:
+        best, best_score = ladder[first : last + 1], score
+  return best_score, best

@@ -14,6 +14,7 @@ _BINS = 8  # levels told apart in a unit
 _MIN_DENSITY = 0.15  # share of the columns nearby that must show a line
 _MAX_HOLE = 1.5  # a longer gap ends a stroke
 _MIN_STROKE = 0.7
+_MAX_DRIFT = 0.03  # strokes that stray more from their level ask for a better flow
 _JOIN = 0.4  # the change of level that a line may make across a gap
 
 
@@ -25,6 +26,7 @@ class Strokes:
     labels: The page.
     flow: Converts between y and level.
     spacing: The page's commonest staff spacing; 0 if no lines repeat.
+    usual_thickness: The page's commonest line thickness.
     unit: The scale of all tolerances: the spacing, within limits.
     step: Distance between the columns that were read.
     x, level, thickness: For each point, in order of stroke and x.
@@ -35,6 +37,7 @@ class Strokes:
   labels: label.Labels
   flow: Flow
   spacing: float
+  usual_thickness: float
   unit: float
   step: int
   x: Values
@@ -78,20 +81,13 @@ def find_strokes(labels: label.Labels) -> Strokes | None:
     return None
   x, y = runs.column * float(step), runs.centre
 
-  following, distance = nearest(runs.column + 1, y, runs.column, y)
-  # A change of thickness moves the centre too, but says nothing about the slope.
-  steady = np.abs(runs.length[following] - runs.length) <= 1 + thickness / 3
-  linked = steady & (distance <= max(1, 0.45 * step))
-  slope = (y[following] - y)[linked] / step
-  flow = Flow.of(x[linked], y[linked], slope, labels.shape, 2 * unit)
+  flow = _rough_flow(runs, step, thickness, labels.shape, unit)
   level = flow.level(x, y)
-
-  ridge = _ridges(x, level, unit, step)
-  order = np.argsort(ridge, kind="stable")[np.count_nonzero(ridge < 0) :]
-  breaks = (np.diff(ridge[order]) != 0) | (np.diff(x[order]) > _MAX_HOLE * unit)
-  count = np.diff(np.r_[0, np.flatnonzero(breaks) + 1, len(order)])
-  long = count * step >= _MIN_STROKE * unit
-  order, count = order[np.repeat(long, count)], count[long]
+  order, count = _unbroken(x, level, unit, step)
+  if _drift(level[order], count) > _MAX_DRIFT * unit:
+    flow = _flow_along(x[order], y[order], count, labels.shape, unit) or flow
+    level = flow.level(x, y)
+    order, count = _unbroken(x, level, unit, step)
   if not len(count):
     return None
 
@@ -104,6 +100,7 @@ def find_strokes(labels: label.Labels) -> Strokes | None:
     labels=labels,
     flow=flow,
     spacing=spacing,
+    usual_thickness=thickness,
     unit=unit,
     step=step,
     x=x,
@@ -118,6 +115,50 @@ def find_strokes(labels: label.Labels) -> Strokes | None:
   )
 
 
+def _rough_flow(
+  runs: Runs, step: int, thickness: float, shape: tuple[int, int], unit: float
+) -> Flow:
+  """From the slope between each run and the nearest in the next column."""
+  y = runs.centre
+  following, distance = nearest(runs.column + 1, y, runs.column, y)
+  # A change of thickness moves the centre too, but says nothing about the slope.
+  steady = np.abs(runs.length[following] - runs.length) <= 1 + thickness / 3
+  linked = steady & (distance <= max(1.5, 0.5 * step))
+  slope = (y[following] - y)[linked] / step
+  return Flow.of(runs.column[linked] * float(step), y[linked], slope, shape, 2 * unit)
+
+
+def _flow_along(
+  x: Values, y: Values, count: Indices, shape: tuple[int, int], unit: float, apart: int = 8
+) -> Flow | None:
+  """From points some way `apart` on one stroke, which ragged edges and specks disturb less."""
+  stroke = np.repeat(np.arange(len(count)), count)
+  start = np.flatnonzero((stroke[apart:] == stroke[:-apart]) & (x[apart:] > x[:-apart]))
+  if not len(start):
+    return None
+  stop = start + apart
+  slope = (y[stop] - y[start]) / (x[stop] - x[start])
+  return Flow.of((x[start] + x[stop]) / 2, (y[start] + y[stop]) / 2, slope, shape, 2 * unit)
+
+
+def _unbroken(x: Values, level: Values, unit: float, step: int) -> tuple[Indices, Indices]:
+  """The points that lie on strokes, in order of stroke and x, and how many each stroke has."""
+  ridge = _ridges(x, level, unit, step)
+  order = np.argsort(ridge, kind="stable")[np.count_nonzero(ridge < 0) :]
+  breaks = (np.diff(ridge[order]) != 0) | (np.diff(x[order]) > _MAX_HOLE * unit)
+  count = np.diff(np.r_[0, np.flatnonzero(breaks) + 1, len(order)])
+  long = count * step >= _MIN_STROKE * unit
+  return order[np.repeat(long, count)], count[long]
+
+
+def _drift(level: Values, count: Indices) -> float:
+  """The mean distance of a point from the level of its stroke."""
+  if not len(count):
+    return 0.0
+  mean = np.add.reduceat(level, count.cumsum() - count) / count
+  return float(np.abs(level - np.repeat(mean, count)).mean())
+
+
 def _staff_runs(labels: label.Labels, step: int) -> Runs:
   columns = np.ascontiguousarray(labels[:, ::step])
   return Runs.of(columns == label.STAFF)
@@ -128,14 +169,18 @@ def _measure(labels: label.Labels) -> tuple[float, float] | None:
   runs = _staff_runs(labels, max(1, labels.shape[1] // 96))
   if not len(runs):
     return None
-  votes = np.convolve(period_votes(runs), [1, 2, 1], "same")
-  spacing = int(votes.argmax())
-  if votes[spacing] < max(8, 0.05 * len(runs)):
-    return 0.0, float(np.median(runs.length))
+  thickness = float(np.median(runs.length))
+  below = np.r_[0, period_votes(runs).cumsum()]
+  period = np.arange(min(len(below) - 1, int(widest_spacing(thickness)) + 1))
+  reach = 1 + period // 10
+  votes = below[np.minimum(period + reach + 1, len(below) - 1)] - below[(period - reach).clip(0)]
+  # Specks repeat too, but at short distances, and so vote with less weight.
+  spacing = int((votes * np.sqrt(period)).argmax())
+  if votes[spacing] < max(5, 0.02 * len(runs)):
+    return 0.0, thickness
   periods = runs.periods()
   regular = np.abs(periods - spacing) <= 1 + spacing // 6
-  thickness = float(np.median(runs.length[regular]))
-  return float(periods[regular].mean()) * (spacing <= widest_spacing(thickness)), thickness
+  return float(periods[regular].mean()), float(np.median(runs.length[regular]))
 
 
 def _ridges(x: Values, level: Values, unit: float, step: int) -> Indices:
@@ -179,7 +224,7 @@ def _join(
   lines = 0
   for stroke in np.argsort(left, kind="stable").tolist():
     miss = np.abs(level[:lines] - head[stroke])
-    near = np.flatnonzero(miss < _JOIN * unit)
+    near = np.flatnonzero((miss < _JOIN * unit) & (end[:lines] < left[stroke] + 3 * unit))
     if len(near):
       chosen = near[np.argmin(miss[near] + 0.02 * np.abs(left[stroke] - end[near]))]
       if right[stroke] > end[chosen]:

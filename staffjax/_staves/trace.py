@@ -1,6 +1,5 @@
 """Traces the staves of a page on its staff layer."""
 
-import collections
 import dataclasses
 
 import cv2
@@ -9,7 +8,8 @@ import numpy as np
 from staffjax._core import labels as label
 from staffjax._staves.flow import Values
 from staffjax._staves.geometry import axes, reading_order
-from staffjax._staves.grouping import MAX_LINES, Line, group_lines
+from staffjax._staves.grouping import group_lines, usual_count
+from staffjax._staves.lines import Line
 from staffjax._staves.staff import Staff
 from staffjax._staves.strokes import Strokes, find_strokes
 
@@ -48,41 +48,59 @@ def _trace_level(labels: label.Labels) -> list[Staff]:
   if page is None:
     return []
   groups = group_lines(page)
-  votes: collections.Counter[int] = collections.Counter()
+  if not groups:
+    return []
+  usual, clearest = usual_count(groups), _fill(page, groups[0])
+  staves: list[Staff] = []
+  kept: list[list[Line]] = []
   for lines in groups:
-    votes[len(_trim(lines, 1, 0.4))] += sum(line.support for line in lines)
-  usual = votes.most_common(1)[0][0]
-  # A faint outer line counts if the staff needs it to have as many lines as the others.
-  staves = (_fit(page, _trim(lines, max(usual, 4), 0.4)) for lines in groups)
-  return [staff for staff in staves if staff is not None]
+    if not _is_plausible(page, lines, usual, clearest):
+      continue
+    if len(lines) < 3 and any(_is_beside(page, lines, other) for other in kept):
+      continue
+    staff = _fit(page, lines)
+    if _has_clear_spaces(page, staff) and (len(lines) >= 3 or _carries_symbols(page, staff)):
+      staves.append(staff)
+      kept.append(lines)
+  return staves
 
 
-def _trim(lines: list[Line], keep: int, share: float) -> list[Line]:
-  """Drops outer lines with under `share` of the typical support, down to `keep` lines."""
-  typical = sorted(line.support for line in lines)[len(lines) // 2]
-  while len(lines) > keep:
-    weakest = min(lines[0].support, lines[-1].support)
-    if weakest >= share * typical and len(lines) <= MAX_LINES:
-      break
-    lines = lines[1:] if lines[0].support == weakest else lines[:-1]
-  return lines
-
-
-def _fit(page: Strokes, lines: list[Line]) -> Staff | None:
-  """Draws the lines from end to end of their staff; None if they are too slight to be one."""
+def _extent(lines: list[Line]) -> tuple[float, float]:
+  """Two lines must agree on an end, so that one stray stroke does not stretch the staff."""
   seen = [line for line in lines if line.support]
-  # Two lines must agree on an end, so that one stray stroke does not stretch the staff.
   rank = int(len(seen) >= 3)
-  left = sorted(page.left[line.strokes].min() for line in seen)[rank]
-  right = sorted(page.right[line.strokes].max() for line in seen)[-1 - rank]
-  shown = sum(line.support for line in seen) * page.step / len(lines)
-  gap = (lines[-1].level - lines[0].level) / max(len(lines) - 1, 1)
-  if len(seen) >= 3:
-    if right - left < 2.5 * gap or shown < (1.5 if len(seen) > 3 else 3) * gap:
-      return None
-  elif shown < max(8 * page.unit, 0.4 * (right - left)):
-    return None
+  return sorted(line.left for line in seen)[rank], sorted(line.right for line in seen)[-1 - rank]
 
+
+def _fill(page: Strokes, lines: list[Line]) -> float:
+  """The share of a staff's lines that shows."""
+  left, right = _extent(lines)
+  shown = sum(line.support for line in lines) * page.step / len(lines)
+  return min(1.0, shown / (right - left + page.step))
+
+
+def _is_plausible(page: Strokes, lines: list[Line], usual: int, clearest: float) -> bool:
+  """The less a group is like the page's other staves, the longer and clearer it must be."""
+  left, right = _extent(lines)
+  fill = _fill(page, lines)
+  shown = fill * (right - left)
+  if len(lines) < 3:
+    return shown >= 8 * page.unit and fill >= max(0.4, 0.6 * clearest)
+  spacing = (lines[-1].level - lines[0].level) / (len(lines) - 1)
+  if len(lines) == usual:
+    return right - left >= 2.5 * spacing and shown >= 1.5 * spacing and fill >= 0.3 * clearest
+  return shown >= (4 if len(lines) > 3 else 6) * spacing and fill >= 0.45 * clearest
+
+
+def _is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
+  """Ledger lines and the ruling for a text run close to a staff. Another staff would not."""
+  gap = max(lines[0].level - staff[-1].level, staff[0].level - lines[-1].level)
+  return gap < 2.5 * page.unit and lines[0].share_within(*_extent(staff)) > 0.5
+
+
+def _fit(page: Strokes, lines: list[Line]) -> Staff:
+  """Draws the lines from end to end of their staff."""
+  left, right = _extent(lines)
   points = [page.points(line.strokes) for line in lines]
   x = np.linspace(left, right, max(2, round((right - left) / (1.5 * page.unit)) + 1))
   levels = _levels(page, lines, points, x)
@@ -92,12 +110,11 @@ def _fit(page: Strokes, lines: list[Line]) -> Staff | None:
   thickness = page.thickness[np.concatenate(points)]
   # Runs are measured vertically, and a slope makes them longer.
   upright = float(np.cos(np.arctan2(np.mean(y[:, -1] - y[:, 0]), x[-1] - x[0])))
-  staff = Staff(
+  return Staff(
     lines=tuple(np.stack([x, row], axis=1) for row in y),
     spacing=float(np.mean(y[-1] - y[0])) / max(len(lines) - 1, 1) * upright,
     thickness=float(thickness.mean()) * upright,
   )
-  return staff if len(seen) >= 3 or _carries_symbols(page, staff) else None
 
 
 def _levels(page: Strokes, lines: list[Line], points: list[np.ndarray], x: Values) -> Values:
@@ -135,6 +152,13 @@ def _overhang(page: Strokes, end: float, levels: Values, direction: int) -> floa
   rows = np.clip(y[:, None] + np.arange(-1, 2), 0, height - 1)
   inked = page.labels[rows[..., None], x].any(axis=1).mean(axis=0) > 0.5
   return float(np.argmin(np.r_[inked, False]))
+
+
+def _has_clear_spaces(page: Strokes, staff: Staff) -> bool:
+  """Dense noise has ridges too, but as much staff between them as on them."""
+  x, y = np.concatenate(staff.lines).T
+  rows = np.rint(y + (staff.spacing or page.unit) / 2).clip(0, len(page.labels) - 1)
+  return bool(np.mean(page.labels[rows.astype(int), x.astype(int)] == label.STAFF) < 0.25)
 
 
 def _carries_symbols(page: Strokes, staff: Staff) -> bool:

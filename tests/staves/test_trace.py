@@ -1,0 +1,131 @@
+import json
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from staffjax._core import labels as label
+from staffjax._staves.geometry import distances
+from staffjax._staves.json_format import staves_from_json
+from staffjax._staves.matching import match_lines
+from staffjax._staves.trace import trace_staves
+from tests.staves.pages import draw, rotate, staff
+
+
+def assert_found(labels, truth, angle=0.0, within=1.5):
+  """The same staves and lines in the same order, each line close to the true one."""
+  found = trace_staves(labels, angle)
+  assert [len(s.lines) for s in found] == [len(s.lines) for s in truth]
+  total = sum(len(s.lines) for s in truth)
+  assert match_lines(found, truth) == (total, total, total)
+  for ours, theirs in zip(found, truth, strict=True):
+    for line, true_line in zip(ours.lines, theirs.lines, strict=True):
+      assert np.median(distances(line, true_line)) < within
+  return found
+
+
+@given(
+  lines=st.sampled_from([4, 5, 6]),
+  spacing=st.integers(7, 24),
+  thickness=st.integers(1, 3),
+  wave=st.floats(0, 15),
+)
+def test_measures_curved_staves_of_any_size(lines, spacing, thickness, wave):
+  truth = [
+    staff(top, lines=lines, spacing=spacing, thickness=thickness, wave=wave) for top in (40, 240)
+  ]
+  for ours, theirs in zip(assert_found(draw(truth), truth), truth, strict=True):
+    assert ours.spacing == pytest.approx(spacing, abs=0.3)
+    assert ours.thickness == pytest.approx(thickness, abs=0.3)
+    np.testing.assert_allclose(ours.ends, theirs.ends, atol=2.5)
+
+
+@given(angle=st.floats(-87, 87) | st.sampled_from([-90.0, 90.0]), error=st.floats(-3, 3))
+def test_follows_any_rotation_from_a_rough_angle(angle, error):
+  level = [staff(60), staff(240)]
+  labels, truth = rotate(draw(level), level, angle)
+  found = assert_found(labels, truth, angle + error)
+  assert found[0].angle == pytest.approx(angle, abs=0.3)
+
+
+@given(seed=st.integers(0, 999))
+def test_bridges_broken_lines_among_specks(seed):
+  rng = np.random.default_rng(seed)
+  truth = [staff(top, lines=4, wave=5) for top in (40, 130, 220, 310)]
+  labels = draw(truth)
+  holes = cv2.resize(rng.random((100, 40)), (800, 400), interpolation=cv2.INTER_NEAREST) < 0.4
+  labels[holes & (labels == label.STAFF)] = label.BACKGROUND
+  for y, x in rng.integers((400, 800), size=(200, 2)):
+    labels[y : y + 2, x : x + rng.integers(2, 12)] = label.STAFF
+  assert_found(labels, truth)
+
+
+LAYOUTS = {
+  "mixed counts": [
+    staff(30),
+    staff(150, lines=1),
+    staff(220, lines=4),
+    staff(330, lines=6, spacing=20),
+  ],
+  "one line each": [staff(top, lines=1) for top in (60, 180, 300, 420)],
+  "small beside large": [staff(30, 300, spacing=9), staff(110, spacing=16), staff(300, spacing=16)],
+  "indented": [staff(30, 200), staff(150), staff(300, right=300)],
+  "uneven gaps": [staff(top, offsets=[0, 12, 28, 41, 57]) for top in (30, 150, 350)],
+  "on one grid": [staff(30 + 84 * row, lines=4) for row in range(5)],
+  "columns": [staff(y, x, x + 340) for x in (30, 430) for y in (30, 170, 310)],
+  "staggered columns": [staff(y + x // 12, x, x + 340) for x in (30, 430) for y in (30, 170, 310)],
+  "columns under a wide staff": [
+    staff(30),
+    *(staff(y + x // 30, x, x + 340) for x in (30, 430) for y in (170, 310)),
+  ],
+  "coda": [staff(30), staff(170, right=400), staff(170, 470), staff(310)],
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_keeps_staves_apart_and_in_reading_order(name):
+  assert_found(draw(LAYOUTS[name], (480, 800)), LAYOUTS[name])
+
+
+def test_restores_an_inner_line_that_has_faded():
+  truth = [staff(40), staff(160), staff(280)]
+  labels = draw(truth, notes=False)
+  labels[170:178] = label.BACKGROUND
+  assert_found(labels, truth)
+
+
+def test_a_large_initial_does_not_part_a_staff():
+  truth = [staff(40), staff(200)]
+  labels = draw(truth)
+  labels[190:270, 350:420] = label.TEXT
+  assert_found(labels, truth)
+
+
+def test_takes_no_hairpin_bracket_rule_or_ledger_line_for_a_line():
+  truth = [staff(80), staff(240)]
+  labels = draw(truth)
+  hairpin = [(400, 170), (150, 180), (400, 190)]
+  bracket = [(450, 62), (450, 52), (700, 52), (700, 62)]
+  rule = [(30, 370), (770, 370)]
+  ledgers = [[(x, 226), (x + 24, 226)] for x in range(100, 700, 60)]
+  for points in (hairpin, bracket, rule, *ledgers):
+    cv2.polylines(labels, [np.array(points, np.int32)], False, label.STAFF)
+  assert_found(labels, truth)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 300), (300, 1), (200, 300)])
+@pytest.mark.parametrize("share", [0, 0.02, 0.5, 1])
+def test_blank_noisy_and_solid_pages_have_no_staves(shape, share):
+  labels = np.random.default_rng(0).random(shape) < share
+  assert trace_staves(labels.astype(np.uint8)) == ()
+
+
+def test_finds_every_line_of_real_handwriting(real_data):
+  files = sorted((real_data / "handwritten/val/labels").iterdir())[::3]
+  assert files
+  for file in files:
+    truth = json.loads((file.parents[1] / "staves" / f"{file.stem}.json").read_text())
+    assert_found(np.array(Image.open(file)), staves_from_json(truth))
