@@ -96,6 +96,8 @@ def _changes(arguments: Sequence[str]) -> dict[str, str]:
   for word in arguments:
     key, equals, value = word.removeprefix(FLAG_FAMILY).partition("=")
     if not (word.startswith(FLAG_FAMILY) and equals):
-      raise UsageError(f"unexpected {word!r}. Write settings as --config.KEY=VALUE, data as --data=DIR.")
+      raise UsageError(
+        f"unexpected {word!r}. Write settings as --config.KEY=VALUE, data as --data=DIR."
+      )
     changes[key] = value
   return changes

@@ -5,11 +5,46 @@ import pathlib
 from collections.abc import Sequence
 
 from staffjax._core.errors import InputError
+from staffjax._data.competition import cvc_muscima_examples, icdar_examples
 from staffjax._data.example import Example
+from staffjax._data.layered import layered_examples
+from staffjax._data.muscima_pp import muscima_pp_examples
+from staffjax._data.ommr4all import ommr4all_examples
 from staffjax._data.plain import plain_examples
 
 
 def open_dataset(
-  path: str | os.PathLike[str], *, split="test", pages="any", layers=(), colours=()
+  path: str | os.PathLike[str],
+  *,
+  split: str = "test",
+  pages: str = "any",
+  layers: Sequence[str] = (),
+  colours: Sequence[int] = (),
 ) -> list[Example]:
-  return plain_examples(pathlib.Path(path), colours)
+  """Lists a dataset's pages without reading them.
+
+  Args:
+    split: "train" or "test", for a folder that holds both.
+    pages: "bilevel" or "gray", for a layout that holds each page in both forms.
+    layers: What numbered layer files hold, from layer 1 on.
+    colours: Each class's colour as 0xRRGGBB, for labels painted in colour.
+  """
+  path = pathlib.Path(path)
+  if not path.exists():
+    raise InputError(f"{path}: no such file or folder. Check the path.")
+  examples = (
+    plain_examples(path, colours)
+    or icdar_examples(path, split, pages)
+    or cvc_muscima_examples(path)
+    or muscima_pp_examples(path)
+    or ommr4all_examples(path)
+    or layered_examples(path, layers)
+  )
+  if not examples and (path / split).is_dir():
+    return open_dataset(path / split, split=split, pages=pages, layers=layers, colours=colours)
+  if not examples:
+    raise InputError(
+      f"{path}: no labelled pages here. Give a folder with images/ beside labels/, or one in the "
+      "ICDAR 2013, CVC-MUSCIMA, MUSCIMA++, Pixel.js, Paco or OMMR4all layout."
+    )
+  return examples

@@ -32,6 +32,7 @@ class Example:
 
   Attributes:
     files: Everything `load` reads, the page's image first.
+    group: Pages of different groups, such as bilevel and gray, are never averaged together.
     subset: The part of a public dataset that its papers report separately.
     classes: The names of the labels, where the layout states them.
     variant: Whatever besides the files decides what `load` gives.
@@ -40,6 +41,7 @@ class Example:
   name: str
   files: tuple[pathlib.Path, ...]
   load: Callable[[], LabelledPage]
+  group: str = ""
   subset: str = ""
   classes: tuple[str, ...] = ()
   variant: str = ""

@@ -65,10 +65,12 @@ def read_labels(path: pathlib.Path, colours: Sequence[int] = ()) -> label.Labels
   return np.array(meanings, np.uint8)[inverse].reshape(packed.shape)
 
 
-def layer_mask(image: Image.Image, name: str, *, mostly_set: bool = False) -> Mask:
+def layer_mask(image: Image.Image, name: str, role: str) -> Mask:
   """One layer: its opaque pixels or, with no transparency, those that differ from the ground.
 
-  The ground is the commonest colour, or the rarer of two if the layer is `mostly_set`.
+  Args:
+    role: "ink" is rare, so its ground is the commonest tone. "regions" may cover any share of
+      the page, so there black is the ground if the picture has any, and white otherwise.
   """
   if image.has_transparency_data:
     alpha = np.asarray(image.convert("RGBA").getchannel("A"))
@@ -76,10 +78,10 @@ def layer_mask(image: Image.Image, name: str, *, mostly_set: bool = False) -> Ma
       return alpha == 255
   gray = np.asarray(image.convert("L"))
   counts = np.bincount(gray.ravel(), minlength=256)
-  if mostly_set:
-    if np.count_nonzero(counts) > 1 and counts.max() < 0.5 * gray.size:
-      return np.ones(gray.shape, bool) if gray.min() > 0 else gray > 0
-    return gray == counts.argmax()
+  if role == "regions":
+    ground = 0 if counts[0] else 255
+    plain = np.count_nonzero(counts) == 2 or counts[ground] > 0.3 * gray.size
+    return gray != ground if plain and counts.max() < gray.size else np.ones(gray.shape, bool)
   if counts.max() < 0.5 * gray.size:
     raise InputError(
       f"{name}: it has neither transparency nor a plain ground, so its layer cannot be told. "

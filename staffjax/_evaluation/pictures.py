@@ -5,14 +5,9 @@ import numpy as np
 from staffjax._core import labels as label
 from staffjax._core.page import Gray, Pixels
 
-LEGEND = (
-  "red: symbol lost; blue: staff or paper kept as symbol; orange: staff and paper confused; "
-  "purple: one kind of symbol taken for another"
-)
-
 
 def error_picture(gray: Gray, predicted: label.Labels, truth: label.Labels) -> Pixels:
-  """The page, pale, with its errors in the colours of `LEGEND`."""
+  """The page, pale, with lost symbols red, and staff or paper that was kept as symbol blue."""
   picture = np.repeat((160 + gray // 8 * 3)[..., None], 3, axis=-1)
   wrong = (predicted != truth) & (truth != label.UNLABELLED)
   found, true = predicted >= label.SYMBOL, truth >= label.SYMBOL

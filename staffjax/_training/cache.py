@@ -63,7 +63,10 @@ class Entry:
     """The part of this box that is on the page, at least one pixel, and its top and left."""
     store = _open(self.folder)[0]
     top, left = min(max(top, 0), store.shape[0] - 1), min(max(left, 0), store.shape[1] - 1)
-    bottom, right = min(max(bottom, top + 1), store.shape[0]), min(max(right, left + 1), store.shape[1])
+    bottom, right = (
+      min(max(bottom, top + 1), store.shape[0]),
+      min(max(right, left + 1), store.shape[1]),
+    )
     return store[top:bottom, left:right].read().result(), top, left
 
 
@@ -98,7 +101,9 @@ def _write(folder: pathlib.Path, content: Content) -> None:
   ).result()
   store.write(planes).result()
 
-  counts = np.trim_zeros(np.bincount(content.labels.ravel(), minlength=256)[: label.UNLABELLED], "b")
+  counts = np.trim_zeros(
+    np.bincount(content.labels.ravel(), minlength=256)[: label.UNLABELLED], "b"
+  )
   rng, rows = np.random.default_rng(0), [np.zeros((0, 3), np.int32)]
   most = 512 if content.kind == "drawing" else 8192
   for value in np.flatnonzero(counts):

@@ -10,14 +10,14 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 import staffjax
-from staffjax._core import labels as label
 from staffjax._core.errors import InputError, UsageError
 from staffjax._core.levels import levelled
 from staffjax._core.page import Gray
 from staffjax._core.survey import survey
 from staffjax._data.dataset import open_dataset
 from staffjax._data.example import Example, LabelledPage
-from staffjax._synthesis.damage import damage_page, read_papers
+from staffjax._synthesis.damage import read_papers
+from staffjax._synthesis.dataset import damaged_page
 from staffjax._synthesis.drawing import exact_labels
 from staffjax._synthesis.generator import USUAL_MIX, Generator
 from staffjax._training import holdout
@@ -149,7 +149,9 @@ def _real_job(example: Example) -> _Job:
       spacing=spacing or 0.0,
     )
 
-  stamps = [(str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in example.files if f.exists()]
+  stamps = [
+    (str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in example.files if f.exists()
+  ]
   return (example.name, example.variant, stamps), make
 
 
@@ -167,12 +169,6 @@ def _generated_example(recipe: Recipe, number: int) -> Example:
   def load() -> LabelledPage:
     kinds = [kind for kind in recipe.patches.kinds or USUAL_MIX if kind != "no_staff"]
     generator = Generator(seed=_VALIDATION_SEED, kinds=kinds or ["piano"], spacing=(14.0, 26.0))
-    look = "colour" if number % 2 or recipe.network.colour else "bilevel"
-    rng = np.random.default_rng([_VALIDATION_SEED, number, 1])
-    return damage_page(rng, generator.draw(number), look)
+    return damaged_page(generator, number, ["bilevel", "colour"][recipe.network.colour :])
 
   return Example(name=f"generated-{number}", files=(), load=load)
-
-
-def highest_label(corpus: Corpus) -> int:
-  return max((len(entry.counts) - 1 for entry in corpus.real), default=label.SYMBOL)

@@ -48,4 +48,6 @@ def _part(example: Example, share: float, aside: bool) -> Example:
     return dataclasses.replace(loaded, labels=labels)
 
   variant = f"{example.variant} blocks {share} {aside}"
-  return dataclasses.replace(example, load=functools.cache(load) if aside else load, variant=variant)
+  return dataclasses.replace(
+    example, load=functools.cache(load) if aside else load, variant=variant
+  )

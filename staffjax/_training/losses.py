@@ -61,7 +61,9 @@ def _compact_loss(network: Compact, batch: Batch, settings: Loss, dtype: DTypeLi
   doubted = ~bilevel[:, None] & (gate.max(-1) > GATE_LOGIT) & (truth != label.UNLABELLED).any(-1)
   # Patches fall anywhere on a page, so one fixed shuffle is as good as a new one each step.
   shuffle = np.random.default_rng(0).permutation(count).astype(np.float32) / count
-  _, cells = jax.lax.top_k(shuffle + (present.any(-1) | doubted), max(1, round(count * settings.cells)))
+  _, cells = jax.lax.top_k(
+    shuffle + (present.any(-1) | doubted), max(1, round(count * settings.cells))
+  )
   logits = jax.vmap(lambda *a: network.label_cells(a[0][None], a[1][None], a[2]))(
     network.pad(pixels), context, cells
   ).astype(jnp.float32)

@@ -63,16 +63,16 @@ def _warp(rng: Rng, entry: Entry, recipe: Recipe, most_zoom: float) -> Warp:
   if settings.spacing and entry.spacing:
     least, greatest = (spacing / entry.spacing for spacing in settings.spacing)
     if least <= 1 <= greatest and chance(rng, 0.3):
-      return Warp() if chance(rng, 0.6) or not settings.augment else Warp.draw(rng, 1, entry.spacing)
+      return (
+        Warp() if chance(rng, 0.6) or not settings.augment else Warp.draw(rng, 1, entry.spacing)
+      )
     zoom = rng.uniform(least, max(least, min(greatest, most_zoom)))
   if not settings.augment:
     return Warp(zoom=(zoom, zoom))
   return Warp.draw(rng, zoom, (entry.spacing or 20) * zoom)
 
 
-def _read(
-  entry: Entry, centre: np.ndarray, warp: Warp, size: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _read(entry: Entry, centre: np.ndarray, warp: Warp, size: int) -> tuple[np.ndarray, np.ndarray]:
   """A window of the page, and where in it each pixel of the patch lies."""
   source = warp.source_map(size, size) + (centre + (size + 1) % 2 / 2).astype(np.float32)
   corners = source[:: size // 8 or 1, :: size // 8 or 1].reshape(-1, 2)
@@ -140,7 +140,9 @@ def _scanned(
   if window.shape[2] == 2:
     pixels = cv2.extractChannel(window, 0)
   else:
-    pixels = cv2.cvtColor(window, cv2.COLOR_RGBA2RGB if recipe.network.colour else cv2.COLOR_RGBA2GRAY)
+    pixels = cv2.cvtColor(
+      window, cv2.COLOR_RGBA2RGB if recipe.network.colour else cv2.COLOR_RGBA2GRAY
+    )
   pixels = _resample(pixels, source, warp.zoom[1], cv2.BORDER_REPLICATE)
   if entry.kind == "bilevel":
     return (pixels > 127) * np.uint8(255), labels, True
@@ -150,7 +152,9 @@ def _scanned(
 def _relit(rng: Rng, pixels: Pixels) -> Pixels:
   """The same page under other light, through another camera."""
   channels = np.atleast_3d(pixels).shape[2]
-  curve = np.linspace(0, 1, 256)[:, None] ** (log_uniform(rng, 0.75, 1.35) * rng.normal(1, 0.05, channels))
+  curve = np.linspace(0, 1, 256)[:, None] ** (
+    log_uniform(rng, 0.75, 1.35) * rng.normal(1, 0.05, channels)
+  )
   curve = (0.9 + (curve - 0.9) * rng.uniform(0.65, 1.2)) * rng.normal(1, 0.025, channels)
   image = cv2.LUT(pixels, (255 * curve[None]).astype(np.float32))
   light = rng.uniform(0.88, 1.04) + rng.uniform(0, 0.05) * clouds(rng, pixels.shape, 150)

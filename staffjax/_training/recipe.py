@@ -123,7 +123,8 @@ class Validation:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Recipe:
   """Attributes:
-  classes: Names of the labels. Labels beyond them count as symbol. Empty: taken from the data.
+  classes: Names of the labels. Labels beyond them count as symbol.
+  adapt: Take the classes and the scale from the data, and the network from the starting model.
   steps: The length of the run; 0 to count it in `epochs`.
   patches_per_page: With the number of pages, the length of an epoch.
   batch: Patches in a step, over all devices and hosts.
@@ -134,6 +135,7 @@ class Recipe:
   name: str
   network: Architecture = dataclasses.field(default_factory=Compact)
   classes: tuple[str, ...] = label.CLASSES[:3]
+  adapt: bool = False
   reading: Reading = dataclasses.field(default_factory=Reading)
   patches: Patches = dataclasses.field(default_factory=Patches)
   loss: Loss = dataclasses.field(default_factory=Loss)
@@ -156,7 +158,7 @@ class Recipe:
       "batch, save_every and patches_per_page must be positive",
     )
     _require(self.precision in ("auto", "float32", "bfloat16"), "precision is not a known one")
-    _require(len(self.classes) != 1, "classes needs two names or more")
+    _require(self.adapt or len(self.classes) >= 3, "classes needs three names or more")
     _require(len(set(self.classes)) == len(self.classes), "classes has a name twice")
     if isinstance(self.network, PixelCnn):
       _require(size > 2 * self.network.halo, "patches.size must be at least 41")

@@ -34,8 +34,7 @@ def run_training(
     raise UsageError(f"the recipe {recipe.name} needs labelled pages. Give --data=DIR.")
   with workdir.locked(folder):
     corpus = gather(recipe, sources, cache or folder / "cache")
-    adapting = not recipe.classes
-    if adapting:
+    if recipe.adapt:
       recipe, start = finetune.adapt(recipe, corpus, start)
     inputs = {**_census(corpus), "init": start.digest() if start else ""}
     workdir.claim(folder, recipe, inputs)
@@ -48,8 +47,10 @@ def run_training(
     }
     if start:
       about["init"] = {key: start.about.get(key) for key in ("recipe", "command", "terms")}
-    progress = loop.train(recipe, corpus, folder, init=start, about=about, device_count=device_count)
-    if recipe.name == "finetune" and start:
+    progress = loop.train(
+      recipe, corpus, folder, init=start, about=about, device_count=device_count
+    )
+    if recipe.adapt and start:
       finetune.report(start, corpus, folder, silent=jax.process_index() > 0)
   return progress
 

@@ -48,7 +48,9 @@ class Learner:
 
   def sharded_step(self, mesh: Mesh) -> Any:
     """`step`, jitted: every device holds the state and its own rows of the batch."""
-    everywhere, split = (NamedSharding(mesh, spec) for spec in (PartitionSpec(), PartitionSpec("data")))
+    everywhere, split = (
+      NamedSharding(mesh, spec) for spec in (PartitionSpec(), PartitionSpec("data"))
+    )
     return jax.jit(
       self.step,
       in_shardings=(everywhere, split),
@@ -101,7 +103,9 @@ class Learner:
       loss, extra = loss_of(module)
       return loss, (extra, networks.named_arrays(nnx.state(module, nnx.BatchStat)))
 
-    (loss, (extra, statistics)), slopes = jax.value_and_grad(objective, has_aux=True)(part["weights"])
+    (loss, (extra, statistics)), slopes = jax.value_and_grad(objective, has_aux=True)(
+      part["weights"]
+    )
     updates, optimiser = self._optimiser.update(slopes, part["optimiser"], part["weights"])
     weights = optax.apply_updates(part["weights"], updates)
     return {"weights": weights, "statistics": statistics, "optimiser": optimiser}, loss, extra

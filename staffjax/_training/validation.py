@@ -30,9 +30,14 @@ class Verdict:
   samples: dict[str, np.ndarray]
 
 
-def validate(model: Model, examples: Sequence[Example]) -> Verdict:
-  """Every process must call this. Each takes a share of the pages."""
-  method, classes = NetworkMethod(model), len(model.classes)
+def validate(model: Model, examples: Sequence[Example], names: Sequence[str] = ()) -> Verdict:
+  """Every process must call this. Each takes a share of the pages.
+
+  Args:
+    names: The classes to score, if not the model's own.
+  """
+  names = names or model.classes
+  method, classes = NetworkMethod(model), len(names)
   sums, counts, samples = np.zeros(3), np.zeros((label.UNLABELLED,) * 2), {}
   mine = examples[jax.process_index() :: jax.process_count()]
   for index, example in enumerate(mine):
@@ -52,7 +57,7 @@ def validate(model: Model, examples: Sequence[Example]) -> Verdict:
     sums, counts = (a.sum(0) for a in multihost_utils.process_allgather((sums, counts)))
   pages = max(float(sums[0]), 1)
   scores = {"symbol_f": float(sums[1]) / pages, "macro_f1": float(sums[2]) / pages}
-  f1 = dict(zip(model.classes, metrics.class_f1(counts, classes), strict=True))
+  f1 = dict(zip(names, metrics.class_f1(counts, classes), strict=True))
   scores |= {f"f1/{name}": value for name, value in f1.items() if value is not None}
-  missing = [n for k, n in enumerate(model.classes) if f1[n] is not None and not counts[:, k].any()]
+  missing = [n for k, n in enumerate(names) if f1[n] is not None and not counts[:, k].any()]
   return Verdict(scores=scores, never_predicted=missing, samples=samples)

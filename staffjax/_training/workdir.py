@@ -69,7 +69,9 @@ def locked(folder: pathlib.Path) -> Iterator[None]:
       if jax.process_index() == 0:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError as error:
-      raise UsageError(f"{folder}: a run is training here. Stop it, or give another --workdir.") from error
+      raise UsageError(
+        f"{folder}: a run is training here. Stop it, or give another --workdir."
+      ) from error
     except (ImportError, OSError):
       pass
     yield
