@@ -122,9 +122,9 @@ def _overall(sections: Mask, pattern: Pattern) -> float:
   height = len(sections)
   fit = line_evidence(np.pad(sections, ((0, lines * period), (0, 0))), pattern)
   fit = cv2.dilate(fit, np.ones((pattern.jitter | 1, 1), np.uint8))
-  total = np.sum([fit[k * period : k * period + height] for k in range(lines)], 0, np.float32)
+  total = np.stack([fit[k * period : k * period + height] for k in range(lines)]).sum(axis=0)
   # The outer lines lack a neighbour each.
-  total /= lines * pattern.full_line_evidence - 2 * pattern.thickness
+  total = total.astype(np.float32) / (lines * pattern.full_line_evidence - 2 * pattern.thickness)
   total *= stave_evidence(sections, pattern) == 2 * lines
   slack = np.ones((5, 1), np.uint8)
   both = np.minimum(total[:, :_SECTIONS], cv2.dilate(total[:, _SECTIONS:], slack))

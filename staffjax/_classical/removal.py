@@ -27,7 +27,7 @@ def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Ind
 
 
 def is_ruled(ink: Mask, staff: Staff) -> bool:
-  """True if a level staff has much more ink on its lines than between them, as text has not."""
+  """True if a level staff has much more ink on its lines than beside them, as text has not."""
   x = np.arange(int(staff.lines[0][0, 0]), int(staff.lines[0][-1, 0]) + 1)
   y = np.array([np.interp(x, *line.T) for line in staff.lines])
   spacing = nominal_spacing(staff)
@@ -36,8 +36,10 @@ def is_ruled(ink: Mask, staff: Staff) -> bool:
     near = np.rint(rows).astype(int) + np.arange(-slack, slack + 1)[:, None, None]
     return float(ink[near.clip(0, len(ink) - 1), x].any(axis=0).mean())
 
-  between = inked(y + spacing / 2, int(spacing - staff.thickness >= 7))
-  return inked(y, 1) - between >= _CONTRAST
+  space = spacing - staff.thickness
+  aside = min(spacing / 2, staff.thickness / 2 + 1.5 + space / 6)
+  beside = max(inked(y + offset, int(space >= 9)) for offset in (-aside, aside))
+  return inked(y, 1) - beside >= _CONTRAST
 
 
 def thickest_line(thickness: int | Indices) -> Indices:

@@ -23,9 +23,9 @@ def match_lines(found: Sequence[Staff], truth: Sequence[Staff]) -> tuple[int, in
   pairs = []
   for i, line in enumerate(ours):
     low, high = line.min(axis=0) - TOLERANCE, line.max(axis=0) + TOLERANCE
-    for j in np.flatnonzero(((boxes[:, 0] <= high) & (boxes[:, 1] >= low)).all(axis=1)):
+    for j in np.flatnonzero(((boxes[:, 0] <= high) & (boxes[:, 1] >= low)).all(axis=1)).tolist():
       if (share := _share(line, theirs[j])) >= 0.5:
-        pairs.append((min(share, _share(theirs[j], line)), i, int(j)))
+        pairs.append((min(share, _share(theirs[j], line)), i, j))
 
   partner: dict[int, int] = {}
   for share, i, j in sorted(pairs, reverse=True):

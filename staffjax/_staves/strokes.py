@@ -195,7 +195,7 @@ def _ridges(x: Values, level: Values, unit: float, step: int) -> Indices:
   density = cv2.sepFilter2D(
     counts.reshape(columns, rows).astype(np.float32),
     -1,
-    np.float32([0.15, 0.7, 1, 0.7, 0.15]) * np.float32(step / unit),
+    np.array([0.15, 0.7, 1, 0.7, 0.15], np.float32) * (step / unit),
     cv2.getGaussianKernel(7, 1.5, cv2.CV_32F),
   )
   middle = density[:, 1:-1]
