@@ -136,9 +136,11 @@ def _best_window(
     for last in range(seed, min(first + MAX_LINES, len(ladder))):
       if not (shares[first] and shares[last]):
         continue
-      score = sum(gains[first : last + 1]) + _USUAL_BONUS * (last - first + 1 == usual)
+      is_usual = last - first + 1 == usual
+      score = sum(gains[first : last + 1]) + _USUAL_BONUS * is_usual
       # A weak line between strong ones may be the gap between two staves.
-      score += 1.3 * sum(gain for gain in gains[first + 1 : last] if gain < 0)
+      enough = 0.0 if is_usual else 0.35
+      score -= 1.3 * sum(max(enough - gain, 0) for gain in gains[first + 1 : last])
       if last > first:
         spacing = statistics.median(gaps[first:last])
         score -= 2 * sum(max(abs(gap / spacing - 1) - 0.12, 0) for gap in gaps[first:last])

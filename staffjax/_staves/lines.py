@@ -105,4 +105,9 @@ def _parts_staves(
     and all(line.right > start - 0.8 * unit for line in before)
     and all(line.left < stop + 0.8 * unit for line in after)
   )
+  # Where lines have many holes, a long one says less.
+  side = max(before, after, key=lambda lines: sum(line.support for line in lines))
+  span = max(line.right for line in side) - min(line.left for line in side) + page.step
+  trust = min(1.0, max(line.support for line in side) * page.step / span / 0.8) ** 2
+  width, bare = width * trust, bare * trust
   return bool(width >= _HUGE or bare >= _WIDE or (square and width >= _GUTTER))

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from staffjax._core import labels as label
+from staffjax._staves.plausibility import extent, fill, is_beside, is_clear_enough, is_long_enough
 from staffjax._staves.flow import Values
 from staffjax._staves.geometry import axes, reading_order
 from staffjax._staves.grouping import group_lines, usual_count
@@ -50,57 +51,21 @@ def _trace_level(labels: label.Labels) -> list[Staff]:
   groups = group_lines(page)
   if not groups:
     return []
-  usual, clearest = usual_count(groups), _fill(page, groups[0])
+  usual, clearest = usual_count(groups), fill(page, groups[0])
   staves: list[Staff] = []
   kept: list[list[Line]] = []
   for lines in groups:
-    if not _is_plausible(page, lines, usual, clearest):
-      continue
-    if len(lines) < 3 and any(_is_beside(page, lines, other) for other in kept):
-      continue
-    staff = _fit(page, lines)
-    if _has_clear_spaces(page, staff) and (len(lines) >= 3 or _carries_symbols(page, staff)):
-      staves.append(staff)
-      kept.append(lines)
+    if is_long_enough(page, lines, usual) and not any(is_beside(page, lines, o) for o in kept):
+      staff = _fit(page, lines)
+      if is_clear_enough(page, staff, fill(page, lines) / clearest, usual):
+        staves.append(staff)
+        kept.append(lines)
   return staves
-
-
-def _extent(lines: list[Line]) -> tuple[float, float]:
-  """Two lines must agree on an end, so that one stray stroke does not stretch the staff."""
-  seen = [line for line in lines if line.support]
-  rank = int(len(seen) >= 3)
-  return sorted(line.left for line in seen)[rank], sorted(line.right for line in seen)[-1 - rank]
-
-
-def _fill(page: Strokes, lines: list[Line]) -> float:
-  """The share of a staff's lines that shows."""
-  left, right = _extent(lines)
-  shown = sum(line.support for line in lines) * page.step / len(lines)
-  return min(1.0, shown / (right - left + page.step))
-
-
-def _is_plausible(page: Strokes, lines: list[Line], usual: int, clearest: float) -> bool:
-  """The less a group is like the page's other staves, the longer and clearer it must be."""
-  left, right = _extent(lines)
-  fill = _fill(page, lines)
-  shown = fill * (right - left)
-  if len(lines) < 3:
-    return shown >= 8 * page.unit and fill >= max(0.4, 0.6 * clearest)
-  spacing = (lines[-1].level - lines[0].level) / (len(lines) - 1)
-  if len(lines) == usual:
-    return right - left >= 2.5 * spacing and shown >= 1.5 * spacing and fill >= 0.3 * clearest
-  return shown >= (4 if len(lines) > 3 else 6) * spacing and fill >= 0.45 * clearest
-
-
-def _is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
-  """Ledger lines and the ruling for a text run close to a staff. Another staff would not."""
-  gap = max(lines[0].level - staff[-1].level, staff[0].level - lines[-1].level)
-  return gap < 2.5 * page.unit and lines[0].share_within(*_extent(staff)) > 0.5
 
 
 def _fit(page: Strokes, lines: list[Line]) -> Staff:
   """Draws the lines from end to end of their staff."""
-  left, right = _extent(lines)
+  left, right = extent(lines)
   points = [page.points(line.strokes) for line in lines]
   x = np.linspace(left, right, max(2, round((right - left) / (1.5 * page.unit)) + 1))
   levels = _levels(page, lines, points, x)
@@ -152,24 +117,3 @@ def _overhang(page: Strokes, end: float, levels: Values, direction: int) -> floa
   rows = np.clip(y[:, None] + np.arange(-1, 2), 0, height - 1)
   inked = page.labels[rows[..., None], x].any(axis=1).mean(axis=0) > 0.5
   return float(np.argmin(np.r_[inked, False]))
-
-
-def _has_clear_spaces(page: Strokes, staff: Staff) -> bool:
-  """Dense noise has ridges too, but as much staff between them as on them."""
-  x, y = np.concatenate(staff.lines).T
-  rows = np.rint(y + (staff.spacing or page.unit) / 2).clip(0, len(page.labels) - 1)
-  return bool(np.mean(page.labels[rows.astype(int), x.astype(int)] == label.STAFF) < 0.25)
-
-
-def _carries_symbols(page: Strokes, staff: Staff) -> bool:
-  """Notes and barlines cross a staff of one line. They do not cross a rule or a hairpin."""
-  line = staff.lines[0]
-  x = np.arange(line[0, 0], line[-1, 0])
-  y = np.interp(x, line[:, 0], line[:, 1])
-  reach = staff.thickness / 2 + max(1.5, page.unit / 8)
-  crossed = page.symbols_at(x, y - reach) & page.symbols_at(x, y + reach)
-  # The ends do not count: a frame or a bracket has uprights there.
-  margin = round(page.unit)
-  if np.count_nonzero(np.diff(crossed[margin:-margin].astype(int)) > 0) >= 2:
-    return True
-  return bool(page.labels.max() == label.STAFF)  # A bare staff layer cannot show any.

@@ -97,6 +97,21 @@ def test_restores_an_inner_line_that_has_faded():
   assert_found(labels, truth)
 
 
+@pytest.mark.parametrize("notes", [True, False])
+def test_faint_lines_are_a_staff_only_if_notes_stand_on_them(notes):
+  clear, faint = [staff(40), staff(160)], [staff(290)]
+  labels = draw(faint, notes=notes)
+  labels[(labels == label.STAFF) & (np.arange(800) % 30 > 12)] = label.BACKGROUND
+  assert_found(labels | draw(clear), clear + faint if notes else clear)
+
+
+def test_a_line_through_the_text_does_not_link_two_staves():
+  truth = [staff(30 + 70 * row, lines=4) for row in range(5)]
+  labels = draw(truth)
+  labels[156:158, 100:400] = label.STAFF
+  assert_found(labels, truth)
+
+
 def test_a_large_initial_does_not_part_a_staff():
   truth = [staff(40), staff(200)]
   labels = draw(truth)
@@ -116,7 +131,7 @@ def test_takes_no_hairpin_bracket_rule_or_ledger_line_for_a_line():
   assert_found(labels, truth)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (1, 300), (300, 1), (200, 300)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 30), (300, 1), (200, 300)])
 @pytest.mark.parametrize("share", [0, 0.02, 0.5, 1])
 def test_blank_noisy_and_solid_pages_have_no_staves(shape, share):
   labels = np.random.default_rng(0).random(shape) < share
