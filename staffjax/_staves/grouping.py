@@ -139,8 +139,8 @@ def _best_window(
       is_usual = last - first + 1 == usual
       score = sum(gains[first : last + 1]) + _USUAL_BONUS * is_usual
       # A weak line between strong ones may be the gap between two staves.
-      enough = 0.0 if is_usual else 0.35
-      score -= 1.3 * sum(max(enough - gain, 0) for gain in gains[first + 1 : last])
+      enough = 0.0 if is_usual else 0.45
+      score -= 1.6 * sum(max(enough - gain, 0) for gain in gains[first + 1 : last])
       if last > first:
         spacing = statistics.median(gaps[first:last])
         score -= 2 * sum(max(abs(gap / spacing - 1) - 0.12, 0) for gap in gaps[first:last])

@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 
 from staffjax._core import labels as label
-from staffjax._staves.plausibility import extent, fill, is_beside, is_clear_enough, is_long_enough
 from staffjax._staves.flow import Values
 from staffjax._staves.geometry import axes, reading_order
 from staffjax._staves.grouping import group_lines, usual_count
 from staffjax._staves.lines import Line
+from staffjax._staves.plausibility import extent, fill, is_beside, is_clear_enough, is_long_enough
 from staffjax._staves.staff import Staff
 from staffjax._staves.strokes import Strokes, find_strokes
 
