@@ -11,7 +11,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_list(
     "layers",
     [],
-    "What Pixel.js layers 1, 2, 3, ... hold. Unset: symbol,staff,text. Other names are new classes.",
+    "What Pixel.js layers 1, 2, 3, ... hold. Unset: symbol,staff,text. Other names add classes.",
     flag_values=flags,
   )
   absl_flags.DEFINE_list(

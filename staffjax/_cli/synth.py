@@ -28,8 +28,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     (
       "kinds",
       [],
-      "From piano, vocal, orchestral, tablature, mensural, square, manuscript, no_staff and "
-      "borrowed, which needs --symbols. Unset: a mix.",
+      "From piano, vocal, orchestral, tablature, mensural, square, handwriting, manuscript, "
+      "no_staff and borrowed, which needs --symbols. Unset: a mix.",
     ),
     ("looks", ["bilevel", "gray", "colour"], "From clean, bilevel, gray and colour."),
     ("spacing", ["12", "32"], "The staff spacing in pixels, or the least and greatest."),

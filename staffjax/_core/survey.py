@@ -20,7 +20,7 @@ _ANGLES = np.arange(-90, 90, 1.0)
 _SPACINGS = np.geomspace(4.5, 38, 120)
 # Each level shrinks the page, to bring wider spacings into the window.
 _LEVELS = (1, 2, 4)
-_CERTAIN, _PLAUSIBLE = 0.05, 0.006
+_CERTAIN, _LIKELY, _PLAUSIBLE = 0.09, 0.05, 0.006
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -28,26 +28,40 @@ class Survey:
   """Attributes:
   spacing: Pixels between the centres of neighbouring lines; None if no staff shows.
   angle: Degrees from -90 to 90, positive where staves descend to the right.
+  strength: The comb's share of the lines' energy: about 0.1 to 0.5 on a clear page.
   """
 
-  spacing: float | None
+  spacing: float | None = None
   angle: float = 0.0
+  strength: float = 0.0
 
 
 def survey(gray: Gray) -> Survey:
-  best, best_score = Survey(spacing=None), _PLAUSIBLE
+  return likeliest(candidates(gray))
+
+
+def candidates(gray: Gray) -> list[Survey]:
+  """The best comb at each level, from fine to coarse; only the finest if that is beyond doubt."""
+  found = []
   for level in _LEVELS:
     if level > 1:
       if min(gray.shape) < 64:
         break
       gray = cv2.resize(gray, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    score, spacing, angle = _best_comb(gray)
-    # From afar, whole staves and lines of text look like staff lines, so a coarser level must
-    # be clearly better.
-    if score > best_score * (1.5 if best.spacing else 1):
-      best, best_score = Survey(spacing=spacing * level, angle=angle), score
-    if best_score > _CERTAIN:
+    strength, spacing, angle = _best_comb(gray)
+    if strength > _PLAUSIBLE:
+      found.append(Survey(spacing=spacing * level, angle=angle, strength=strength))
+    if level == 1 and strength > _CERTAIN and spacing < _SPACINGS[-3]:
       break
+  return found
+
+
+def likeliest(found: list[Survey]) -> Survey:
+  """From afar, rows of text look like staff lines, so a coarser comb must be clearly better."""
+  best = Survey()
+  for candidate in found:
+    if best.strength < _LIKELY and candidate.strength > 1.5 * best.strength:
+      best = candidate
   return best
 
 
@@ -64,7 +78,12 @@ def _best_comb(gray: Gray) -> tuple[float, float, float]:
   one, two, half = (slices @ wave / max(len(windows), 1) for wave in _waves())
   scores = np.minimum(one, 2 * two) + 0.5 * np.minimum(one, two) - np.maximum(half, 0) * 1.5
   row, column = np.unravel_index(scores.argmax(), scores.shape)
-  return float(scores[row, column]), float(_SPACINGS[column]), float(_ANGLES[row])
+  # Wavy staves are steepest over the longest stretch, so take the middle of all their slopes.
+  turns = (_ANGLES - _ANGLES[row] + 90) % 180 - 90
+  near = scores[:, max(0, column - 4) : column + 5].max(axis=1)
+  weights = np.maximum(near - 0.2 * near[row], 0) * (np.abs(turns) < 45)
+  angle = (_ANGLES[row] + weights @ turns / max(weights.sum(), 1e-9) + 90) % 180 - 90
+  return float(scores[row, column]), float(_SPACINGS[column]), round(float(angle), 1)
 
 
 def _busy_windows(gray: Gray) -> list[Float[np.ndarray, "window window"]]:
@@ -78,8 +97,8 @@ def _busy_windows(gray: Gray) -> list[Float[np.ndarray, "window window"]]:
   places = [gray[top : top + _WINDOW, left : left + _WINDOW] for top in tops for left in lefts]
   # Sparse rows and columns cross lines of any direction.
   busy = np.array([_roughness(place[::24]) + _roughness(place[:, ::24].T) for place in places])
-  candidates = np.flatnonzero(busy >= 0.5 * np.quantile(busy, 0.9) + 0.5 * busy.min())
-  chosen = candidates[np.unique(np.linspace(0, len(candidates) - 1, _WINDOWS).astype(int))]
+  inked = np.flatnonzero(busy >= 0.5 * np.quantile(busy, 0.9) + 0.5 * busy.min())
+  chosen = inked[np.unique(np.linspace(0, len(inked) - 1, _WINDOWS).astype(int))]
   windows = []
   for index in chosen:
     ridges = cv2.morphologyEx(places[index], cv2.MORPH_BLACKHAT, np.ones((7, 7), np.uint8))

@@ -14,8 +14,10 @@ def labels_from_lines(page: Page, staves: Sequence[Staff]) -> label.Labels:
   """Staff along the lines, symbol on clearly dark ink, and unlabelled wherever that is a guess."""
   spacing = float(np.median([s.spacing for s in staves if s.spacing] or [16.0]))
   size = round(1.6 * spacing) | 1
-  paper = cv2.blur(cv2.morphologyEx(page.gray, cv2.MORPH_CLOSE, _square(size)), (size, size))
-  darkness = np.clip(1 - page.gray / np.maximum(paper, 1).astype(np.float32), 0, 1)
+  calm = cv2.GaussianBlur(page.gray, (0, 0), spacing / 10)
+  paper = cv2.blur(cv2.morphologyEx(calm, cv2.MORPH_CLOSE, _square(size)), (size, size))
+  ink = cv2.GaussianBlur(page.gray, (0, 0), spacing / 35)
+  darkness = np.clip(0.98 - ink / np.maximum(paper, 1).astype(np.float32), 0, 1)
   # What is left when thin horizontal strokes are taken away.
   upright = np.ones((max(3, round(0.28 * spacing)) | 1, 1), np.uint8)
   solid = cv2.morphologyEx(darkness, cv2.MORPH_OPEN, upright)
@@ -34,7 +36,7 @@ def labels_from_lines(page: Page, staves: Sequence[Staff]) -> label.Labels:
 
   band = cv2.dilate(centre, upright) > 0
   full_ink = max(float(np.quantile(solid[written > 0], 0.97)), 0.15)
-  nearby_ink = np.maximum(cv2.dilate(darkness, _square(round(spacing / 3) | 1)), 0.6 * full_ink)
+  nearby_ink = np.maximum(cv2.dilate(darkness, _square(round(spacing / 3) | 1)), 0.7 * full_ink)
   strength = np.where(band, solid, darkness) / nearby_ink
   peak = cv2.dilate(ridges * centre, upright)
 

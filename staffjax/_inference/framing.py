@@ -6,8 +6,7 @@ import math
 import cv2
 import numpy as np
 
-from staffjax._core.page import Page
-from staffjax._core.survey import Survey, survey
+from staffjax._core.survey import Survey
 from staffjax._models.folder import Reading
 
 # Networks train on steeper slopes than this, so flatter pages need no turning.
@@ -21,22 +20,21 @@ class Framing:
   """Zoom, then perhaps a quarter turn, then a turn by `skew` degrees onto a larger canvas."""
 
   shape: tuple[int, int]
-  found: Survey = Survey(spacing=None)
+  found: Survey = dataclasses.field(default_factory=Survey)
   zoom: float = 1.0
   quarter: int = 0
   skew: float = 0.0
 
   @classmethod
-  def of(cls, page: Page, reading: Reading) -> "Framing":
+  def of(cls, shape: tuple[int, int], found: Survey, reading: Reading) -> "Framing":
     if not reading.spacing:
-      return cls(shape=page.shape)
-    found = survey(page.gray)
+      return cls(shape=shape, found=found)
     zoom = _zoom(found.spacing or reading.usual_spacing, *reading.spacing)
-    zoom = min(zoom, max(1.0, math.sqrt(_MOST_PIXELS / page.gray.size)))
+    zoom = min(zoom, max(1.0, math.sqrt(_MOST_PIXELS / math.prod(shape))))
     quarter = round(found.angle / 90)
     skew = found.angle - 90 * quarter
     skew = skew if abs(skew) > _MOST_SKEW else 0.0
-    return cls(shape=page.shape, found=found, zoom=zoom, quarter=quarter, skew=skew)
+    return cls(shape=shape, found=found, zoom=zoom, quarter=quarter, skew=skew)
 
   @property
   def is_identity(self) -> bool:

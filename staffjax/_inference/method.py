@@ -13,7 +13,7 @@ from staffjax._core.errors import UsageError
 from staffjax._core.levels import levelled
 from staffjax._core.page import Gray, Page, Pixels
 from staffjax._core.stopwatch import stage
-from staffjax._inference import decisions, devices
+from staffjax._inference import decisions, devices, probing
 from staffjax._inference.compiling import compile_program
 from staffjax._inference.engine import Engine
 from staffjax._inference.framing import Framing
@@ -75,8 +75,10 @@ class NetworkMethod:
   def separate(self, page: Page, *, probabilities: bool = False) -> Result:
     shape, reading = self.model.architecture, self.model.reading
     with stage("normalise"):
-      framing = Framing.of(page, reading)
-      pixels = framing.forward(levelled(page, colour=shape.colour), 255 if page.bilevel else None)
+      pixels = levelled(page, colour=shape.colour)
+      classify = None if shape.selectional else lambda part: self._run(part, False, False)[0]
+      framing = Framing.of(page.shape, probing.measure(page, pixels, reading, classify), reading)
+      pixels = framing.forward(pixels, 255 if page.bilevel else None)
     if framing.is_identity:
       labels, *planes = self._run(pixels, page.bilevel, probabilities)
     else:

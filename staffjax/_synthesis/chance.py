@@ -37,7 +37,7 @@ def grain(rng: Rng, shape: tuple[int, ...]) -> Field:
 
 
 def clouds(rng: Rng, shape: tuple[int, ...], size: float, stretch: float = 1.0) -> Field:
-  """Smooth noise of about unit spread, with blobs `size` pixels high and `stretch` times as wide."""
+  """Smooth noise of about unit spread: blobs `size` pixels high and `stretch` times as wide."""
   height, width = shape[:2]
   coarse = grain(rng, (int(height / size) + 2, int(width / (size * stretch)) + 2))
   return cv2.resize(coarse, (width, height), interpolation=cv2.INTER_CUBIC)

@@ -65,8 +65,8 @@ def _lay_out(rng: Rng, height: float, width: float, texture: str) -> str:
     "spacingStaff": int(rng.integers(4, 13)), "spacingSystem": int(rng.integers(2, 10)),
     "spacingLinear": rng.uniform(0.1, 0.26),
     "spacingNonLinear": 0.42 if texture == "mensural" else rng.uniform(0.5, 0.6),
-    "stemWidth": rng.uniform(0.14, 0.4), "barLineWidth": rng.uniform(0.2, 0.55),
-    "ledgerLineThickness": rng.uniform(0.15, 0.48), "hairpinThickness": rng.uniform(0.15, 0.35),
+    "stemWidth": rng.uniform(0.1, 0.4), "barLineWidth": rng.uniform(0.1, 0.55),
+    "ledgerLineThickness": rng.uniform(0.12, 0.48), "hairpinThickness": rng.uniform(0.15, 0.35),
     "slurMidpointThickness": rng.uniform(0.3, 0.8), "tieMidpointThickness": rng.uniform(0.3, 0.7),
     "lyricLineThickness": rng.uniform(0.15, 0.35), "beamMaxSlope": pick(rng, (0, 3, 10, 10)),
   })  # fmt: skip

@@ -12,11 +12,12 @@ from staffjax._synthesis.chant import write_chant
 from staffjax._synthesis.drawing import Drawing, paste
 from staffjax._synthesis.engraving import engrave
 from staffjax._synthesis.lookalikes import frame_page, scatter_lookalikes
+from staffjax._synthesis.penmanship import write_by_hand
 
-KINDS = (*music.TEXTURES, "manuscript", "borrowed", "no_staff")
+KINDS = (*music.TEXTURES, "handwriting", "manuscript", "borrowed", "no_staff")
 USUAL_MIX = (
   *["piano"] * 5, *["vocal"] * 3, *["orchestral"] * 3, "tablature", "tablature", "mensural",
-  "square", *["manuscript"] * 4, "no_staff",
+  "square", *["handwriting"] * 5, *["manuscript"] * 4, "no_staff",
 )  # fmt: skip
 
 
@@ -62,6 +63,8 @@ class Generator:
   def _music(self, rng: Rng, kind: str, height: int, width: int, spacing: float) -> Drawing:
     if kind == "manuscript":
       return write_chant(rng, height, width, spacing)
+    if kind == "handwriting":
+      return write_by_hand(rng, height, width, spacing)
     if kind == "borrowed":
       return borrow(rng, height, width, spacing, self.symbols)
     return engrave(rng, height, width, spacing, kind)

@@ -1,6 +1,7 @@
 """Made-up words, set in type or written with a broad pen."""
 
 import functools
+import itertools
 import pathlib
 
 import cv2
@@ -93,7 +94,7 @@ def book_hand(rng: Rng, width: int, x_height: float, weight: float, pitch: float
 
 def pen_path(plane: Plane, points: np.ndarray, nib: np.ndarray) -> None:
   """Drags a flat nib, given as half its edge, along (x, y) points."""
-  for start, end in zip(points, points[1:], strict=False):
+  for start, end in itertools.pairwise(points):
     fill(plane, [start - nib, start + nib, end + nib, end - nib])
 
 

@@ -63,7 +63,7 @@ def _box(plane: Plane, left: float, top: float, right: float, bottom: float, pen
 
 def _rule(rng: Rng, spacing: float) -> Plane:
   plane = _canvas(spacing * 0.7, spacing * log_uniform(rng, 4, 60))
-  for y in pick(rng, ([4.0], [4.0], [4.0], [4, 4 + 0.4 * spacing])):
+  for y in pick(rng, ([4.0], [4.0], [4.0], [4, 4 + 0.4 * spacing], [4, 4 + 0.65 * spacing])):
     stroke(plane, [(2, y), (plane.shape[1] - 2, y + rng.normal(0, 0.5))], _pen(rng, spacing))
   if chance(rng, 0.2):
     plane[:, np.arange(plane.shape[1]) % round(spacing) > 0.55 * spacing] = 0
@@ -148,7 +148,19 @@ def _woodcut(rng: Rng, spacing: float) -> Plane:
   return plane
 
 
+def _border(rng: Rng, spacing: float) -> Plane:
+  """A band of one printer's flower, repeated."""
+  side = round(spacing * rng.uniform(0.8, 2))
+  quarter = clouds(rng, (side, side), spacing * rng.uniform(0.15, 0.4) + 1) > rng.uniform(-0.2, 0.6)
+  flower = np.block([[quarter, quarter[:, ::-1]], [quarter[::-1], quarter[::-1, ::-1]]])
+  return _blurred(np.tile(flower, (pick(rng, (1, 2)), int(rng.integers(3, 10)))) * np.uint8(255))
+
+
+def _blurred(plane: Plane) -> Plane:
+  return cv2.GaussianBlur(np.pad(plane, 2), (3, 3), 0.6)
+
+
 _LOOKALIKES = (
-  *[(SYMBOL, make) for make in (_rule, _rule, _hairpin, _bracket, _grid, _woodcut)],
+  *[(SYMBOL, make) for make in (_rule, _rule, _hairpin, _bracket, _grid, _woodcut, _border)],
   *[(TEXT, make) for make in (_caption, _caption, _title, _paragraph, _handwriting)],
 )

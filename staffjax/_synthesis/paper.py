@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from staffjax._core.page import Gray
-from staffjax._synthesis.chance import Field, Rng, chance, clouds, grain, log_uniform, pick
+from staffjax._synthesis.chance import Field, Rng, chance, clouds, grain, log_uniform, pick, wobble
 
 
 def paper(rng: Rng, shape: tuple[int, int], samples: Sequence[Gray]) -> Field:
@@ -36,8 +36,23 @@ def page_edge(rng: Rng, shape: tuple[int, int]) -> Field:
   return outside
 
 
+def surround(rng: Rng, shape: tuple[int, int]) -> tuple[Field, Field]:
+  """Where the page has ended, and the brightness there: a desk, a lid, or the leaves below."""
+  distance = _distance(rng, shape, near_side=True)
+  outside = np.clip(distance / log_uniform(rng, 0.7, 5) + 0.5, 0, 1)
+  if chance(rng, 0.55):
+    level = pick(rng, (0.0, 0.0, rng.uniform(0, 0.4), 1.0))
+    corner = page_edge(rng, shape) if chance(rng, 0.3) else 0
+    return np.maximum(outside, corner), np.full(shape, level, np.float32)
+  depth = np.clip(distance, 0, 499).astype(int)
+  leaves = 0.7 + rng.uniform(0.03, 0.2) * wobble(rng, 500, log_uniform(rng, 1.5, 10))
+  leaves[: int(rng.integers(2, 12))] = rng.uniform(0.1, 0.6)
+  leaves[int(log_uniform(rng, 8, 300)) :] = pick(rng, (0.05, rng.uniform(0, 1), 0.95))
+  return outside, np.clip(leaves[depth] * (1 + 0.08 * clouds(rng, shape, 12)), 0, 1)
+
+
 def _distance(rng: Rng, shape: tuple[int, int], near_side: bool = False) -> Field:
-  """Signed distance from a slightly crooked line, which mostly runs with one of the page's sides."""
+  """Signed distance from a slightly crooked line, which mostly runs with a side of the page."""
   angle = rng.integers(4) * np.pi / 2 + rng.normal(0, pick(rng, (0.01, 0.06, 0.3)))
   cos, sin = np.float32(np.cos(angle)), np.float32(np.sin(angle))
   ys, xs = (np.arange(n, dtype=np.float32) - n / 2 for n in shape)

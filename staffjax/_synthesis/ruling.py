@@ -24,7 +24,7 @@ class Ruling:
   @classmethod
   def draw(cls, rng: Rng, spacing: float, by_hand: bool) -> "Ruling":
     thick = chance(rng, 0.15)
-    share = rng.uniform(0.17, 0.28) if thick else log_uniform(rng, 0.05, 0.18)
+    share = log_uniform(rng, 0.17, 0.4) if thick else log_uniform(rng, 0.045, 0.18)
     worn = by_hand or chance(rng, 0.35)
     return cls(
       thickness=max(0.9, share * spacing),
@@ -67,7 +67,7 @@ def _rule_line(
   ys += ruling.waver * (wobble(rng, len(xs), spacing * pick(rng, (4, 12, 30))) + rng.normal())
   swell = wobble(rng, len(xs), spacing * log_uniform(rng, 0.2, 5)) + rng.normal()
   width = np.maximum(ruling.thickness * np.exp(0.8 * ruling.unevenness * swell), 0.7)
-  width = np.minimum(width, 0.33 * spacing)
+  width = np.minimum(width, 0.46 * spacing)
   if ruling.on_grid:
     width = np.round(width)
     ys = np.round(ys - width / 2 + 0.5) + width / 2 - 0.5

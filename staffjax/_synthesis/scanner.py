@@ -10,7 +10,7 @@ from staffjax._core import labels as label
 from staffjax._core.page import Gray, Pixels
 from staffjax._synthesis.chance import Field, Rng, chance, clouds, grain, log_uniform, pick
 from staffjax._synthesis.drawing import HALF, Drawing, exact_labels
-from staffjax._synthesis.paper import page_edge, paper
+from staffjax._synthesis.paper import page_edge, paper, surround
 
 # The share of red, green and blue light that an ink takes, at full strength.
 _BLACK, _BROWN = (1.0, 1.0, 1.0), (0.8, 0.92, 1.0)
@@ -37,7 +37,7 @@ def bilevel_scan(rng: Rng, drawing: Drawing) -> tuple[Gray, label.Labels]:
     level = _blur(cv2.max(staff, rest), rng.uniform(0.5, 1.1) * fineness).astype(np.float32)
     level += rng.uniform(0, 32) * clouds(rng, shape, rng.uniform(1, 3)) * (level > 8)
     ink = level > rng.uniform(70, 155) + rng.uniform(0, 18) * clouds(rng, shape, 120)
-  elif style < 0.55:
+  elif style < 0.63:
     # Spots that bite into a stroke's edge or grow out of it, as in the ICDAR 2013 set.
     level = _blur(ink * np.uint8(255), rng.uniform(1, 2) * fineness)
     spots = clouds(rng, shape, rng.uniform(2, 6) * fineness + 0.5, rng.uniform(0.7, 1.5))
@@ -92,8 +92,8 @@ def photograph(
     lines = covers[0] * line
     light = (1 - lines) * (1 - marks) if translucent else 1 - np.maximum(lines, marks)
     channels.append(light * sheet * shade)
-  if not digital and chance(rng, 0.12):
-    outside, desk = page_edge(rng, shape), pick(rng, (0.0, 0.0, rng.uniform(0, 0.4), 1.0))
+  if not digital and chance(rng, 0.16):
+    outside, desk = surround(rng, shape)
     channels = [channel + outside * (desk - channel) for channel in channels]
     labels[outside > 0.5] = label.BACKGROUND
   return sensor(rng, cv2.merge(channels) * 255, noisy=not digital), labels

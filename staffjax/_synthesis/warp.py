@@ -53,7 +53,7 @@ class Warp:
     )
     return cls(
       zoom=(zoom * math.exp(rng.normal(0, 0.07)), zoom),
-      degrees=rng.normal(0, pick(rng, (0.4, 1.5, 4))),
+      degrees=rng.normal(0, pick(rng, (0.4, 0.4, 1.5, 1.5, 4, 4, 10))),
       shear=rng.normal(0, 0.05),
       waves=waves,
     )

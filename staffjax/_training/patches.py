@@ -62,7 +62,7 @@ def _warp(rng: Rng, entry: Entry, recipe: Recipe, most_zoom: float) -> Warp:
   settings, zoom = recipe.patches, 1.0
   if settings.spacing and entry.spacing:
     least, greatest = (spacing / entry.spacing for spacing in settings.spacing)
-    if least <= 1 <= greatest and chance(rng, 0.3):
+    if least <= 1 <= greatest and chance(rng, 0.4 if entry.kind == "bilevel" else 0.3):
       return (
         Warp() if chance(rng, 0.6) or not settings.augment else Warp.draw(rng, 1, entry.spacing)
       )
@@ -99,17 +99,22 @@ def _redrawn(
     window = Drawing.from_labels(known, entry.spacing).planes
     if known.max() == label.UNLABELLED:
       unknown = cv2.remap(known, source, None, cv2.INTER_NEAREST) == label.UNLABELLED
-  planes = _resample(window, source, warp.zoom[1], cv2.BORDER_CONSTANT)
+  if entry.kind == "bilevel" and warp.zoom[1] > 0.45 and chance(rng, 0.15):
+    # The jagged edges of a bilevel picture that was turned or scaled as such.
+    planes = cv2.remap(window, source, None, cv2.INTER_NEAREST)
+  else:
+    planes = _resample(window, source, warp.zoom[1], cv2.BORDER_CONSTANT)
   drawing = Drawing(planes=planes, spacing=(entry.spacing or 20) * warp.zoom[1])
 
-  bilevel = chance(rng, recipe.patches.bilevel_share)
+  as_scanned = entry.kind == "bilevel" and warp == Warp()
+  bilevel = chance(rng, recipe.patches.bilevel_share ** (0.4 if as_scanned else 1))
   if bilevel:
     look = "clean" if chance(rng, 0.8 if warp == Warp() else 0.12) else "bilevel"
   else:
     look = "colour" if colour and chance(rng, 0.9) else "gray"
   pixels, labels = damage_patch(rng, drawing, look, papers)
   if not bilevel:
-    if drawing.spacing < 22 and chance(rng, 0.12):
+    if drawing.spacing < 22 and chance(rng, 0.15):
       # What a coarse scan looks like once it is enlarged into the known range.
       coarse = cv2.resize(pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
       pixels = cv2.resize(coarse, labels.shape, interpolation=cv2.INTER_CUBIC)

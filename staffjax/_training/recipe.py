@@ -32,7 +32,7 @@ class Patches:
 
   size: int = 256
   pages: str = "any"
-  shares: tuple[float, ...] = (0.44, 0.1, 0.38, 0.08)
+  shares: tuple[float, ...] = (0.46, 0.08, 0.38, 0.08)
   generated: int = 0
   borrowed: int = 0
   kinds: tuple[str, ...] = ()

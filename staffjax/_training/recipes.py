@@ -14,13 +14,13 @@ replace = dataclasses.replace
 OPEN = Recipe(
   name="open",
   patches=Patches(generated=700, shares=(0, 0, 1, 0)),
-  validation=Validation(generated=12),
-  steps=7000,
+  validation=Validation(every=2500, generated=12),
+  steps=5000,
 )
 DEFAULT = Recipe(
   name="default",
   patches=Patches(generated=700, borrowed=120),
-  validation=Validation(every=2000, generated=12),
+  validation=Validation(every=3000, generated=8),
   steps=30000,
   seed=1,
 )

@@ -10,7 +10,7 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)[:, None]
 
 
 def transferred(source: Model, fresh: dict[str, np.ndarray], classes: int) -> dict[str, np.ndarray]:
-  """`source`'s weights in the shapes of `fresh`. A new class starts as a little less than symbol."""
+  """`source`'s weights in the shapes of `fresh`. A new class starts as a weaker symbol."""
   weights = {}
   for name, wanted in fresh.items():
     array = source.weights.get(name)
