@@ -43,7 +43,7 @@ class Engine:
 
   def run(self, pixels: Pixels, *, bilevel: bool, blank: tuple[int, ...]) -> np.ndarray:
     """The program's output for a whole page. `blank` is what it gives on bilevel paper."""
-    with stage("tile"):
+    with stage("normalise"):
       jobs = [_Job(pixels, c, bilevel) for c in self._tiler.corners(pixels, only_ink=bilevel)]
       self._waiting.extend(jobs)
       self._feeder.submit(self._feed)

@@ -4,13 +4,20 @@ import os
 import pathlib
 
 from staffjax._core.errors import UsageError
+from staffjax._models.folder import Model, read_model
 from staffjax._result import Method
 
 NETWORKS = ("default", "open", "manuscript", "sae", "gan", "unet", "pixel_cnn")
 CLASSICAL = ("stave_dp", "lth", "alth")
 
 
-def model_folder(method: str | os.PathLike[str]) -> pathlib.Path:
+def load_model(method: str | os.PathLike[str]) -> Model:
+  if method in CLASSICAL:
+    raise UsageError(f"{method} is a classical method and has no weights. Name a network.")
+  return read_model(_model_folder(method))
+
+
+def _model_folder(method: str | os.PathLike[str]) -> pathlib.Path:
   """The folder of a shipped model, a model of the user's, or a workdir's best model."""
   if isinstance(method, str) and method in NETWORKS:
     package = pathlib.Path(__file__).parents[1]
@@ -39,8 +46,7 @@ def load_method(
     return ClassicalMethod(
       method, binarize=binarize, staff_lines=staff_lines, mask_background=mask_background
     )
-  folder = model_folder(method)
+  model = load_model(method)
   from staffjax._inference.method import NetworkMethod
-  from staffjax._models.folder import read_model
 
-  return NetworkMethod(read_model(folder), name=str(method), tile=tile)
+  return NetworkMethod(model, name=str(method), tile=tile)

@@ -62,6 +62,9 @@ class Compact(Network):
   def __call__(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
     return self._label_all(self.pad(pixels), self.context(pixels, "SAME", dtype))
 
+  def centre(self, tiles: Tiles, dtype: DTypeLike) -> Features:
+    return self._label_all(self._seen(tiles), self.context(tiles, "VALID", dtype))
+
   def context(self, pixels: Tiles, padding: str, dtype: DTypeLike) -> Features:
     """Features of each cell. With "VALID" padding, only of the cells inside the halo."""
     x = jax.nn.relu(self.stem.dense(as_ink(fold(pixels, 8), dtype) - 0.15))
@@ -153,7 +156,11 @@ class Compact(Network):
     dark = fold(trim(tiles, self.halo)[..., :1], CELL) < 128
     inked = self.gate.dense(context).max(-1) > GATE_LOGIT
     active = jnp.where(bilevel[:, None, None], dark.any(-1), inked)
-    return trim(tiles, self.halo - (self.window - CELL) // 2), context, dark, active
+    return self._seen(tiles), context, dark, active
+
+  def _seen(self, tiles: Tiles) -> Tiles:
+    """What the windows of the centre's cells cover."""
+    return trim(tiles, self.halo - (self.window - CELL) // 2)
 
   def _idle(self, finish: Finish) -> Array:
     background = jnp.where(jnp.arange(self.classes) == 0, 30.0, 0.0)

@@ -5,11 +5,13 @@ import functools
 import pathlib
 from collections.abc import Callable, Sequence
 
+import cv2
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
 import staffjax
+from staffjax._core import labels as label
 from staffjax._core.errors import InputError, UsageError
 from staffjax._core.levels import levelled
 from staffjax._core.page import Gray
@@ -123,6 +125,21 @@ def build_corpus(
   return corpus
 
 
+def staff_spacing(truth: LabelledPage) -> float:
+  """From the lines, the staff labels or the picture, whichever first tells it; else 0."""
+  if spacings := [staff.spacing for staff in truth.staves or () if staff.spacing]:
+    return float(np.median(spacings))
+  staff = cv2.inRange(truth.labels, label.STAFF, label.STAFF)
+  # Distances between the middles of the lines that each sampled column crosses.
+  edges = np.flatnonzero(np.diff(np.pad(staff[:, ::8].T, ((0, 0), (1, 1))).ravel()))
+  gaps = np.diff((edges[::2] + edges[1::2]) / 2)
+  gaps = gaps[(gaps >= 5) & (gaps < 200)]
+  if len(gaps) < 30:
+    return survey(truth.page.gray).spacing or 0.0
+  rough = np.quantile(gaps, 0.35)
+  return float(np.median(gaps[(gaps > 0.7 * rough) & (gaps < 1.4 * rough)]))
+
+
 _Job = tuple[object, Callable[[], Content]]
 
 
@@ -139,14 +156,12 @@ def _real_job(example: Example) -> _Job:
   def make() -> Content:
     loaded = example.load()
     page, labels = loaded.page, loaded.labels
-    spacings = [staff.spacing for staff in loaded.staves or () if staff.spacing]
-    spacing = float(np.median(spacings)) if spacings else survey(page.gray).spacing
     pixels = levelled(page, colour=page.pixels.ndim == 3 and not page.bilevel)
     return Content(
       planes=np.dstack([pixels, labels]),
       labels=labels,
       kind="bilevel" if page.bilevel else "gray",
-      spacing=spacing or 0.0,
+      spacing=staff_spacing(loaded),
     )
 
   stamps = [

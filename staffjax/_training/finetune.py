@@ -12,7 +12,7 @@ from staffjax._core.tables import table
 from staffjax._inference.method import NetworkMethod
 from staffjax._io.overlay import render_overlay
 from staffjax._io.png import encode_pixels
-from staffjax._methods.registry import model_folder
+from staffjax._methods.registry import load_model
 from staffjax._models.architectures import Compact
 from staffjax._models.folder import Model, read_model
 from staffjax._training.corpus import Corpus
@@ -81,7 +81,7 @@ def report(start: Model, corpus: Corpus, workdir: pathlib.Path, *, silent: bool)
 
 def _best_fit(corpus: Corpus, classes: int) -> Model:
   names = tuple(map(str, range(classes)))
-  models = {name: read_model(model_folder(name)) for name in _CANDIDATES}
+  models = {name: load_model(name) for name in _CANDIDATES}
   scores = {n: validate(m, corpus.validation, names).scores["macro_f1"] for n, m in models.items()}
   best = max(scores, key=lambda name: scores[name])
   say(f"Starting from {best}, which fits these labels best (macro F1 {scores[best]:.1f}).")

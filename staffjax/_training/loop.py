@@ -97,7 +97,7 @@ def _starting_point(
   )
   if restored := checkpoints.restore(shapes):
     return restored
-  state = jax.jit(learner.initial_state, out_shardings=everywhere)()
+  state = learner.placed_state(mesh)
   if init:
     for group in ("weights", "statistics"):
       arrays = transferred(init, state["network"][group], len(learner.recipe.classes))

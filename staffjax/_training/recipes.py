@@ -36,13 +36,13 @@ MANUSCRIPT = Recipe(
     generated=300,
     borrowed=60,
     kinds=_CHANT_KINDS,
-    shares=(0, 0.45, 0.43, 0.12),
+    shares=(0, 0.35, 0.53, 0.12),
     spacing=(13.0, 25.0),
     bilevel_share=0.06,
   ),
   loss=Loss(edge_weight=0.6, cells=0.35),
   validation=Validation(generated=6, measure="macro_f1"),
-  steps=4000,
+  steps=4500,
 )
 FINETUNE = Recipe(
   name="finetune",
@@ -53,8 +53,8 @@ FINETUNE = Recipe(
   patches=Patches(spacing=(), shares=(1, 1, 0, 0), bilevel_share=1.0),
   loss=Loss(edge_weight=1.0, cells=0.4),
   optimiser=Optimiser(rate=2e-3, decay=0.9, warmup=20),
-  validation=Validation(every=400, share=0.1, measure="macro_f1"),
-  steps=2400,
+  validation=Validation(every=500, share=0.1, measure="macro_f1"),
+  steps=2000,
 )
 
 # As published: pages are taken as they are, at a constant rate, with the loss on every pixel.

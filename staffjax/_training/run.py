@@ -8,8 +8,7 @@ import jax
 import staffjax
 from staffjax._core.errors import UsageError
 from staffjax._inference import devices
-from staffjax._methods.registry import CLASSICAL, model_folder
-from staffjax._models.folder import Model, read_model
+from staffjax._methods.registry import load_model
 from staffjax._training import finetune, loop, workdir
 from staffjax._training.corpus import Corpus, Sources, gather
 from staffjax._training.recipe import Recipe
@@ -29,7 +28,7 @@ def run_training(
   device_count: int | None = None,
 ) -> workdir.Progress:
   devices.configure()
-  start = initial_model(init) if init else None
+  start = load_model(init) if init else None
   if not sources.data and not recipe.patches.generated:
     raise UsageError(f"the recipe {recipe.name} needs labelled pages. Give --data=DIR.")
   with workdir.locked(folder):
@@ -53,12 +52,6 @@ def run_training(
     if recipe.adapt and start:
       finetune.report(start, corpus, folder, silent=jax.process_index() > 0)
   return progress
-
-
-def initial_model(name: str) -> Model:
-  if name in CLASSICAL:
-    raise UsageError(f"--init={name}: it has no weights. Give a network's name or folder.")
-  return read_model(model_folder(name))
 
 
 def _census(corpus: Corpus) -> dict[str, int]:

@@ -43,6 +43,9 @@ class Learner:
       }
     return state
 
+  def placed_state(self, mesh: Mesh) -> State:
+    return jax.jit(self.initial_state, out_shardings=NamedSharding(mesh, PartitionSpec()))()
+
   def is_adversarial(self, step: int) -> bool:
     return self.recipe.loss.adversarial and step >= self.recipe.loss.pretrain * self.recipe.steps
 

@@ -1,0 +1,109 @@
+"""Trains the shipped models, measures them and writes them to checkpoints/.
+
+  python -m experiments.ship --model=open,default
+
+It runs in a folder whose data/ holds the public sets, as docs/models.md lays them out. A finished
+workdir in runs/ is not trained again.
+"""
+
+import dataclasses
+import pathlib
+from collections.abc import Sequence
+
+from absl import app, flags
+
+from staffjax._cli import main as cli
+from staffjax._data.dataset import open_dataset
+from staffjax._evaluation import evaluate
+from staffjax._inference.method import NetworkMethod
+from staffjax._methods.registry import NETWORKS, load_model
+from staffjax._models.folder import write_model
+
+_MODELS = flags.DEFINE_list("model", ["open", *sorted(set(NETWORKS) - {"open"})], "In order.")
+_CHECKPOINTS = pathlib.Path(__file__).parents[1] / "checkpoints"
+
+_BOOKS = [f"data/chant-layers/{name}" for name in ("CH-P_18", "F-Pn_Latin_15181", "NZ-Wt_MSR-03")]
+_GENERAL = [
+  "--data=data/handwritten/train,data/chant-staves/train",
+  "--val=data/handwritten/val",
+  "--symbols=data/handwritten/train,data/handwritten/train,data/chant-shapes",
+  "--paper=data/paper",
+]
+_CHANT = [
+  f"--data={','.join(f'{book}/train' for book in _BOOKS)}",
+  "--symbols=data/chant-shapes",
+  "--paper=data/paper",
+]
+_RUNS = {
+  "open": ["--recipe=open"],
+  "default": ["--recipe=default", *_GENERAL, "--init=runs/open"],
+  "manuscript": ["--recipe=manuscript", *_CHANT, "--init=runs/open"],
+  "pixel_cnn": ["--recipe=pixel_cnn_narrow", *_CHANT],
+  **{name: [f"--recipe={name}_narrow", *_GENERAL] for name in ("sae", "gan", "unet")},
+}
+_CREDITS = {
+  "handwritten": "MUSCIMA++ 2.0 (Hajič jr. and Pecina), made on CVC-MUSCIMA (Fornés, Dutta, Gordo "
+  "and Lladós). CC BY-NC-SA 4.0.",
+  "chant-staves": "Nevers and Assisi pages with staff lines labelled by the OMMR4all project, "
+  "Würzburg (OMMR4all/datasets). No licence stated. Pixel labels are inferred from the lines.",
+  "chant-layers": "Pages labelled in Pixel.js by people at DDMAL, McGill (DDMAL/mothra). No "
+  "licence stated.",
+  "chant-shapes": "Einsiedeln and Salzinnes masks labelled by people at DDMAL "
+  "(DDMAL/e2e-omr-resources). No licence stated.",
+  "paper": "Blank paper from DocCreator (LGPL-3.0) and Augraphy (MIT).",
+}
+_DIFFERENCES = {
+  "sae": "16 filters in place of 96; 128-pixel patches; Muon with a falling rate in place of "
+  "Adadelta; threshold 0.5.",
+  "unet": "16 to 32 filters a layer; 128-pixel patches in batches of 8; Muon with a falling rate "
+  "in place of Adam.",
+  "gan": "16 to 32 filters a layer and a discriminator of 8 to 16; 128-pixel patches in batches of "
+  "8; Muon with a falling rate in place of Adam; the squared error alone for 40% of the run.",
+  "pixel_cnn": "16 filters in place of 64; trained densely on 88-pixel patches with Muon, not on "
+  "balanced windows with Adadelta; pages scaled to a staff spacing of 16 to 20.",
+}
+_SHARED_DIFFERENCE = (
+  " One set of weights for every kind of page, trained on augmented and generated pages and not on "
+  "the paper's."
+)
+
+
+def main(argv: Sequence[str]) -> int:
+  for name in _MODELS.value:
+    if status := cli.run(["train", *_RUNS[name], f"--workdir=runs/{name}", "--cache=cache"]):
+      return status
+    model = load_model(f"runs/{name}")
+    used = {key: text for key, text in _CREDITS.items() if f"data/{key}" in " ".join(_RUNS[name])}
+    tests = ["data/handwritten/test", "data/icdar2013", "data/other-scores"]
+    if "chant-layers" in used:
+      tests = [f"{book}/test" for book in _BOOKS]
+    method = NetworkMethod(model)
+    pages = [p for t in tests for p in evaluate.score_pages([method], open_dataset(t), name=t[5:])]
+    scores = {
+      row["set"]: {key: round(row[key], 2) for key in ("pages", "symbol_f", "staff_f", "macro_f1")}
+      for row in evaluate.summarise(pages)
+    }
+    about = model.about | {
+      "credits": used,
+      "terms": _terms(used),
+      "scores": model.about["scores"] | scores,
+    }
+    if "init" in about:
+      about["init"] = about["init"] | {"terms": _terms({})}
+    if name in _DIFFERENCES:
+      about["differs_from_paper"] = _DIFFERENCES[name] + _SHARED_DIFFERENCE
+    write_model(dataclasses.replace(model, about=about), _CHECKPOINTS / name)
+    print(name, scores)
+  return 0
+
+
+def _terms(used: dict[str, str]) -> str:
+  if not used:
+    return "Apache-2.0, like the code. Trained on generated pages only, with no outside picture."
+  if "handwritten" in used:
+    return "Non-commercial: some training data is CC BY-NC-SA 4.0, and some states no licence."
+  return "Some training data states no licence. Ask its makers before commercial use."
+
+
+if __name__ == "__main__":
+  app.run(main)
