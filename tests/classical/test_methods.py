@@ -1,3 +1,8 @@
+import json
+import pathlib
+import subprocess
+import sys
+
 import cv2
 import numpy as np
 import pytest
@@ -10,8 +15,10 @@ from staffjax._core.errors import UsageError
 from staffjax._core.page import Page
 from staffjax._evaluation.metrics import score
 from staffjax._staves.matching import match_lines
+from staffjax._synthesis.deformations import DEFORMATIONS
 from tests.staves.pages import draw, page_of, rotate, staff
 
+ROOT = pathlib.Path(__file__).parents[2]
 every_method = pytest.mark.parametrize("name", ["stave_dp", "lth", "alth"])
 STAVES = [staff(60, wave=8), staff(240, wave=8)]
 
@@ -147,6 +154,24 @@ def test_a_wrong_setting_is_told_the_choices(name, settings, message):
 def test_every_setting_changes_the_fingerprint():
   settings = [{}, {"binarize": "wolf"}, {"staff_lines": 4}, {"mask_background": True}]
   assert len({ClassicalMethod("lth", **some).fingerprint for some in settings}) == len(settings)
+
+
+def test_the_deformation_table_has_every_row_and_resumes(tmp_path):
+  truth = draw(STAVES)
+  for folder, pixels in (("images", page_of(truth).gray), ("labels", truth)):
+    (tmp_path / "pages" / folder).mkdir(parents=True)
+    Image.fromarray(pixels).save(tmp_path / "pages" / folder / "a.png")
+  command = [sys.executable, "-m", "experiments.deformation_table", "--method=alth"]
+  command += [f"--test={tmp_path / 'pages'}", f"--out={tmp_path / 'out'}"]
+  first, second = (
+    subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True) for _ in range(2)
+  )
+  (written,) = tmp_path.glob("out/*/results.json")
+  rates = {row["deformation"]: row["alth"] for row in json.loads(written.read_text())["rows"]}
+  assert rates.keys() == {*DEFORMATIONS, "mean"}
+  assert rates["ideal"] < 1 < rates["kanungo"]
+  assert first.stdout == second.stdout
+  assert "under ideal" in first.stderr and "under ideal" not in second.stderr
 
 
 def test_error_rates_on_real_handwriting(real_data):
