@@ -139,7 +139,7 @@ def _best_window(
       is_usual = last - first + 1 == usual
       score = sum(gains[first : last + 1]) + _USUAL_BONUS * is_usual
       # A weak line between strong ones may be the gap between two staves.
-      enough = 0.0 if is_usual else 0.45
+      enough = 0.0 if is_usual or (not usual and last - first < 5) else 0.45
       score -= 1.6 * sum(max(enough - gain, 0) for gain in gains[first + 1 : last])
       if last > first:
         spacing = statistics.median(gaps[first:last])

@@ -72,7 +72,7 @@ def _has_clear_spaces(page: Strokes, staff: Staff) -> bool:
 
 
 def _holds_notes(page: Strokes, staff: Staff) -> bool:
-  x = np.arange(*staff.ends[:, 0], page.step)
+  x = np.arange(staff.ends[0, 0], staff.ends[1, 0], page.step)
   top, bottom = (np.interp(x, *staff.lines[index].T) for index in (0, -1))
   symbols = page.symbols_at(x, np.linspace(top, bottom, 3 * len(staff.lines) - 2))
   return bool(np.mean(symbols.sum(axis=0) >= 2) >= 0.03)

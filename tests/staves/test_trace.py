@@ -90,10 +90,12 @@ def test_keeps_staves_apart_and_in_reading_order(name):
   assert_found(draw(LAYOUTS[name], (480, 800)), LAYOUTS[name])
 
 
-def test_restores_an_inner_line_that_has_faded():
-  truth = [staff(40), staff(160), staff(280)]
+@pytest.mark.parametrize("tops", [[160], [40, 160, 280]])
+@pytest.mark.parametrize("line", [1, 2])
+def test_restores_an_inner_line_that_has_faded(tops, line):
+  truth = [staff(top) for top in tops]
   labels = draw(truth, notes=False)
-  labels[170:178] = label.BACKGROUND
+  labels[156 + 14 * line : 164 + 14 * line] = label.BACKGROUND
   assert_found(labels, truth)
 
 
