@@ -4,7 +4,7 @@
 #   sbatch examples/slurm_remove.sh archive/ out/ --write=symbols,staves
 #
 # Submit the whole array again to go on after a time limit or a failure. It may have another size
-# then, as long as the first has ended. For GPUs, add --gpus-per-task=1 before the script's name.
+# then, as long as the first has ended. For GPUs, add --gres=gpu:1 before the script's name.
 #
 #SBATCH --job-name=staffjax
 #SBATCH --array=0-15

@@ -26,7 +26,7 @@ class Record(TypedDict):
 
   staffjax_manifest: int
   name: str
-  status: Literal["done", "failed"]
+  status: Literal["done", "partial", "failed"]
   source: Stamp
   page: int | None
   method: str
@@ -72,12 +72,17 @@ class History:
     return json.loads(self._lines[name][1]) if name in self._lines else None
 
   def current(self) -> Iterator[Record]:
-    """Oldest first, without the pages and failures of files that have been replaced since."""
+    """Oldest first, without what has been replaced since: older versions of a file, failures that
+    were mended, and pages that have got another name."""
     lines = [line for _, line in sorted(self._lines.values())]
-    latest = {}
+    states, names = {}, {}
     for record in map(json.loads, lines):
-      latest[_file_name(record)] = _state(record)
-    return (r for r in map(json.loads, lines) if latest[_file_name(r)] == _state(r))
+      states[_file_name(record)] = _state(record)
+      names[record["source"]["path"]] = _file_name(record)
+    for record in map(json.loads, lines):
+      name = _file_name(record)
+      if states[name] == _state(record) and names[record["source"]["path"]] == name:
+        yield record
 
 
 class Writer:

@@ -81,9 +81,10 @@ class PageWorker:
     if earlier and not missing:
       # A file that was moved or touched gets a new line, to spare the next run its checksum.
       touched = (earlier["source"], earlier["outputs"]) != (record["source"], outputs)
-      # So does one that last time could not be opened, to clear that failure.
-      if touched or self._was_refused(volume.source, since=earlier):
-        earlier.update({"source": record["source"], "outputs": outputs})
+      # So does one with a failure that no longer holds, to clear it.
+      partial = earlier.pop("error", None)
+      if touched or partial or self._was_refused(volume.source, since=earlier):
+        earlier.update({"status": "done", "source": record["source"], "outputs": outputs})
         self._append(earlier)
       return Outcome("skipped")
 
@@ -93,12 +94,22 @@ class PageWorker:
     result = self.method.separate(page, probabilities="probabilities" in missing)
     record["height"], record["width"] = page.shape
     record["staves"], record["doubt"] = len(result.staves), round(doubt(result), 4)
+    refusals: list[InputError] = []
     written = write_outputs(
-      result, out / record["name"], missing, staging=self.staging, inputs=self._inputs
+      result,
+      out / record["name"],
+      missing,
+      staging=self.staging,
+      inputs=self._inputs,
+      on_refusal=refusals.append,
     )
     for kind, paths in written.items():
       outputs[kind] = [stamps.stamp(path, path.relative_to(out).as_posix()) for path in paths]
     record["seconds"], record["outputs"] = round(time.perf_counter() - start, 3), outputs
+    if refusals:
+      # An encoder knows the file's name, but not its folder or the page's number.
+      causes = (str(error).removeprefix(f"{page.name}: ") for error in refusals)
+      return self._fail(record, f"{volume.place(index)}: {' '.join(causes)}")
     self._append(record)
     return Outcome("done")
 
@@ -132,7 +143,7 @@ class PageWorker:
     )
 
   def _fail(self, record: Record, message: str) -> Outcome:
-    record["status"], record["error"] = "failed", message
+    record["status"], record["error"] = "partial" if record.get("outputs") else "failed", message
     self._append(record)
     return Outcome("failed", message)
 

@@ -39,9 +39,9 @@ def write_report(
     raise UsageError(
       f"{printable(out)}: no manifest of a run here. Give the --out folder of staffjax remove."
     )
-  done = [record for record in records if record["status"] == "done"]
+  done = [record for record in records if record["status"] != "failed"]
   done.sort(key=lambda record: (-record["doubt"], record["name"]))
-  failures = sorted(r["error"] for r in records if r["status"] == "failed" and not _is_dropped(r))
+  failures = sorted(r["error"] for r in records if r["status"] != "done" and not _is_settled(r))
 
   pictures = Previews(out)
   pages = [_describe(record, out) for record in done]
@@ -67,9 +67,11 @@ def write_report(
   return path
 
 
-def _is_dropped(record: Record) -> bool:
-  """Whether a bad file has been taken out of its folder, which is one way to deal with it."""
+def _is_settled(record: Record) -> bool:
+  """Whether a bad file has been deleted, or a closed folder opened. No later line says so."""
   path = pathlib.Path(record["source"]["path"])
+  if os.access(path, os.R_OK | os.X_OK) and path.is_dir():
+    return True
   return os.path.lexists(path.parent) and not os.path.lexists(path)
 
 

@@ -4,7 +4,7 @@ import importlib
 import json
 import pathlib
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from staffjax._core.errors import InputError, UsageError
 from staffjax._core.stopwatch import stage
@@ -72,6 +72,7 @@ def write_outputs(
   *,
   staging: pathlib.Path | None = None,
   inputs: frozenset[str] = frozenset(),
+  on_refusal: Callable[[InputError], None] | None = None,
 ) -> dict[str, list[pathlib.Path]]:
   """Writes `<stem>.<kind>.<ext>` for each kind, and returns the paths by kind.
 
@@ -80,12 +81,21 @@ def write_outputs(
   Args:
     staging: Where to make that folder, on the same file system. By default beside the outputs.
     inputs: Resolved paths that must not be replaced.
+    on_refusal: Told of a format that cannot express this page; the other kinds are then written.
+      Without it, the error is raised.
   """
   stem.parent.mkdir(parents=True, exist_ok=True)
   with tempfile.TemporaryDirectory(".partial", ".", staging or stem.parent) as name:
     folder = pathlib.Path(name)
-    with stage("encode"):
-      endings = {kind: _write_kind(result, kind, folder) for kind in kinds}
+    endings = {}
+    for kind in kinds:
+      try:
+        with stage("encode"):
+          endings[kind] = _write_kind(result, kind, folder)
+      except InputError as error:
+        if on_refusal is None:
+          raise
+        on_refusal(error)
     targets = {e: stem.with_name(stem.name + e) for group in endings.values() for e in group}
     for target in targets.values():
       if target.exists() and str(target.resolve()) in inputs:

@@ -8,6 +8,7 @@ from jaxtyping import UInt8
 from PIL import Image
 
 from staffjax._core import labels as label
+from staffjax._core.errors import InputError
 from staffjax._io.png import PALETTE
 from staffjax._result import Result
 
@@ -40,7 +41,10 @@ def render_overlay(result: Result) -> UInt8[np.ndarray, "height width 3"]:
 
 def encode_overlay(result: Result) -> bytes:
   if max(result.labels.shape) > _LONGEST_JPEG:
-    raise ValueError(f"a JPEG holds at most {_LONGEST_JPEG:,} pixels a side")
+    raise InputError(
+      f"{result._page.name}: an overlay is a JPEG, which holds at most {_LONGEST_JPEG:,} pixels a "
+      "side. Write 'labels' instead."
+    )
   file = io.BytesIO()
   # Subsampled colour would smear lines that are one pixel thick.
   Image.fromarray(render_overlay(result)).save(

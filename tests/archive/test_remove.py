@@ -10,6 +10,7 @@ from staffjax._archive import manifest
 from staffjax._archive.runner import run_archive
 from staffjax._archive.sources import find_archive
 from staffjax._cli.main import run
+from staffjax._io import overlay
 from staffjax._io.read import read_page
 from staffjax._methods.registry import load_method
 from tests.archive.folders import add_page, arguments, contents, records, remove
@@ -137,6 +138,13 @@ def test_a_file_that_is_restored_clears_its_failure(again, scans, out):
   assert [r["status"] for r in manifest.History(out).current()] == ["done"] * 3
 
 
+def test_a_page_that_gets_a_namesake_is_listed_once(again, scans, out):
+  add_page(scans / "a.bmp")
+  assert again() == 2
+  names = sorted(record["name"] for record in manifest.History(out).current())
+  assert names == ["a.bmp", "a.png", "sub/book.p0001", "sub/book.p0002"]
+
+
 def test_a_method_that_fails_on_one_page_does_not_end_the_run(scans, out):
   class Fragile(type(load_method("lth"))):
     def separate(self, page, **options):
@@ -147,6 +155,16 @@ def test_a_method_that_fails_on_one_page_does_not_end_the_run(scans, out):
   tally = run_archive(find_archive([scans], out), Fragile("lth"))
   assert tally.done == 2
   assert "a.png: there is not enough memory" in tally.errors[0]
+
+
+def test_a_format_that_cannot_hold_a_page_costs_no_other_output(scans, out, capsys, monkeypatch):
+  monkeypatch.setattr(overlay, "_LONGEST_JPEG", 200)
+  assert remove(scans, out, "--write=overlay,symbols") == 1
+  assert "book.tif, page 2: an overlay is a JPEG" in capsys.readouterr().err
+  assert [(r["status"], *r["outputs"]) for r in records(out)] == [("partial", "symbols")] * 3
+  assert remove(scans, out) == 0
+  assert "3 skipped" in capsys.readouterr().out
+  assert [r["status"] for r in manifest.History(out).current()] == ["done"] * 3
 
 
 def test_an_output_never_replaces_an_input(scans, capsys):
