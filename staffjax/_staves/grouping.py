@@ -140,7 +140,7 @@ def _best_window(
       score = sum(gains[first : last + 1]) + _USUAL_BONUS * is_usual
       # A weak line between strong ones may be the gap between two staves.
       enough = 0.0 if is_usual or (not usual and last - first < 5) else 0.45
-      score -= 1.6 * sum(max(enough - gain, 0) for gain in gains[first + 1 : last])
+      score -= 1.6 * max(enough - min(gains[first + 1 : last], default=1), 0)
       if last > first:
         spacing = statistics.median(gaps[first:last])
         score -= 2 * sum(max(abs(gap / spacing - 1) - 0.12, 0) for gap in gaps[first:last])

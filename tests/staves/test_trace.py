@@ -114,6 +114,13 @@ def test_a_line_through_the_text_does_not_link_two_staves():
   assert_found(labels, truth)
 
 
+def test_tablature_keeps_its_sixth_line_where_letters_hide_the_inner_ones():
+  truth = [staff(30), staff(130, lines=6, spacing=18), staff(290)]
+  labels = draw(truth)
+  labels[140:210, np.arange(800) % 40 < 14] = label.SYMBOL
+  assert_found(labels, truth)
+
+
 def test_a_large_initial_does_not_part_a_staff():
   truth = [staff(40), staff(200)]
   labels = draw(truth)
