@@ -2,7 +2,7 @@
 
   python -m experiments.sae_grid --train=icdar2013 --test=icdar2013 --setting=full
 
-The full setting trains all 240 combinations. The small one changes one setting at a time.
+The full setting trains all 300 combinations. The small one changes one setting at a time.
 """
 
 import functools
@@ -17,7 +17,7 @@ _TRAIN = flags.DEFINE_string("train", None, "Pages to train on.", required=True)
 _TEST = flags.DEFINE_string("test", None, "Pages to score.", required=True)
 _FORM = flags.DEFINE_enum("form", "bilevel", ["bilevel", "gray"], "The kind of page.")
 
-_FULL = itertools.product((1, 2, 3), (64, 128, 256, 512), (16, 32, 64, 96), (3, 5, 7, 9, 11))
+_FULL = itertools.product((1, 2, 3), (64, 128, 256, 384, 512), (16, 32, 64, 96), (3, 5, 7, 9, 11))
 _SMALL = [
   (3, 128, 12, 5),
   (1, 128, 12, 5),

@@ -50,10 +50,9 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   from staffjax._synthesis.damage import LOOKS, read_papers
   from staffjax._synthesis.dataset import damaged_page, write_labelled
   from staffjax._synthesis.deformations import DEFORMATIONS
-  from staffjax._synthesis.generator import KINDS, USUAL_MIX, Generator
+  from staffjax._synthesis.generator import USUAL_MIX, Generator
   from staffjax._training.monitor import tracked
 
-  _choose("kinds", flags.kinds, KINDS)
   _choose("looks", flags.looks or [""], LOOKS)
   _choose("deformation", [flags.deformation] if flags.deformation else [], list(DEFORMATIONS))
   if "borrowed" in flags.kinds and not flags.symbols:

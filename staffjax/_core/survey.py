@@ -18,9 +18,9 @@ _WINDOW = 192
 _WINDOWS = 14
 _ANGLES = np.arange(-90, 90, 1.0)
 _SPACINGS = np.geomspace(4.5, 38, 120)
-# Each level shrinks the page, to bring wider spacings into the window.
-_LEVELS = (1, 2, 4)
-_CERTAIN, _LIKELY, _PLAUSIBLE = 0.09, 0.05, 0.006
+# Shrinking the page brings wider spacings into the window.
+_SHRINKS, _WIDEST = (2, 4, 8), 125
+_CERTAIN, _LIKELY, _PLAUSIBLE = 0.11, 0.05, 0.006
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -35,25 +35,30 @@ class Survey:
   angle: float = 0.0
   strength: float = 0.0
 
+  @property
+  def certain(self) -> bool:
+    """A clear comb that a window holds at full size. Nothing but staves gives that."""
+    return self.strength > _CERTAIN and (self.spacing or 0) < _SPACINGS[-3]
+
 
 def survey(gray: Gray) -> Survey:
   return likeliest(candidates(gray))
 
 
 def candidates(gray: Gray) -> list[Survey]:
-  """The best comb at each level, from fine to coarse; only the finest if that is beyond doubt."""
-  found = []
-  for level in _LEVELS:
-    if level > 1:
-      if min(gray.shape) < 64:
-        break
-      gray = cv2.resize(gray, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    strength, spacing, angle = _best_comb(gray)
-    if strength > _PLAUSIBLE:
-      found.append(Survey(spacing=spacing * level, angle=angle, strength=strength))
-    if level == 1 and strength > _CERTAIN and spacing < _SPACINGS[-3]:
-      break
-  return found
+  """The best comb at each level, from fine to coarse; just one if that is beyond doubt."""
+  found = [_comb(gray, 1)]
+  if not found[0].certain:
+    top, left = (max(0, n // 2 - 2 * _WINDOW) for n in gray.shape)
+    middle = gray[top : top + 4 * _WINDOW, left : left + 4 * _WINDOW]
+    tiny = _comb(cv2.resize(middle, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC), 0.5)
+    if (tiny.spacing or 0) < 9 and tiny.strength > _LIKELY:
+      found.insert(0, tiny)
+    for level in _SHRINKS:
+      if min(gray.shape) >= 64:
+        gray = cv2.resize(gray, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        found.append(_comb(gray, level))
+  return [c for c in found if c.strength > _PLAUSIBLE and (c.spacing or 0) < _WIDEST]
 
 
 def likeliest(found: list[Survey]) -> Survey:
@@ -65,7 +70,8 @@ def likeliest(found: list[Survey]) -> Survey:
   return best
 
 
-def _best_comb(gray: Gray) -> tuple[float, float, float]:
+def _comb(gray: Gray, level: float) -> Survey:
+  """`level` is the page's pixels in one of `gray`."""
   power = np.zeros((_WINDOW, _WINDOW), np.float32)
   windows = _busy_windows(gray)
   for ridges in windows:
@@ -75,15 +81,18 @@ def _best_comb(gray: Gray) -> tuple[float, float, float]:
   slices = cv2.remap(power, *_polar_grid(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
   # Curved staves spread over a few degrees.
   slices = slices + 0.5 * (np.roll(slices, 1, 0) + np.roll(slices, -1, 0))
-  one, two, half = (slices @ wave / max(len(windows), 1) for wave in _waves())
-  scores = np.minimum(one, 2 * two) + 0.5 * np.minimum(one, two) - np.maximum(half, 0) * 1.5
+  one, two, half, third = (slices @ wave / max(len(windows), 1) for wave in _waves())
+  scores = np.minimum(one, 2 * two) + 0.5 * np.minimum(one, two)
+  # A comb also answers at multiples of its spacing, and beams can answer at half of it.
+  scores -= np.maximum(np.maximum(half, third), 0) * 1.2 + 0.5 * np.maximum(two - one, 0)
   row, column = np.unravel_index(scores.argmax(), scores.shape)
   # Wavy staves are steepest over the longest stretch, so take the middle of all their slopes.
   turns = (_ANGLES - _ANGLES[row] + 90) % 180 - 90
   near = scores[:, max(0, column - 4) : column + 5].max(axis=1)
   weights = np.maximum(near - 0.2 * near[row], 0) * (np.abs(turns) < 45)
   angle = (_ANGLES[row] + weights @ turns / max(weights.sum(), 1e-9) + 90) % 180 - 90
-  return float(scores[row, column]), float(_SPACINGS[column]), round(float(angle), 1)
+  spacing, strength = float(_SPACINGS[column]) * level, float(scores[row, column])
+  return Survey(spacing=spacing, angle=round(float(angle), 1), strength=strength)
 
 
 def _busy_windows(gray: Gray) -> list[Float[np.ndarray, "window window"]]:
@@ -97,7 +106,7 @@ def _busy_windows(gray: Gray) -> list[Float[np.ndarray, "window window"]]:
   places = [gray[top : top + _WINDOW, left : left + _WINDOW] for top in tops for left in lefts]
   # Sparse rows and columns cross lines of any direction.
   busy = np.array([_roughness(place[::24]) + _roughness(place[:, ::24].T) for place in places])
-  inked = np.flatnonzero(busy >= 0.5 * np.quantile(busy, 0.9) + 0.5 * busy.min())
+  inked = np.flatnonzero(busy >= 0.35 * np.quantile(busy, 0.9) + 0.65 * busy.min())
   chosen = inked[np.unique(np.linspace(0, len(inked) - 1, _WINDOWS).astype(int))]
   windows = []
   for index in chosen:
@@ -126,6 +135,6 @@ def _polar_grid() -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def _waves() -> tuple[np.ndarray, ...]:
-  """Turn a slice of the power spectrum into autocorrelation at 1, 2 and ½ spacings."""
+  """Turn a slice of the power spectrum into autocorrelation at 1, 2, ½ and ⅓ spacings."""
   phase = 2 * np.pi * np.arange(_WINDOW // 2)[:, None] / _WINDOW * _SPACINGS
-  return tuple(np.cos(phase * multiple).astype(np.float32) for multiple in (1, 2, 0.5))
+  return tuple(np.cos(phase * multiple).astype(np.float32) for multiple in (1, 2, 1 / 2, 1 / 3))

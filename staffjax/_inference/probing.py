@@ -27,7 +27,7 @@ def measure(
   """`classify` labels a part of `pixels`; None for a network that does not know staff lines."""
   found = survey.candidates(page.gray)
   guess = survey.likeliest(found)
-  if classify is None or not reading.spacing or len(found) == 1:
+  if classify is None or not reading.spacing or (len(found) == 1 and guess.certain):
     return guess
   saw_lines = False
   for candidate in found:

@@ -100,6 +100,8 @@ def read_model(folder: pathlib.Path) -> Model:
     architecture = settings.from_json(KINDS[fields.pop("kind")], fields)
     reading = settings.from_json(Reading, card.pop("reading"))
     classes = settings.from_json(tuple[str, ...], card.pop("classes"))
+    if not 3 <= len(classes) < 255:
+      raise ValueError("classes needs from 3 to 254 names")
   except (KeyError, TypeError, ValueError) as error:
     raise UsageError(
       f"{path}: a missing or wrong entry ({error}). Restore the card that training wrote."

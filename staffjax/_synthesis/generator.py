@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from staffjax._core.errors import UsageError
 from staffjax._synthesis import music
 from staffjax._synthesis.borrowed import borrow
 from staffjax._synthesis.chance import Rng, chance, log_uniform, pick
@@ -37,6 +38,11 @@ class Generator:
   symbols: Sequence[str] = ()
   spacing: tuple[float, float] = (12.0, 32.0)
   size: tuple[int, int] | None = None
+
+  def __post_init__(self) -> None:
+    for kind in self.kinds:
+      if kind not in KINDS:
+        raise UsageError(f"unknown kind of page {kind!r}. Choose from {', '.join(KINDS)}.")
 
   def draw(self, number: int) -> Drawing:
     rng = np.random.default_rng([self.seed, number])

@@ -71,17 +71,20 @@ class Warp:
       y = lifted - sum(wave.lift(x, y) for wave in self.waves)
     return np.stack([x, y], axis=-1)
 
-  def source_map(self, height: int, width: int) -> Float[np.ndarray, "height width 2"]:
-    """`source` of every pixel, interpolated from a coarse grid."""
+  def source_grid(self, height: int, width: int) -> Points:
+    """`source` at every eighth pixel, a little beyond the edges. `refine` fills in the rest."""
     ys, xs = ((np.arange(-1, n // _GRID + 2) + 0.5) * _GRID - n / 2 for n in (height, width))
-    coarse = self.source(np.stack(np.meshgrid(xs, ys), axis=-1)).astype(np.float32)
-    fine = cv2.resize(coarse, None, fx=_GRID, fy=_GRID)
-    return fine[_GRID : _GRID + height, _GRID : _GRID + width]
+    return self.source(np.stack(np.meshgrid(xs, ys), axis=-1))
 
   def _matrix(self) -> np.ndarray:
     cos, sin = math.cos(math.radians(self.degrees)), math.sin(math.radians(self.degrees))
     turn = np.array([[cos, sin], [-sin, cos]])
     return np.diag(1 / np.array(self.zoom)) @ np.array([[1, self.shear], [0, 1]]) @ turn
+
+
+def refine(grid: Points, height: int, width: int) -> Float[np.ndarray, "height width 2"]:
+  fine = cv2.resize(grid.astype(np.float32), None, fx=_GRID, fy=_GRID)
+  return fine[_GRID : _GRID + height, _GRID : _GRID + width]
 
 
 def warp_drawing(drawing: Drawing, warp: Warp) -> Drawing:
@@ -90,7 +93,7 @@ def warp_drawing(drawing: Drawing, warp: Warp) -> Drawing:
   along = np.linspace(-1, 1, 33)
   outline = np.stack(np.meshgrid(along, along), axis=-1) * centre
   width, height = (2 * np.abs(warp.target(outline)).max(axis=(0, 1)) + 1).round().astype(int)
-  source = warp.source_map(height, width) + centre.astype(np.float32)
+  source = refine(warp.source_grid(height, width) + centre, height, width)
 
   def move(line: Points) -> Points:
     steps = np.linspace(0, len(line) - 1, max(len(line), 64))

@@ -13,7 +13,7 @@ from staffjax._synthesis import scanner
 from staffjax._synthesis.chance import Rng, chance, clouds, log_uniform
 from staffjax._synthesis.damage import damage_patch
 from staffjax._synthesis.drawing import Drawing
-from staffjax._synthesis.warp import Warp
+from staffjax._synthesis.warp import Warp, refine
 from staffjax._training.cache import Entry
 from staffjax._training.recipe import Recipe
 
@@ -37,8 +37,9 @@ def cut_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray] = (
     turn = rng.random()
     rows, columns = (-1, -1) if turn < 0.12 else (1, -1) if turn < 0.18 else (1, 1)
     pixels, labels = pixels[::rows, ::columns], labels[::rows, ::columns]
-  beyond = (labels >= len(recipe.classes)) & (labels != label.UNLABELLED)
-  labels = np.where(beyond, np.uint8(min(label.SYMBOL, len(recipe.classes) - 1)), labels)
+  known = np.arange(256, dtype=np.uint8)
+  known[len(recipe.classes) : label.UNLABELLED] = label.SYMBOL
+  labels = cv2.LUT(labels, known)
   pixels = np.broadcast_to(np.atleast_3d(pixels), (*labels.shape, 3 if colour else 1))
   return {"pixels": pixels, "labels": labels, "bilevel": np.array(bilevel)}
 
@@ -74,12 +75,10 @@ def _warp(rng: Rng, entry: Entry, recipe: Recipe, most_zoom: float) -> Warp:
 
 def _read(entry: Entry, centre: np.ndarray, warp: Warp, size: int) -> tuple[np.ndarray, np.ndarray]:
   """A window of the page, and where in it each pixel of the patch lies."""
-  source = warp.source_map(size, size) + (centre + (size + 1) % 2 / 2).astype(np.float32)
-  corners = source[:: size // 8 or 1, :: size // 8 or 1].reshape(-1, 2)
-  corners = np.concatenate([corners, source[-1], source[:, -1]])
-  (left, top), (right, bottom) = corners.min(0).astype(int) - 6, corners.max(0).astype(int) + 7
-  window, top, left = entry.window(top, left, bottom, right)
-  return window, cv2.subtract(source, (float(left), float(top), 0, 0))
+  grid = warp.source_grid(size, size) + (centre + (size + 1) % 2 / 2)
+  xs, ys = grid[..., 0], grid[..., 1]
+  window, top, left = entry.window(int(ys.min()), int(xs.min()), int(ys.max()), int(xs.max()))
+  return window, refine(grid - (left, top), size, size)
 
 
 def _resample(image: np.ndarray, source: np.ndarray, zoom: float, border: int) -> np.ndarray:

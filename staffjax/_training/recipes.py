@@ -20,8 +20,8 @@ OPEN = Recipe(
 DEFAULT = Recipe(
   name="default",
   patches=Patches(generated=700, borrowed=120),
-  validation=Validation(every=3000, generated=8),
-  steps=30000,
+  validation=Validation(every=3250, generated=8),
+  steps=22750,
   seed=1,
 )
 
@@ -41,8 +41,8 @@ MANUSCRIPT = Recipe(
     bilevel_share=0.06,
   ),
   loss=Loss(edge_weight=0.6, cells=0.35),
-  validation=Validation(generated=6, measure="macro_f1"),
-  steps=4500,
+  validation=Validation(every=1750, generated=6, measure="macro_f1"),
+  steps=3500,
 )
 FINETUNE = Recipe(
   name="finetune",
@@ -106,7 +106,7 @@ SAE_NARROW = Recipe(
   steps=6000,
 )
 UNET_NARROW = replace(
-  SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=4000
+  SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=3000
 )
 GAN_NARROW = replace(
   UNET_NARROW,
@@ -120,8 +120,8 @@ PIXEL_CNN_NARROW = Recipe(
   patches=replace(MANUSCRIPT.patches, size=88),
   loss=Loss(ink_only=False),
   optimiser=Optimiser(rate=5e-3),
-  validation=Validation(generated=2, measure="macro_f1"),
-  steps=2000,
+  validation=Validation(every=1500, generated=2, measure="macro_f1"),
+  steps=1500,
 )
 
 

@@ -1,0 +1,46 @@
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from staffjax._core.survey import Survey, survey
+from staffjax._inference.framing import Framing
+from staffjax._models.folder import Reading
+from tests.samples import handwriting
+
+
+@given(st.floats(6, 100), st.floats(-90, 90), st.integers(60, 140), st.integers(60, 140))
+def test_a_point_comes_back_where_it_was(spacing, angle, height, width):
+  framing = Framing.of((height, width), Survey(spacing=spacing, angle=angle), Reading())
+  ys, xs = np.indices((height, width))
+  spot = (255 * np.exp(-((ys - 25) ** 2 + (xs - 35) ** 2) / 60)).astype(np.uint8)
+  back = framing.back(framing.forward(spot, 0))
+  moments = cv2.moments(back)
+  assert back.shape == spot.shape
+  assert (moments["m10"] / moments["m00"], moments["m01"] / moments["m00"]) == pytest.approx(
+    (35, 25), abs=0.3
+  )
+  assert 11 <= spacing * framing.zoom <= 36
+
+
+def test_a_page_in_range_is_left_alone():
+  assert Framing.of((99, 99), Survey(spacing=20, angle=2), Reading()).is_identity
+
+
+@pytest.mark.parametrize(
+  ("spacing", "degrees"), [(6, 0), (13, -40), (29, 12), (29, 89), (60, 0), (100, 3)]
+)
+def test_spacing_and_angle_are_measured_and_undone(spacing, degrees):
+  gray = handwriting(1, shape=(1000, 1000), spacing=20).page.gray
+  gray = cv2.resize(gray, None, fx=spacing / 20, fy=spacing / 20, interpolation=cv2.INTER_AREA)
+  turn = cv2.getRotationMatrix2D((len(gray) / 2,) * 2, -degrees, 1)
+  gray = cv2.warpAffine(gray, turn, gray.shape, borderValue=255)
+  found = survey(gray)
+  assert found.spacing == pytest.approx(spacing, rel=0.08)
+  assert found.angle == pytest.approx(degrees, abs=1.5)
+  assert abs(survey(Framing.of(gray.shape, found, Reading()).forward(gray)).angle) < 4
+
+
+def test_bare_paper_has_no_spacing():
+  assert survey(np.full((300, 200), 230, np.uint8)).spacing is None

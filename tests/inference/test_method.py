@@ -1,0 +1,72 @@
+import concurrent.futures
+import functools
+
+import numpy as np
+import pytest
+
+from staffjax._core.page import Page
+from staffjax._inference import devices
+from staffjax._inference.method import NetworkMethod
+from tests.samples import TINY, handwriting, untrained
+
+PAGES = [handwriting(0, look).page for look in ("bilevel", "gray", "colour")]
+
+
+@functools.cache
+def method(kind, **settings):
+  return NetworkMethod(untrained(kind), **({"tile": 128} | settings))
+
+
+def assert_agree(first, second):
+  """Random weights leave a rare pixel so near a tie that rounding decides it."""
+  for page in PAGES:
+    ours, theirs = first.separate(page).labels, second.separate(page).labels
+    assert len(np.unique(ours)) > 1
+    assert (ours != theirs).mean() < 1e-4
+
+
+@pytest.mark.parametrize("kind", TINY)
+def test_tile_batch_and_device_count_change_nothing(kind):
+  assert_agree(method(kind), method(kind, tile=200, batch=2, device_count=1))
+
+
+def test_skipping_idle_cells_changes_nothing():
+  assert_agree(method("compact"), method("compact", sparse=False))
+
+
+@pytest.mark.parametrize("kind", TINY)
+def test_labels_divide_a_bilevel_pages_ink(kind):
+  np.testing.assert_array_equal(method(kind).separate(PAGES[0]).labels > 0, PAGES[0].gray == 0)
+
+
+@pytest.mark.parametrize("kind", ["compact", "sae"])
+def test_probabilities_sum_to_one_and_leave_the_labels_alone(kind):
+  for page in PAGES:
+    result = method(kind).separate(page, probabilities=True)
+    assert result.probabilities.shape == (*page.shape, 3)
+    assert np.abs(result.probabilities.sum(-1, int) - 255).max() <= 2
+    np.testing.assert_array_equal(result.labels, method(kind).separate(page).labels)
+
+
+def test_pages_that_share_batches_come_out_as_they_do_alone():
+  alone = [method("compact").separate(page).labels for page in PAGES]
+  with concurrent.futures.ThreadPoolExecutor(6) as pool:
+    together = list(pool.map(method("compact").separate, PAGES * 4))
+  for result, wanted in zip(together, alone * 4, strict=True):
+    np.testing.assert_array_equal(result.labels, wanted)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 300), (129, 3)])
+def test_any_size_works(shape):
+  page = Page.of(np.random.default_rng(0).integers(0, 256, shape, np.uint8))
+  assert method("compact").separate(page).labels.shape == shape
+
+
+def test_a_damaged_program_cache_is_rebuilt():
+  wanted = method("sae").separate(PAGES[0]).labels
+  programs = list((devices.cache_folder() / "programs").iterdir())
+  assert programs
+  for path in programs:
+    path.write_bytes(path.read_bytes()[:-20])
+  found = NetworkMethod(untrained("sae"), tile=128).separate(PAGES[0]).labels
+  np.testing.assert_array_equal(found, wanted)

@@ -1,0 +1,51 @@
+import json
+
+import numpy as np
+import pytest
+
+import staffjax
+from staffjax._models.folder import read_model, write_model
+from tests.samples import untrained
+
+
+@pytest.fixture
+def folder(tmp_path):
+  write_model(untrained("sae"), tmp_path)
+  return tmp_path
+
+
+def test_a_model_survives_its_folder(folder):
+  assert read_model(folder).digest() == untrained("sae").digest()
+  assert sorted(path.name for path in folder.iterdir()) == ["card.json", "weights.safetensors"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_card_saved_by_a_windows_editor_opens(folder, encoding):
+  card = folder / "card.json"
+  card.write_text(card.read_text(), encoding, newline="\r\n")
+  assert read_model(folder).digest() == untrained("sae").digest()
+
+
+@pytest.mark.parametrize(
+  ("change", "message"),
+  [
+    ({"format_version": 2}, "Upgrade staffjax"),
+    ({"architecture": {"kind": "os.system"}}, "wrong entry"),
+    ({"architecture": {"kind": "sae", "depth": "two"}}, "wrong entry"),
+    ({"architecture": {"kind": "sae", "depth": 2, "filters": 5}}, "has shape"),
+    ({"classes": ["background"]}, "wrong entry"),
+  ],
+)
+def test_a_wrong_card_is_named(folder, change, message):
+  card = folder / "card.json"
+  card.write_text(json.dumps(json.loads(card.read_text()) | change))
+  with pytest.raises(staffjax.StaffjaxError, match=message) as error:
+    staffjax.load(folder)(np.eye(8))
+  assert str(folder) in str(error.value)
+
+
+def test_truncated_weights_are_named(folder):
+  path = folder / "weights.safetensors"
+  path.write_bytes(path.read_bytes()[:-9])
+  with pytest.raises(staffjax.StaffjaxError, match=r"weights\.safetensors: unreadable"):
+    staffjax.load(folder)

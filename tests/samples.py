@@ -1,0 +1,51 @@
+"""Small labelled pages and untrained models that many tests share."""
+
+import functools
+
+import numpy as np
+
+from staffjax._core.page import Page
+from staffjax._data.example import LabelledPage
+from staffjax._models.architectures import Compact, PixelCnn, Sae, UNet
+from staffjax._models.folder import Model, Reading
+from staffjax._models.networks import initial_weights
+from staffjax._synthesis import scanner
+from staffjax._synthesis.dataset import write_labelled
+from staffjax._synthesis.penmanship import write_by_hand
+
+TINY = {
+  "compact": Compact(widths=(8, 8), encoder=(0, 1), decoder=(1,), context=8, hidden=(16, 16)),
+  "sae": Sae(depth=2, filters=4),
+  "unet": UNet(filters=(4, 4, 4)),
+  "pixel_cnn": PixelCnn(filters=4),
+}
+
+
+@functools.cache
+def handwriting(seed=0, look="bilevel", shape=(300, 420), spacing=16):
+  rng = np.random.default_rng(seed)
+  drawing = write_by_hand(rng, *shape, spacing)
+  if look == "bilevel":
+    pixels, labels = scanner.clean_scan(drawing)
+  else:
+    pixels, labels = scanner.photograph(rng, drawing, colour=look == "colour")
+  return LabelledPage(page=Page.of(pixels), labels=labels, staves=drawing.staves)
+
+
+def write_dataset(folder, count=3, look="bilevel"):
+  for seed in range(count):
+    write_labelled(handwriting(seed, look), folder, f"page{seed}")
+  return folder
+
+
+@functools.cache
+def untrained(kind):
+  """Random weights, with outputs large enough for every pixel's context to matter."""
+  weights = initial_weights(TINY[kind], 3)
+  weights["output/kernel"] = weights["output/kernel"] * 20
+  return Model(
+    architecture=TINY[kind],
+    classes=("background", "staff", "symbol"),
+    weights=weights,
+    reading=Reading(spacing=()),
+  )
