@@ -32,7 +32,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "staff_lines", 5, "Classical methods: lines in a staff.", lower_bound=1, flag_values=flags
   )
   absl_flags.DEFINE_bool(
-    "mask_background", False, "stave_dp: drop the ink far from every staff.", flag_values=flags
+    "mask_background", False, "Classical methods: drop ink far from staves.", flag_values=flags
   )
 
 

@@ -53,7 +53,7 @@ def load(
     tile: Networks: the side of a tile. It changes speed and memory, not the result.
     binarize: Classical methods: "otsu", "sauvola", "wolf" or "blist".
     staff_lines: Classical methods: the lines in a staff.
-    mask_background: `stave_dp`: drop the ink far from every staff.
+    mask_background: Classical methods: drop the ink far from every staff.
 
   Raises:
     StaffjaxError: The method is unknown, or its model is damaged.

@@ -1,0 +1,51 @@
+"""Small real training runs."""
+
+import numpy as np
+
+from staffjax._models.folder import read_model
+from staffjax._training.corpus import Sources
+from staffjax._training.monitor import read_metrics
+from staffjax._training.recipes import named_recipe
+from staffjax._training.run import run_training
+
+_SHORT = {
+  "patches.size": "32",
+  "batch": "8",
+  "steps": "6",
+  "save_every": "1",
+  "validation.every": "6",
+}
+SETTINGS = {
+  "sae": _SHORT | {"network.depth": "2", "network.filters": "4"},
+  "gan": _SHORT
+  | {
+    "network.filters": "4,4",
+    "loss.discriminator": "4,4",
+    "loss.discriminator_hidden": "4",
+    "loss.pretrain": "0",
+  },
+}
+
+
+def train(name, data, workdir, device_count=None, **changes):
+  own = {key.replace("__", "."): str(value) for key, value in changes.items()}
+  recipe = named_recipe(name, SETTINGS.get(name, {}) | own)
+  return run_training(recipe, Sources(data=(str(data),)), workdir, device_count=device_count)
+
+
+def flags(name, data, workdir, **changes):
+  settings = SETTINGS[name] | {key.replace("__", "."): value for key, value in changes.items()}
+  config = [f"--config.{key}={value}" for key, value in settings.items()]
+  return ["train", f"--recipe={name}", f"--data={data}", f"--workdir={workdir}", *config]
+
+
+def losses(workdir):
+  """One row a logged step: the loss and, for a GAN, the discriminator's."""
+  rows = [row for row in read_metrics(workdir) if "loss" in row]
+  return np.array(
+    [[row[key] for key in ("loss", "discriminator_loss") if key in row] for row in rows]
+  )
+
+
+def digest(workdir):
+  return read_model(workdir / "model").digest()

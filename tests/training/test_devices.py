@@ -1,0 +1,85 @@
+import os
+import pathlib
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+from staffjax._inference import compiling, devices
+from staffjax._inference.program import Program
+from staffjax._training.recipes import named_recipe
+from staffjax._training.steps import Learner
+from tests.samples import untrained
+from tests.training import runs
+
+
+@pytest.fixture(scope="module", params=["sae", "gan"])
+def reference(request, data, tmp_path_factory):
+  """A recipe's name, and its losses on one device."""
+  workdir = tmp_path_factory.mktemp(request.param)
+  runs.train(request.param, data, workdir, device_count=1)
+  assert runs.losses(workdir).shape == (6, 2 if request.param == "gan" else 1)
+  return request.param, runs.losses(workdir)
+
+
+def test_four_devices_give_the_losses_of_one_and_hand_over_to_one(reference, data, tmp_path):
+  name, wanted = reference
+  runs.train(name, data, tmp_path, device_count=4, steps=3)
+  np.testing.assert_allclose(runs.losses(tmp_path), wanted[:3], rtol=1e-3)
+  runs.train(name, data, tmp_path, device_count=1)
+  np.testing.assert_allclose(runs.losses(tmp_path), wanted, rtol=1e-3)
+
+
+def test_two_processes_give_the_losses_of_one(reference, data, tmp_path):
+  name, wanted = reference
+  with socket.socket() as free:
+    free.bind(("127.0.0.1", 0))
+    address = f"127.0.0.1:{free.getsockname()[1]}"
+  script = pathlib.Path(__file__).with_name("loopback_process.py")
+  command = [sys.executable, script, *runs.flags(name, data, tmp_path), f"--coordinator={address}"]
+  environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
+  processes = [
+    subprocess.Popen(
+      [*command, "--num_processes=2", f"--process_id={index}"],
+      env=environment | {"JAX_NUM_CPU_DEVICES": "1"},
+    )
+    for index in range(2)
+  ]
+  try:
+    assert [process.wait(120) for process in processes] == [0, 0]
+  finally:
+    for process in processes:
+      process.kill()
+  np.testing.assert_allclose(runs.losses(tmp_path), wanted, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["sae", "gan", "default"])
+def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name):
+  recipe = named_recipe(name, {"steps": "10"})
+  learner = Learner(recipe, "bfloat16")
+  batch = {
+    "pixels": jax.ShapeDtypeStruct((recipe.batch, 256, 256, 1), np.uint8),
+    "labels": jax.ShapeDtypeStruct((recipe.batch, 256, 256), np.uint8),
+    "bilevel": jax.ShapeDtypeStruct((recipe.batch,), bool),
+  }
+  step = learner.sharded_step(devices.data_mesh(jax.devices()))
+  state = jax.eval_shape(learner.initial_state)
+  exported = jax.export.export(step, platforms=("cuda", "tpu"))(state, batch, name == "gan")
+  assert (exported.platforms, exported.nr_devices) == (("cuda", "tpu"), 4)
+  assert "bf16" in exported.mlir_module()
+  assert {str(value.dtype) for value in exported.out_avals} <= {"float32", "int32"}
+
+
+@pytest.mark.parametrize("kind", ["sae", "unet", "compact", "pixel_cnn"])
+def test_the_inference_step_lowers_for_accelerators(kind):
+  model, mesh = untrained(kind), devices.data_mesh(jax.devices())
+  program = Program(
+    architecture=model.architecture, classes=3, threshold=(0.5, 0.5), precision="bfloat16"
+  )
+  shapes = compiling.argument_shapes(model, mesh, 8, 64 + 2 * model.architecture.halo)
+  exported = jax.export.export(compiling.sharded(program, mesh), platforms=("cuda", "tpu"))(*shapes)
+  assert exported.nr_devices == 4
+  assert exported.out_avals[0].shape == (8, 64, 64, 1)
