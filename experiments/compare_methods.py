@@ -28,7 +28,8 @@ def main(run: study.Study) -> None:
       for subset in dict.fromkeys(("", example.subset)):
         sets[" ".join(filter(None, (folder, example.group, subset)))].append(example)
 
-  rows, first = [], {}
+  rows = []
+  first: dict[str, list[float]] = {}
   for method in map(load_method, _METHODS.value):
     row: study.Row = {"method": method.name}
     for name, examples in sets.items():

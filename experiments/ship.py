@@ -9,6 +9,7 @@ workdir in runs/ is not trained again.
 import dataclasses
 import pathlib
 from collections.abc import Sequence
+from typing import Any
 
 from absl import app, flags
 
@@ -83,7 +84,7 @@ def main(argv: Sequence[str]) -> int:
       row["set"]: {key: round(row[key], 2) for key in ("pages", "symbol_f", "staff_f", "macro_f1")}
       for row in evaluate.summarise(pages)
     }
-    about = model.about | {
+    about: dict[str, Any] = model.about | {
       "credits": used,
       "terms": _terms(used),
       "scores": model.about["scores"] | scores,

@@ -35,7 +35,7 @@ _STAGES = ("decode", "normalise", "network", "stitch", "trace", "encode")
 def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
   contenders: dict[Any, Work] = {"product": flops.matrix_product()}
   contenders["product"]()
-  rows = {}
+  rows: dict[tuple[int, str], Row] = {}
   for number, method in enumerate(methods):
     compile_seconds = _compile_seconds(method) if isinstance(method, NetworkMethod) else None
     for form in FORMS:

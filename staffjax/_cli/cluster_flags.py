@@ -39,7 +39,9 @@ def join(flags: absl_flags.FlagValues) -> tuple[int, int]:
   devices.configure()
   if flags.coordinator:
     jax.distributed.initialize(
-      *by_hand,
+      flags.coordinator,
+      flags.num_processes,
+      flags.process_id,
       # JAX would otherwise listen on every interface.
       coordinator_bind_address=flags.coordinator,
       cluster_detection_method="deactivate",

@@ -69,7 +69,7 @@ def remove_staff(image: Source, *, method: str | os.PathLike[str] = "default") -
   """Separates one page, as `load(method)(image)` does."""
   # A folder's model may change between calls; a shipped one cannot.
   shipped = method in NETWORKS + CLASSICAL
-  return (_load_once(method) if shipped else load(method))(image)
+  return (_load_once(str(method)) if shipped else load(method))(image)
 
 
 _load_once = functools.cache(load)

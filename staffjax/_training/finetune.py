@@ -48,7 +48,7 @@ def adapt(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, 
   if spacings and reading.spacing:
     own = float(np.median(spacings))
     # One scale for the whole book, as close to its own as the starting model knows.
-    seen = float(np.clip(own, *reading.spacing))
+    seen = min(max(own, reading.spacing[0]), reading.spacing[1])
     reading = dataclasses.replace(reading, spacing=(0.92 * seen, 1.08 * seen), usual_spacing=own)
     patches = dataclasses.replace(patches, spacing=patches.spacing or (0.86 * seen, 1.14 * seen))
   else:

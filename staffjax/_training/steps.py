@@ -35,7 +35,7 @@ class Learner:
   def initial_state(self) -> State:
     state = {}
     for name in ("network", "discriminator")[: 1 + self.recipe.loss.adversarial]:
-      _, weights, statistics = nnx.split(self._build(name), nnx.Param, ...)
+      weights, statistics = nnx.state(self._build(name), nnx.Param, ...)
       state[name] = {
         "weights": networks.named_arrays(weights),
         "statistics": networks.named_arrays(statistics),
