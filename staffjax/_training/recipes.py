@@ -13,15 +13,15 @@ replace = dataclasses.replace
 
 OPEN = Recipe(
   name="open",
-  patches=Patches(generated=700, shares=(0, 0, 1, 0)),
+  patches=Patches(generated=700, shares=(0.0, 0.0, 1.0, 0.0)),
   validation=Validation(every=2500, generated=12),
-  steps=5000,
+  steps=3500,
 )
 DEFAULT = Recipe(
   name="default",
   patches=Patches(generated=700, borrowed=120),
-  validation=Validation(every=3250, generated=8),
-  steps=22750,
+  validation=Validation(every=4000, generated=8),
+  steps=18000,
   seed=1,
 )
 
@@ -36,13 +36,13 @@ MANUSCRIPT = Recipe(
     generated=300,
     borrowed=60,
     kinds=_CHANT_KINDS,
-    shares=(0, 0.35, 0.53, 0.12),
+    shares=(0.0, 0.35, 0.53, 0.12),
     spacing=(13.0, 25.0),
     bilevel_share=0.06,
   ),
   loss=Loss(edge_weight=0.6, cells=0.35),
-  validation=Validation(every=1750, generated=6, measure="macro_f1"),
-  steps=3500,
+  validation=Validation(every=3000, generated=6, measure="macro_f1"),
+  steps=3000,
 )
 FINETUNE = Recipe(
   name="finetune",
@@ -50,16 +50,16 @@ FINETUNE = Recipe(
   classes=(),
   adapt=True,
   reading=_CHANT_READING,
-  patches=Patches(spacing=(), shares=(1, 1, 0, 0), bilevel_share=1.0),
+  patches=Patches(spacing=(), shares=(1.0, 1.0, 0.0, 0.0), bilevel_share=1.0),
   loss=Loss(edge_weight=1.0, cells=0.4),
   optimiser=Optimiser(rate=2e-3, decay=0.9, warmup=20),
   validation=Validation(every=500, share=0.1, measure="macro_f1"),
-  steps=2000,
+  steps=1500,
 )
 
 # As published: pages are taken as they are, at a constant rate, with the loss on every pixel.
-_AS_IS = Patches(pages="bilevel", spacing=(), augment=False, shares=(1, 1, 0, 0))
-_ADADELTA = Optimiser(name="adadelta", rate=1.0, warmup=0, decay=0, weight_decay=0, clip=0)
+_AS_IS = Patches(pages="bilevel", spacing=(), augment=False, shares=(1.0, 1.0, 0.0, 0.0))
+_ADADELTA = Optimiser(name="adadelta", rate=1.0, warmup=0, decay=0.0, weight_decay=0.0, clip=0.0)
 SAE = Recipe(
   name="sae",
   network=Sae(),
@@ -103,10 +103,10 @@ SAE_NARROW = Recipe(
   patches=replace(DEFAULT.patches, size=128, spacing=(14.0, 35.0), shares=(0.6, 0.04, 0.3, 0.06)),
   optimiser=Optimiser(rate=5e-3),
   validation=Validation(every=2000, generated=4),
-  steps=6000,
+  steps=3000,
 )
 UNET_NARROW = replace(
-  SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=3000
+  SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=2000
 )
 GAN_NARROW = replace(
   UNET_NARROW,
