@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	@echo "Compare examples/page.jpg with out/demo/page.clean.png."
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

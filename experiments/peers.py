@@ -53,10 +53,10 @@ def torch_sae(model: Model, dtype: str) -> Callable[[np.ndarray], np.ndarray]:
   return logits
 
 
-def torch_work(logits: Callable[[np.ndarray], np.ndarray], gray: Gray, share: float) -> Work:
+def torch_work(logits: Callable[[np.ndarray], np.ndarray], gray: Gray, seconds: float) -> Work:
   """The network alone on windows with no overlap, at the fastest of a few shapes.
 
-  Its time does not depend on the ink, so `share` of a page stands for the page.
+  Its time does not depend on the ink, so `seconds` of work stand for the page.
   """
 
   def windows(side: int, batch: int) -> np.ndarray:
@@ -68,8 +68,14 @@ def torch_work(logits: Callable[[np.ndarray], np.ndarray], gray: Gray, share: fl
     logits(batch)
     return (time.perf_counter() - start) / batch.size
 
-  best = min((windows(*shape) for shape in ((128, 4), (256, 1), (256, 4), (512, 1))), key=pace)
-  calls = max(1, round(share * gray.size / best.size))
+  paces = {(128, 1): pace(windows(128, 1))}
+  for side, batch in ((128, 4), (256, 1), (256, 4), (512, 1)):
+    # A CPU without bfloat16 arithmetic would take minutes over the larger shapes.
+    if paces[128, 1] * side**2 * batch < seconds:
+      paces[side, batch] = pace(windows(side, batch))
+  shape = min(paces, key=paces.__getitem__)
+  best = windows(*shape)
+  calls = max(1, round(seconds / paces[shape] / best.size))
   return lambda: sum(logits(best).size for _ in range(calls)) / gray.size
 
 

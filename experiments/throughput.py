@@ -3,8 +3,8 @@
   pip install torch==2.13.0
   python -m experiments.throughput --test=handwritten/test
 
---test gives the accuracy axis of the plot. The full setting runs five rounds, and PyTorch over
-whole pages; the small one three rounds, and a quarter of a page.
+--test gives the accuracy axis of the plot. The full setting runs five rounds, and PyTorch for 20
+seconds in each; the small one three rounds of four seconds.
 """
 
 import functools
@@ -60,7 +60,7 @@ def main(run: study.Study) -> None:
       contenders = {
         **{n: workloads.in_memory(m, bilevel, 2) for n, m in methods.items()},
         **_default(bilevel, gray, pathlib.Path(name)),
-        **_published(gray[0], 1.0 if run.full else 0.25),
+        **_published(gray[0], 20 if run.full else 4),
       }
       timings = race(contenders, 5 if run.full else 3)
     return {name: [timing.median, timing.spread] for name, timing in timings.items()}
@@ -119,7 +119,7 @@ def _default(
   }
 
 
-def _published(page: Page, share: float) -> dict[str, Work]:
+def _published(page: Page, seconds: float) -> dict[str, Work]:
   """Untrained weights, on a gray page so that no tile is skipped."""
   sae, pixel_cnn = _untrained(Sae()), _untrained(PixelCnn())
   ours, theirs = NetworkMethod(sae), peers.torch_sae(sae, "float32")
@@ -130,9 +130,9 @@ def _published(page: Page, share: float) -> dict[str, Work]:
   dense, part = NetworkMethod(pixel_cnn), Page.of(page.gray[:384, :768])
   dense_work = workloads.in_memory(dense, [part], 1)
   return {
-    _TORCH: peers.torch_work(theirs, page.gray, share),
+    _TORCH: peers.torch_work(theirs, page.gray, seconds),
     "published SAE, PyTorch bfloat16": peers.torch_work(
-      peers.torch_sae(sae, "bfloat16"), page.gray, share
+      peers.torch_sae(sae, "bfloat16"), page.gray, seconds
     ),
     "published SAE, staffjax": workloads.in_memory(ours, [page], 1),
     "pixel_cnn, window by window": peers.window_work(pixel_cnn, page),
