@@ -11,9 +11,10 @@ import pathlib
 from collections.abc import Sequence
 from typing import Any
 
-from absl import app, flags
+from absl import app, flags, logging
 
 from staffjax._cli import main as cli
+from staffjax._core.machine import keep_freed_memory
 from staffjax._data.dataset import open_dataset
 from staffjax._evaluation import evaluate
 from staffjax._inference.method import NetworkMethod
@@ -70,6 +71,8 @@ _SHARED_DIFFERENCE = (
 
 
 def main(argv: Sequence[str]) -> int:
+  logging.set_verbosity(logging.WARNING)
+  keep_freed_memory()
   for name in _MODELS.value:
     if status := cli.run(["train", *_RUNS[name], f"--workdir=runs/{name}", "--cache=cache"]):
       return status

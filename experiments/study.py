@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from absl import app, flags
+from absl import app, flags, logging
 
 from staffjax._core.errors import StaffjaxError
 from staffjax._core.files import read_json, write_json, write_text
@@ -113,6 +113,7 @@ def run(study: Callable[[Study], None]) -> None:
   def main(argv: Sequence[str]) -> int:
     own = [flag.serialize() for flag in flags.FLAGS.get_flags_for_module(sys.argv[0])]
     name = f"{pathlib.Path(argv[0]).stem}-{_SETTING.value}-{_digest(own)[:6]}"
+    logging.set_verbosity(logging.WARNING)
     keep_freed_memory()
     devices.configure()
     try:
