@@ -36,12 +36,32 @@ _CHANT = [
   "--symbols=data/chant-shapes",
   "--paper=data/paper",
 ]
+# The narrow networks cannot hold all that their first run shows them. A second one keeps to fewer
+# staff sizes, on larger patches.
+_SECOND = [
+  *_GENERAL,
+  "--config.seed=1",
+  "--config.steps=2500",
+  "--config.validation.every=2500",
+  "--config.optimiser.rate=0.003",
+  "--config.batch=4",
+  "--config.patches.size=192",
+  "--config.patches.shares=0.72,0.02,0.2,0.06",
+  "--config.patches.bilevel_share=0.65",
+  "--config.patches.spacing=20,33",
+  "--config.reading.spacing=21,32",
+]
+# By workdir.
 _RUNS = {
   "open": ["--recipe=open"],
   "default": ["--recipe=default", *_GENERAL, "--init=runs/open"],
   "manuscript": ["--recipe=manuscript", *_CHANT, "--init=runs/open"],
   "pixel_cnn": ["--recipe=pixel_cnn_narrow", *_CHANT],
-  **{name: [f"--recipe={name}_narrow", *_GENERAL] for name in ("sae", "gan", "unet")},
+  "sae": ["--recipe=sae_narrow", *_GENERAL],
+  "unet": ["--recipe=unet_narrow", *_GENERAL],
+  "sae-2": ["--recipe=sae_narrow", *_SECOND, "--init=runs/sae"],
+  "unet-2": ["--recipe=unet_narrow", *_SECOND, "--init=runs/unet"],
+  "gan-2": ["--recipe=gan_narrow", *_SECOND, "--init=runs/unet"],
 }
 _CREDITS = {
   "handwritten": "MUSCIMA++ 2.0 (Hajič jr. and Pecina), made on CVC-MUSCIMA (Fornés, Dutta, Gordo "
@@ -55,12 +75,13 @@ _CREDITS = {
   "paper": "Blank paper from DocCreator (LGPL-3.0) and Augraphy (MIT).",
 }
 _DIFFERENCES = {
-  "sae": "16 filters in place of 96; 128-pixel patches; Muon with a falling rate in place of "
-  "Adadelta; threshold 0.5.",
-  "unet": "16 to 32 filters a layer; 128-pixel patches in batches of 8; Muon with a falling rate "
-  "in place of Adam.",
-  "gan": "16 to 32 filters a layer and a discriminator of 8 to 16; 128-pixel patches in batches of "
-  "8; Muon with a falling rate in place of Adam; the squared error alone for 40% of the run.",
+  "sae": "16 filters in place of 96; patches of 128, then 192 pixels; Muon with a falling rate "
+  "in place of Adadelta; threshold 0.5.",
+  "unet": "16 to 32 filters a layer; patches of 128 pixels in batches of 8, then of 192 in "
+  "batches of 4; Muon with a falling rate in place of Adam.",
+  "gan": "16 to 32 filters a layer and a discriminator of 8 to 16; starts from the first run of "
+  "unet; 192-pixel patches in batches of 4; Muon with a falling rate in place of Adam; the squared "
+  "error alone for 40% of the run.",
   "pixel_cnn": "16 filters in place of 64; trained densely on 88-pixel patches with Muon, not on "
   "balanced windows with Adadelta; pages scaled to a staff spacing of 16 to 20.",
 }
@@ -74,10 +95,11 @@ def main(argv: Sequence[str]) -> int:
   logging.set_verbosity(logging.WARNING)
   keep_freed_memory()
   for name in _MODELS.value:
-    if status := cli.run(["train", *_RUNS[name], f"--workdir=runs/{name}", "--cache=cache"]):
+    run = f"{name}-2" if f"{name}-2" in _RUNS else name
+    if status := _train(run):
       return status
-    model = load_model(f"runs/{name}")
-    used = {key: text for key, text in _CREDITS.items() if f"data/{key}" in " ".join(_RUNS[name])}
+    model = load_model(f"runs/{run}")
+    used = _credits(run)
     tests = ["data/handwritten/test", "data/icdar2013", "data/other-scores"]
     if "chant-layers" in used:
       tests = [f"{book}/test" for book in _BOOKS]
@@ -93,12 +115,26 @@ def main(argv: Sequence[str]) -> int:
       "scores": model.about["scores"] | scores,
     }
     if "init" in about:
-      about["init"] = about["init"] | {"terms": _terms({})}
+      about["init"] = about["init"] | {"terms": _terms(_credits(_start(run)))}
     if name in _DIFFERENCES:
       about["differs_from_paper"] = _DIFFERENCES[name] + _SHARED_DIFFERENCE
     write_model(dataclasses.replace(model, about=about), _CHECKPOINTS / name)
     print(name, scores)
   return 0
+
+
+def _train(run: str) -> int:
+  """Trains the run that this one starts from first. Returns an exit status."""
+  status = _train(_start(run)) if _start(run) else 0
+  return status or cli.run(["train", *_RUNS[run], f"--workdir=runs/{run}", "--cache=cache"])
+
+
+def _start(run: str) -> str:
+  return next((flag.partition("/")[2] for flag in _RUNS[run] if flag.startswith("--init=")), "")
+
+
+def _credits(run: str) -> dict[str, str]:
+  return {key: text for key, text in _CREDITS.items() if f"data/{key}" in " ".join(_RUNS[run])}
 
 
 def _terms(used: dict[str, str]) -> str:

@@ -53,8 +53,8 @@ FINETUNE = Recipe(
   patches=Patches(spacing=(), shares=(1.0, 1.0, 0.0, 0.0), bilevel_share=1.0),
   loss=Loss(edge_weight=1.0, cells=0.4),
   optimiser=Optimiser(rate=2e-3, decay=0.9, warmup=20),
-  validation=Validation(every=500, share=0.1, measure="macro_f1"),
-  steps=1500,
+  validation=Validation(every=400, share=0.1, measure="macro_f1"),
+  steps=1200,
 )
 
 # As published: pages are taken as they are, at a constant rate, with the loss on every pixel.
@@ -120,8 +120,8 @@ PIXEL_CNN_NARROW = Recipe(
   patches=replace(MANUSCRIPT.patches, size=88),
   loss=Loss(ink_only=False),
   optimiser=Optimiser(rate=5e-3),
-  validation=Validation(every=1500, generated=2, measure="macro_f1"),
-  steps=1500,
+  validation=Validation(every=1000, generated=2, measure="macro_f1"),
+  steps=1000,
 )
 
 
