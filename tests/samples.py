@@ -16,7 +16,7 @@ from staffjax._synthesis.penmanship import write_by_hand
 TINY = {
   "compact": Compact(widths=(8, 8), encoder=(0, 1), decoder=(1,), context=8, hidden=(16, 16)),
   "sae": Sae(depth=2, filters=4),
-  "unet": UNet(filters=(4, 4, 4)),
+  "unet": UNet(filters=(4, 4, 4), window=72),
   "pixel_cnn": PixelCnn(filters=4),
 }
 

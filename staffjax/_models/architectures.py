@@ -91,21 +91,36 @@ class UNet:
   """The generator of Konwer et al.: 5×5 layers of stride 2, down and up, with skips.
 
   The paper gives no filter counts. These are pix2pix's, which it builds on.
+
+  Its coarsest layers see past the edge of any training patch, so they learn to expect padding and
+  go wrong on a larger picture. A page is therefore read in overlapping windows on a fixed grid.
+
+  Attributes:
+    window: Their side. Training sets it to the side of its patches.
   """
 
   kind: ClassVar[str] = "unet"
   selectional: ClassVar[bool] = True
-  tile: ClassVar[int] = 1280
+  tile: ClassVar[int] = 384
   colour: bool = False
   filters: tuple[int, ...] = (64, 128, 256, 512, 512, 512)
+  window: int = 256
+
+  def __post_init__(self) -> None:
+    if not self.filters or self.window % self.reduction or self.window <= self.reduction:
+      raise ValueError(f"window must be a multiple of {self.reduction}, and larger than that")
 
   @property
-  def stride(self) -> int:
+  def reduction(self) -> int:
     return 1 << len(self.filters)
 
   @property
+  def stride(self) -> int:
+    return self.window - self.reduction
+
+  @property
   def halo(self) -> int:
-    return 3 * self.stride
+    return self.reduction // 2
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

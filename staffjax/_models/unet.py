@@ -17,6 +17,7 @@ from staffjax._models.layers import (
   as_ink,
   convolve,
   fold,
+  trim,
   unfold,
 )
 
@@ -41,7 +42,7 @@ class UNet(Network):
   """One logit a pixel, for "symbol". The paper's tanh output is tanh(logit / 2)."""
 
   def __init__(self, config: architectures.UNet, rngs: nnx.Rngs) -> None:
-    self.halo = config.halo
+    self.halo, self.window, self.stride = config.halo, config.window, config.stride
     filters = config.filters
     down = itertools.pairwise((3 if config.colour else 1, *filters))
     self.encoder = nnx.List(Layer(a, b, up=False, rngs=rngs) for a, b in down)
@@ -58,6 +59,14 @@ class UNet(Network):
     for layer, skip in zip(self.decoder, skips[-2::-1], strict=True):
       x = jnp.concatenate([layer(x), skip], axis=-1)
     return 2 * doubled(self.output, x)
+
+  def centre(self, tiles: Tiles, dtype: DTypeLike) -> Features:
+    """Runs on each window by itself, and puts their centres side by side."""
+    tops, lefts = (range(0, n - 2 * self.halo, self.stride) for n in tiles.shape[1:3])
+    windows = [tiles[:, y : y + self.window, x : x + self.window] for y in tops for x in lefts]
+    logits = trim(self(jnp.concatenate(windows), dtype), self.halo)
+    grid = logits.reshape(len(tops), len(lefts), len(tiles), self.stride, self.stride)
+    return grid.transpose(2, 0, 3, 1, 4).reshape(len(tiles), len(tops) * self.stride, -1, 1)
 
 
 class Discriminator(nnx.Module):

@@ -11,6 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from staffjax._core.errors import StaffjaxError, UsageError
 from staffjax._inference import devices
+from staffjax._models.architectures import UNet
 from staffjax._models.folder import Model, write_model
 from staffjax._training import feed
 from staffjax._training.corpus import Corpus
@@ -122,8 +123,11 @@ def _finite_means(recent: list[Metrics], step: int, workdir: pathlib.Path) -> di
 
 def _model_of(state: State, recipe: Recipe) -> Model:
   arrays = {**state["network"]["weights"], **state["network"]["statistics"]}
+  network = recipe.network
+  if isinstance(network, UNet):
+    network = dataclasses.replace(network, window=max(recipe.patches.size, 2 * network.reduction))
   return Model(
-    architecture=recipe.network,
+    architecture=network,
     classes=recipe.classes,
     weights={name: np.array(array) for name, array in arrays.items()},
     reading=recipe.reading,

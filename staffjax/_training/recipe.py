@@ -150,7 +150,8 @@ class Recipe:
   seed: int = 0
 
   def __post_init__(self) -> None:
-    size, stride = self.patches.size, self.network.stride
+    size = self.patches.size
+    stride = self.network.reduction if isinstance(self.network, UNet) else self.network.stride
     _require(min(self.steps, self.epochs, self.seed) >= 0, "no count can be negative")
     _require(self.steps + self.epochs > 0, "steps or epochs must be positive")
     _require(

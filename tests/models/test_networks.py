@@ -76,9 +76,16 @@ def test_dense_pixel_cnn_equals_window_by_window():
   np.testing.assert_allclose(dense, jax.nn.softmax(network.windows(windows)), atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["compact", "sae", "unet"])
+@pytest.mark.parametrize("kind", ["compact", "sae"])
 def test_a_tile_with_its_halo_equals_the_whole_page(kind):
   network, pixels = network_of(kind), noise(1, 256, 256, 1)
   whole = trim(jax.jit(network)(pixels), 96)
   tile = jax.jit(lambda tiles: network.centre(tiles, jnp.float32))(trim(pixels, 96 - network.halo))
   np.testing.assert_allclose(tile, whole, atol=1e-4)
+
+
+def test_the_unet_reads_a_tile_in_windows_like_its_training_patches():
+  network, pixels = network_of("unet"), noise(2, 136, 200, 1)
+  tile = jax.jit(lambda tiles: network.centre(tiles, jnp.float32))(pixels)
+  alone = trim(jax.jit(network)(pixels[:, 64:, 128:]), 4)
+  np.testing.assert_allclose(tile[:, 64:, 128:], alone, atol=1e-4)
