@@ -10,12 +10,13 @@ from staffjax._synthesis import music
 from staffjax._synthesis.borrowed import borrow
 from staffjax._synthesis.chance import Rng, chance, log_uniform, pick
 from staffjax._synthesis.chant import write_chant
+from staffjax._synthesis.decoys import crowd_with_decoys
 from staffjax._synthesis.drawing import Drawing, paste
 from staffjax._synthesis.engraving import engrave
 from staffjax._synthesis.lookalikes import frame_page, scatter_lookalikes
 from staffjax._synthesis.penmanship import write_by_hand
 
-KINDS = (*music.TEXTURES, "handwriting", "manuscript", "borrowed", "no_staff")
+KINDS = (*music.TEXTURES, "handwriting", "manuscript", "borrowed", "decoys", "no_staff")
 USUAL_MIX = (
   *["piano"] * 5, *["vocal"] * 3, *["orchestral"] * 3, "tablature", "tablature", "mensural",
   "square", *["handwriting"] * 5, *["manuscript"] * 4, "no_staff",
@@ -47,6 +48,8 @@ class Generator:
   def draw(self, number: int) -> Drawing:
     rng = np.random.default_rng([self.seed, number])
     kind = pick(rng, self.kinds)
+    if crowded := kind == "decoys":
+      kind = pick(rng, ("piano", "vocal", "mensural", "handwriting", "handwriting"))
     spacing = log_uniform(rng, *self.spacing)
     height, width = self.size or (round(56 * spacing), round(100 * spacing))
     page = Drawing.blank(height, width, spacing)
@@ -61,6 +64,8 @@ class Generator:
         size = spacing * (pick(rng, (1, 1, 0.8)) if index else 1)
         part = self._music(rng, kind, height - top - side, column, size)
         page = paste(page, part, top, side + index * (column + side))
+    if crowded:
+      crowd_with_decoys(rng, page)
     scatter_lookalikes(rng, page, 60 if kind == "no_staff" else pick(rng, (0, 4, 8, 14)))
     if chance(rng, 0.1):
       frame_page(rng, page)

@@ -7,6 +7,7 @@ from staffjax._core import settings
 from staffjax._core.errors import UsageError
 from staffjax._models.architectures import Compact, PixelCnn, Sae, UNet
 from staffjax._models.folder import Reading
+from staffjax._synthesis.generator import USUAL_MIX
 from staffjax._training.recipe import Loss, Optimiser, Patches, Recipe, Validation
 
 replace = dataclasses.replace
@@ -19,9 +20,9 @@ OPEN = Recipe(
 )
 DEFAULT = Recipe(
   name="default",
-  patches=Patches(generated=700, borrowed=120),
-  validation=Validation(every=4000, generated=8),
-  steps=18000,
+  patches=Patches(generated=800, borrowed=120, kinds=(*USUAL_MIX, *["decoys"] * 4)),
+  validation=Validation(every=5000, generated=8),
+  steps=10000,
   seed=1,
 )
 
@@ -100,7 +101,9 @@ SAE_NARROW = Recipe(
   name="sae_narrow",
   network=Sae(filters=16),
   reading=Reading(spacing=(15.0, 34.0)),
-  patches=replace(DEFAULT.patches, size=128, spacing=(14.0, 35.0), shares=(0.6, 0.04, 0.3, 0.06)),
+  patches=Patches(
+    size=128, generated=700, borrowed=120, spacing=(14.0, 35.0), shares=(0.6, 0.04, 0.3, 0.06)
+  ),
   optimiser=Optimiser(rate=5e-3),
   validation=Validation(every=2000, generated=4),
   steps=3000,
