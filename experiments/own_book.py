@@ -19,19 +19,21 @@ from staffjax._data.dataset import open_dataset
 from staffjax._methods.registry import load_model
 from staffjax._synthesis.dataset import write_labelled
 from staffjax._training.corpus import Sources
-from staffjax._training.recipes import FINETUNE
+from staffjax._training.recipes import named_recipe
 from staffjax._training.run import run_training
 
 _BOOKS = flags.DEFINE_string("books", None, "A folder with a folder for each book.", required=True)
 _INIT = flags.DEFINE_string("init", "", "The model to start from. Unset: the best fit.")
 _WAYS = flags.DEFINE_list("ways", "none,page,regions", "What to fine-tune on.")
+_CONFIG = flags.DEFINE_multi_string("config", [], "KEY=VALUE, to change the recipe.")
 _KEYS = {f"f1/{name}": name for name in CLASSES} | {"macro_f1": "macro F1"}
 _REGIONS, _SIDE = 8, 256
 
 
 def main(run: study.Study) -> None:
   def measure(book: pathlib.Path, way: str) -> study.Row:
-    model, data, recipe = _INIT.value or "manuscript", book / "train", FINETUNE
+    model, data = _INIT.value or "manuscript", book / "train"
+    recipe = named_recipe("finetune", dict(pair.partition("=")[::2] for pair in _CONFIG.value))
     if way == "regions":
       data = _regions(data, run.folder / f"{book.name}-painted")
       recipe = dataclasses.replace(recipe, steps=recipe.steps // (1 if run.full else 4))

@@ -51,10 +51,10 @@ _SECOND = [
   "--config.patches.spacing=20,33",
   "--config.reading.spacing=21,32",
 ]
-# By workdir.
+# By workdir. A model's last run ships.
 _RUNS = {
   "open": ["--recipe=open"],
-  "default": ["--recipe=default", *_GENERAL, "--init=runs/open"],
+  "default": ["--recipe=default", *_GENERAL, "--init=open"],
   "manuscript": ["--recipe=manuscript", *_CHANT, "--init=runs/open"],
   "pixel_cnn": ["--recipe=pixel_cnn_narrow", *_CHANT],
   "sae": ["--recipe=sae_narrow", *_GENERAL],
@@ -62,6 +62,11 @@ _RUNS = {
   "sae-2": ["--recipe=sae_narrow", *_SECOND, "--init=runs/sae"],
   "unet-2": ["--recipe=unet_narrow", *_SECOND, "--init=runs/unet"],
   "gan-2": ["--recipe=gan_narrow", *_SECOND, "--init=runs/unet"],
+  "sae-3": [
+    *("--recipe=sae_narrow", *_SECOND, "--init=runs/sae-2", "--config.seed=2"),
+    *("--config.steps=4000", "--config.validation.every=4000", "--config.patches.generated=200"),
+    "--config.reading.threshold=0.3,0.5",
+  ],
 }
 _CREDITS = {
   "handwritten": "MUSCIMA++ 2.0 (Hajič jr. and Pecina), made on CVC-MUSCIMA (Fornés, Dutta, Gordo "
@@ -76,7 +81,7 @@ _CREDITS = {
 }
 _DIFFERENCES = {
   "sae": "16 filters in place of 96; patches of 128, then 192 pixels; Muon with a falling rate "
-  "in place of Adadelta; threshold 0.5.",
+  "in place of Adadelta; threshold 0.5 on gray pages.",
   "unet": "16 to 32 filters a layer; patches of 128 pixels in batches of 8, then of 192 in "
   "batches of 4; Muon with a falling rate in place of Adam.",
   "gan": "16 to 32 filters a layer and a discriminator of 8 to 16; starts from the first run of "
@@ -95,7 +100,7 @@ def main(argv: Sequence[str]) -> int:
   logging.set_verbosity(logging.WARNING)
   keep_freed_memory()
   for name in _MODELS.value:
-    run = f"{name}-2" if f"{name}-2" in _RUNS else name
+    run = max(run for run in _RUNS if run.partition("-")[0] == name)
     if status := _train(run):
       return status
     model = load_model(f"runs/{run}")
@@ -134,7 +139,8 @@ def _start(run: str) -> str:
 
 
 def _credits(run: str) -> dict[str, str]:
-  return {key: text for key, text in _CREDITS.items() if f"data/{key}" in " ".join(_RUNS[run])}
+  command = " ".join(_RUNS.get(run, ()))
+  return {key: text for key, text in _CREDITS.items() if f"data/{key}" in command}
 
 
 def _terms(used: dict[str, str]) -> str:
