@@ -55,6 +55,10 @@ _SECOND = [
 _RUNS = {
   "open": ["--recipe=open"],
   "default": ["--recipe=default", *_GENERAL, "--init=open"],
+  "default-2": [
+    *("--recipe=default", *_GENERAL, "--init=runs/default", "--config.seed=2"),
+    *("--config.steps=30000", "--config.optimiser.rate=0.002", "--config.patches.flush=true"),
+  ],
   "manuscript": ["--recipe=manuscript", *_CHANT, "--init=runs/open"],
   "pixel_cnn": ["--recipe=pixel_cnn_narrow", *_CHANT],
   "sae": ["--recipe=sae_narrow", *_GENERAL],

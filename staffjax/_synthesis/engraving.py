@@ -24,7 +24,9 @@ _TEXT_FONTS = ("STIXGeneral", "STIXGeneralBol", "STIXGeneralItalic", "STIXGenera
 _SPACING = 18
 
 
-def engrave(rng: Rng, height: int, width: int, spacing: float, texture: str) -> Drawing:
+def engrave(
+  rng: Rng, height: int, width: int, spacing: float, texture: str, flush: bool = False
+) -> Drawing:
   scale = spacing / _SPACING
   root = ElementTree.fromstring(_lay_out(rng, height / scale, width / scale, texture))
   staves = _take_staves(root, scale / 10)
@@ -37,12 +39,27 @@ def engrave(rng: Rng, height: int, width: int, spacing: float, texture: str) -> 
     symbols = _unsteady(rng, symbols, spacing)
   lines = np.zeros_like(symbols)
   ruled = rule_staves(rng, lines, staves, Ruling.draw(rng, spacing, by_hand), spacing)
+  if flush and not by_hand:
+    symbols = cv2.max(symbols, _shared_with(symbols, lines, spacing))
   if texture == "tablature" and chance(rng, 0.4):
     # Modern tablature clears the line behind each fret number.
     behind = cv2.dilate(cv2.max(symbols, text), np.ones((5, round(spacing * 0.3) | 1), np.uint8))
     lines[behind > 0] = 0
   planes = cv2.merge([lines, symbols, text, np.zeros_like(text)])
   return Drawing(planes=planes, spacing=spacing, staves=ruled)
+
+
+def _shared_with(symbols: Plane, lines: Plane, spacing: float) -> Plane:
+  """The lines, through their whole thickness, in each column where a symbol reaches into them.
+
+  Verovio ends heads, beams and barlines at a line's centre. With thick lines that teaches a network
+  to shave them, and to cut open a hollow head or a slur whose rim runs along the line.
+  """
+  shared = cv2.inRange(cv2.min(symbols, lines), 64, 255)
+  inked = cv2.inRange(lines, 1, 255)
+  for _ in range(round(spacing / 2)):
+    shared = cv2.dilate(shared, np.ones((3, 1), np.uint8)) & inked
+  return lines & shared
 
 
 @functools.cache

@@ -32,6 +32,7 @@ class Generator:
     symbols: Folders of real symbols, for the kind "borrowed".
     spacing: The range of staff spacings in pixels.
     size: Height and width in pixels. By default 56 by 100 staff spacings.
+    flush: Engraved symbols that reach into a line take its whole thickness.
   """
 
   seed: int = 0
@@ -39,6 +40,7 @@ class Generator:
   symbols: Sequence[str] = ()
   spacing: tuple[float, float] = (12.0, 32.0)
   size: tuple[int, int] | None = None
+  flush: bool = False
 
   def __post_init__(self) -> None:
     for kind in self.kinds:
@@ -78,4 +80,4 @@ class Generator:
       return write_by_hand(rng, height, width, spacing)
     if kind == "borrowed":
       return borrow(rng, height, width, spacing, self.symbols)
-    return engrave(rng, height, width, spacing, kind)
+    return engrave(rng, height, width, spacing, kind, self.flush)

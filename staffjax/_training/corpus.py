@@ -98,8 +98,9 @@ def build_corpus(
     else []
     for kind in ("bilevel", "gray")
   ]
+  drawn = Generator(kinds=settings.kinds or USUAL_MIX, spacing=(15.0, 34.0), flush=settings.flush)
   for generator, count in (
-    (Generator(kinds=settings.kinds or USUAL_MIX, spacing=(15.0, 34.0)), settings.generated),
+    (drawn, settings.generated),
     (
       Generator(kinds=["borrowed"], symbols=sources.symbols, spacing=(18.0, 32.0)),
       settings.borrowed if sources.symbols else 0,
@@ -183,7 +184,12 @@ def _generated_example(recipe: Recipe, number: int) -> Example:
   @functools.cache
   def load() -> LabelledPage:
     kinds = [kind for kind in recipe.patches.kinds or USUAL_MIX if kind != "no_staff"]
-    generator = Generator(seed=_VALIDATION_SEED, kinds=kinds or ["piano"], spacing=(14.0, 26.0))
+    generator = Generator(
+      seed=_VALIDATION_SEED,
+      kinds=kinds or ["piano"],
+      spacing=(14.0, 26.0),
+      flush=recipe.patches.flush,
+    )
     return damaged_page(generator, number, ["bilevel", "colour"][recipe.network.colour :])
 
   return Example(name=f"generated-{number}", files=(), load=load)

@@ -24,6 +24,7 @@ class Patches:
     generated: Pages to generate. They are damaged afresh for every patch.
     borrowed: Pages to generate from `--symbols`.
     kinds: What to generate; empty for the usual mix.
+    flush: On generated pages, engraved symbols that reach into a line take its whole thickness.
     spacing: Patches are scaled to a staff spacing in this range. Empty: left at their own.
     augment: Warp, flip and damage.
     bilevel_share: Of the patches that are scanned anew, those that come out bilevel.
@@ -36,6 +37,7 @@ class Patches:
   generated: int = 0
   borrowed: int = 0
   kinds: tuple[str, ...] = ()
+  flush: bool = False
   spacing: tuple[float, ...] = (10.0, 37.0)
   augment: bool = True
   bilevel_share: float = 0.55

@@ -29,6 +29,17 @@ def test_every_kind_has_symbols_and_lines_where_it_says(kind, tmp_path):
   assert share_of_lines_on_ink(truth) > 0.6
 
 
+def test_flush_symbols_take_ink_from_the_lines_and_add_none():
+  plain, flush = (
+    np.stack([damaged_page(generator("piano", flush=f), n, ["clean"]).labels for n in range(3)])
+    for f in (False, True)
+  )
+  changed = plain != flush
+  assert (flush[changed] == 2).all()
+  assert 0 < (plain[changed] == 1).sum() < 0.15 * (plain == 1).sum()
+  np.testing.assert_array_equal(changed & (plain == 0), False)
+
+
 def test_a_page_with_no_staff_has_ink_but_no_lines():
   truth = damaged_page(generator("no_staff"), 0, ["bilevel"])
   assert truth.staves == ()
