@@ -65,7 +65,9 @@ def likeliest(found: list[Survey]) -> Survey:
   """From afar, rows of text look like staff lines, so a coarser comb must be clearly better."""
   best = Survey()
   for candidate in found:
-    if best.strength < _LIKELY and candidate.strength > 1.5 * best.strength:
+    # Thick lines can answer at about half their spacing. Rows of text lie much further apart.
+    near = (candidate.spacing or 0) < 2.5 * (best.spacing or 0)
+    if (near or best.strength < _LIKELY) and candidate.strength > (1.5 + near / 2) * best.strength:
       best = candidate
   return best
 
