@@ -61,7 +61,11 @@ def test_the_slider_lays_the_input_over_the_result(out, tab, previews):
 
 def test_ten_thousand_pages_are_paged_and_searched(out, tab):
   record = next(record for record in records(out) if record["name"] == "upright")
-  lines = (json.dumps(record | {"name": f"folio {n}", "doubt": n / 1e4}) for n in range(10_000))
+  sources = (record["source"] | {"path": str(out / f"folio {n}.png")} for n in range(10_000))
+  lines = (
+    json.dumps(record | {"name": f"folio {n}", "doubt": n / 1e4, "source": source})
+    for n, source in enumerate(sources)
+  )
   (out / "manifest.jsonl").write_text("\n".join(lines) + "\n")
   assert run(["report", str(out), "--previews=5"]) == 0
   tab.open(out / "report.html")
