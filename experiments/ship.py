@@ -57,7 +57,7 @@ _RUNS = {
   "default": ["--recipe=default", *_GENERAL, "--init=open"],
   "default-2": [
     *("--recipe=default", *_GENERAL, "--init=runs/default", "--config.seed=2"),
-    *("--config.steps=30000", "--config.optimiser.rate=0.002", "--config.patches.flush=true"),
+    *("--config.steps=12000", "--config.optimiser.rate=0.002", "--config.patches.flush=true"),
   ],
   "manuscript": ["--recipe=manuscript", *_CHANT, "--init=runs/open"],
   "pixel_cnn": ["--recipe=pixel_cnn_narrow", *_CHANT],
