@@ -1,36 +1,46 @@
 """JSOMR, the staves as Rodan's pitch finder reads them."""
 
+import dataclasses
 import json
 from typing import Any
 
 import numpy as np
 
-from staffjax._core.errors import InputError
-from staffjax._io.names import printable
 from staffjax._result import Result
 from staffjax._staves.geometry import nominal_spacing, reading_order
 from staffjax._staves.staff import Staff
 
-# The format gives y as a function of x, and the pitch finder measures vertically.
+# The format gives y as a function of x, and the pitch finder measures vertically. So a steeper
+# page is described as it is after a quarter turn.
 _STEEPEST = 60.0
 
 
 def encode(result: Result) -> bytes:
   height, width = result.labels.shape
-  staves = reading_order(result.staves, columns=False)
-  if any(abs(staff.angle) > _STEEPEST for staff in staves):
-    raise InputError(
-      f"{printable(result._page.name)}: its staves run down the page, which JSOMR cannot express. "
-      "Turn the image upright, or write 'staves' instead."
-    )
+  staves, turn = result.staves, {}
+  steepest = max((staff.angle for staff in staves), key=abs, default=0.0)
+  if abs(steepest) > _STEEPEST:
+    staves = [_turned(staff, width, height, clockwise=steepest < 0) for staff in staves]
+    width, height, turn = height, width, {"turned": 90 if steepest < 0 else -90}
+  ordered = reading_order(staves, columns=False)
   content = {
     "page": {
       "resolution": float(result._page.dpi[0]) if result._page.dpi else 0.0,
       "bounding_box": _box(0, 0, width, height),
+      **turn,
     },
-    "staves": [_entry(number, staff) for number, staff in enumerate(staves, 1)],
+    "staves": [_entry(number, staff) for number, staff in enumerate(ordered, 1)],
   }
   return json.dumps(content).encode() + b"\n"
+
+
+def _turned(staff: Staff, width: int, height: int, *, clockwise: bool) -> Staff:
+  """The staff on the page after a quarter turn."""
+  lines = (
+    np.c_[height - 1 - y, x] if clockwise else np.c_[y, width - 1 - x]
+    for x, y in (line.T for line in staff.lines)
+  )
+  return dataclasses.replace(staff, lines=tuple(lines))
 
 
 def _entry(number: int, staff: Staff) -> dict[str, Any]:
