@@ -8,7 +8,6 @@ import verovio
 from lxml import etree
 from PIL import Image
 
-from staffjax._core.errors import InputError
 from staffjax._io.exports import jsomr, mei, page
 from staffjax._io.exports import mung as mung_export
 from staffjax._result import Result
@@ -115,17 +114,24 @@ def test_verovio_reads_the_mei_and_keeps_every_zone(result):
 
 
 def test_jsomr_lines_share_rising_x_and_have_ledger_lines(result):
-  if result._angle == 90:
-    with pytest.raises(InputError, match=r"a & <b>.*Turn the image upright"):
-      jsomr.encode(result)
-    return
   content = json.loads(jsomr.encode(result))
-  assert content["page"]["bounding_box"]["ncols"] == result.labels.shape[1]
+  assert content["page"]["bounding_box"]["ncols"] == result.labels.shape[int(result._angle != 90)]
   for entry, one in zip(content["staves"], result.staves, strict=True):
     x, y = np.array(entry["line_positions"]).transpose(2, 0, 1)
     assert x.dtype == int and len(x) == entry["num_lines"] + 4 == len(one.lines) + 4
     assert (x == x[0]).all() and (np.diff(x[0]) > 0).all()
     assert np.ptp(np.diff(y, axis=0)) <= 2
+
+
+@pytest.mark.parametrize("angle", [90, -90, 75, -75])
+def test_jsomr_of_a_sideways_page_fits_the_picture_turned_as_it_says(angle):
+  labels, _ = rotate(draw(TWO), TWO, angle)
+  content = json.loads(jsomr.encode(result_of(labels, angle)))
+  upright = np.rot90(labels, -content["page"]["turned"] // 90)
+  assert len(content["staves"]) == 2
+  for entry in content["staves"]:
+    x, y = np.array(entry["line_positions"])[2:-2, 2:-2].T
+    assert np.mean(np.any([upright[y + step, x] for step in (-1, 0, 1)], axis=0)) > 0.95
 
 
 def test_jsomr_numbers_columns_row_by_row():
