@@ -22,6 +22,7 @@ from experiments import peers, study
 from staffjax._benchmark import workloads
 from staffjax._benchmark.timing import Work, hardware, race
 from staffjax._core.page import Page
+from staffjax._core.tables import table
 from staffjax._data.dataset import open_dataset
 from staffjax._inference.method import NetworkMethod
 from staffjax._methods.registry import CLASSICAL, NETWORKS, load_method, load_model
@@ -30,6 +31,7 @@ from staffjax._models.folder import Model, Reading
 from staffjax._models.networks import initial_weights
 
 _TEST = flags.DEFINE_string("test", None, "Labelled pages, for the plot.", required=True)
+_ONLY = flags.DEFINE_string("only", "", "Time only the contenders with this in their name.")
 _PAGES = 40
 _TORCH = "published SAE, PyTorch float32"
 # The time of the first contender over that of the second.
@@ -62,7 +64,8 @@ def main(run: study.Study) -> None:
         **_default(bilevel, gray, pathlib.Path(name)),
         **_published(gray[0], 20 if run.full else 4),
       }
-      timings = race(contenders, 5 if run.full else 3)
+      chosen = {name: work for name, work in contenders.items() if _ONLY.value in name}
+      timings = race(chosen, 5 if run.full else 3)
     return {name: [timing.median, timing.spread] for name, timing in timings.items()}
 
   times = run.once("timing", measure)
@@ -70,13 +73,18 @@ def main(run: study.Study) -> None:
   accuracy = {
     name: run.once(f"score {name}", functools.partial(study.scores, method, examples))["symbol_f"]
     for name, method in methods.items()
+    if name in times
   }
   rows = [
     {"contender": name, "s a page": seconds, "spread %": spread, "symbol F": accuracy.get(name)}
     for name, (seconds, spread) in times.items()
   ]
-  run.finish(rows, functools.partial(_draw, times, accuracy), "accuracy_and_speed")
-  ratios = [{"time of": f"{a} ÷ {b}", "ratio": times[a][0] / times[b][0]} for a, b in _RATIOS]
+  if _ONLY.value:
+    print(table(rows))
+  else:
+    run.finish(rows, functools.partial(_draw, times, accuracy), "accuracy_and_speed")
+  pairs = [(a, b) for a, b in _RATIOS if a in times and b in times]
+  ratios = [{"time of": f"{a} ÷ {b}", "ratio": times[a][0] / times[b][0]} for a, b in pairs]
   run.finish(ratios, lambda axes: study.bars(axes, ratios, "time of", ["ratio"], "×"), "ratios")
 
 

@@ -62,7 +62,7 @@ class Sae:
 
   kind: ClassVar[str] = "sae"
   selectional: ClassVar[bool] = True
-  tile: ClassVar[int] = 896
+  tile: ClassVar[int] = 1200
   colour: bool = False
   depth: int = 3
   filters: int = 96

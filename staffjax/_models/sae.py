@@ -1,13 +1,15 @@
 """The Selectional Auto-Encoder (Gallego and Calvo-Zaragoza): one logit a pixel, for "symbol"."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from flax import nnx
 from jax.typing import DTypeLike
+from jaxtyping import Array
 
-from staffjax._models import architectures, refolding
+from staffjax._models import architectures, refolding, winograd
 from staffjax._models.layers import (
   Features,
   Network,
@@ -20,6 +22,13 @@ from staffjax._models.layers import (
   trim_to,
   unfold,
 )
+
+# With fewer filters, Winograd's extra passes over memory cost more than its products save.
+_WIDE = 48
+
+
+def _convolve_and_pool(x: Features, kernel: Array) -> Features:
+  return max_pool(convolve(x, kernel, "SAME"))
 
 
 class Sae(Network):
@@ -44,9 +53,17 @@ class Sae(Network):
     return self._decode(self.encode(pixels, dtype))
 
   def centre(self, tiles: Tiles, dtype: DTypeLike) -> Features:
-    return self._decode(self.encode(tiles, dtype), tiles.shape[1] - 2 * self.halo)
+    size, _, _, filters = self.encoder[0].kernel.shape
+    pays = size == winograd.KERNEL and filters >= _WIDE and jnp.dtype(dtype) == jnp.float32
+    code = self.encode(tiles, dtype, winograd.convolve_and_pool if pays else _convolve_and_pool)
+    return self._decode(code, tiles.shape[1] - 2 * self.halo)
 
-  def encode(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
+  def encode(
+    self,
+    pixels: Tiles,
+    dtype: DTypeLike = jnp.float32,
+    step: Callable[[Features, Array], Features] = _convolve_and_pool,
+  ) -> Features:
     """The intermediate code."""
     first, *rest = self.encoder
     kernel = refolding.for_folded_both(first.kernel[...])
@@ -54,7 +71,7 @@ class Sae(Network):
     phases = jnp.split(convolve(as_ink(fold(pixels, 2), dtype), kernel, "SAME"), 4, axis=-1)
     x = jax.nn.relu(first.add_bias(functools.reduce(jnp.maximum, phases)))
     for layer in rest:
-      x = jax.nn.relu(layer.add_bias(max_pool(convolve(x, layer.kernel[...], "SAME"))))
+      x = jax.nn.relu(layer.add_bias(step(x, layer.kernel[...])))
     return x
 
   def _decode(self, code: Features, rows: int | None = None) -> Features:
