@@ -39,7 +39,9 @@ def test_every_network_separates_a_page_and_says_where_it_came_from(name):
 def test_size_angle_and_frame_matter_little(alteration):
   truth = ALTERATIONS[alteration](printed())
   result = staffjax.remove_staff(truth.page.pixels)
-  assert score(result.labels, truth.labels)["symbol_f"] > 97
+  plain = score(staffjax.remove_staff(printed().page.pixels).labels, printed().labels)["symbol_f"]
+  assert plain > 97
+  assert score(result.labels, truth.labels)["symbol_f"] > plain - 2
   np.testing.assert_array_equal(result.labels > 0, truth.page.gray == 0)
 
 
