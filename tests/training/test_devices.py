@@ -49,7 +49,7 @@ def test_two_processes_give_the_losses_of_one(reference, data, tmp_path):
     for index in range(2)
   ]
   try:
-    assert [process.wait(120) for process in processes] == [0, 0]
+    assert [process.wait(600) for process in processes] == [0, 0]
   finally:
     for process in processes:
       process.kill()

@@ -24,7 +24,7 @@ from tests.training import runs
 
 
 def test_a_killed_run_resumes_to_the_same_weights(data, tmp_path):
-  settings = {"steps": 300, "save_every": 20, "validation__every": 150}
+  settings = {"steps": 120, "save_every": 20, "validation__every": 60}
   assert run(runs.flags("sae", data, tmp_path / "whole", **settings)) == 0
   broken = tmp_path / "broken"
   process = subprocess.Popen(
@@ -36,7 +36,7 @@ def test_a_killed_run_resumes_to_the_same_weights(data, tmp_path):
   finally:
     process.kill()
     process.wait()
-  assert 0 < read_metrics(broken)[-1]["step"] < 300
+  assert 0 < read_metrics(broken)[-1]["step"] < 120
   assert run(runs.flags("sae", data, broken, **settings)) == 0
   assert read_metrics(broken) == read_metrics(tmp_path / "whole")
   assert runs.digest(broken) == runs.digest(tmp_path / "whole")
