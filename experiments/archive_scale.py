@@ -2,7 +2,7 @@
 
   python -m experiments.archive_scale
 
-Takes about two minutes of CPU. Times are CPU times, so other work on the machine matters little.
+Takes some minutes of CPU. Times are CPU times, so other work on the machine matters little.
 Reads memory from /proc, so it needs Linux.
 """
 

@@ -3,7 +3,7 @@
   python -m experiments.doubt_ranking --method=default,lth [--data=DIR]
 
 Ranks generated pages, or a labelled dataset, by doubt and compares that with the true error rate.
-The score's weights were chosen on other generated pages than these. Takes about a minute of CPU.
+The score's weights were chosen on other generated pages than these. Takes a few minutes.
 """
 
 from collections.abc import Iterator, Sequence
