@@ -14,8 +14,8 @@ import scipy.stats
 from absl import flags
 
 from experiments import study
-from staffjax._data.dataset import open_dataset
-from staffjax._methods.registry import CLASSICAL, NETWORKS, load_method
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method
 
 _TEST = flags.DEFINE_list("test", None, "Datasets to score.", required=True)
 _METHODS = flags.DEFINE_list("method", [*NETWORKS, *CLASSICAL], "Names, folders or workdirs.")

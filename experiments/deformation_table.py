@@ -14,15 +14,15 @@ import numpy as np
 from absl import flags
 
 from experiments import study
-from staffjax._core.errors import InputError
-from staffjax._data.dataset import open_dataset
-from staffjax._data.example import Example, LabelledPage
-from staffjax._evaluation.metrics import score
-from staffjax._methods.registry import CLASSICAL, NETWORKS, load_method
-from staffjax._result import Method
-from staffjax._staves.trace import trace_staves
-from staffjax._synthesis.damage import damage_page
-from staffjax._synthesis.drawing import Drawing
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.evaluation.metrics import score
+from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method
+from staffjax._src.result import Method
+from staffjax._src.staves.trace import trace_staves
+from staffjax._src.synthesis.damage import damage_page
+from staffjax._src.synthesis.drawing import Drawing
+from staffjax._src.system.errors import InputError
 
 # The paper's own method on the test half of CVC-MUSCIMA.
 PUBLISHED = {

@@ -11,10 +11,10 @@ import functools
 from absl import flags
 
 from experiments import study
-from staffjax._core.errors import UsageError
-from staffjax._data.dataset import open_dataset
-from staffjax._methods.registry import load_model
-from staffjax._training.recipes import named_recipe
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.methods.registry import load_model
+from staffjax._src.system.errors import UsageError
+from staffjax._src.training.recipes import named_recipe
 
 _TRAIN = flags.DEFINE_string("train", None, "Pages to train on, in the full setting.")
 _TEST = flags.DEFINE_list("test", None, "Datasets to score.", required=True)

@@ -14,13 +14,13 @@ import numpy as np
 from absl import flags
 
 from experiments import study
-from staffjax._core.labels import CLASSES, UNLABELLED
-from staffjax._data.dataset import open_dataset
-from staffjax._methods.registry import load_model
-from staffjax._synthesis.dataset import write_labelled
-from staffjax._training.corpus import Sources
-from staffjax._training.recipes import named_recipe
-from staffjax._training.run import run_training
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.methods.registry import load_model
+from staffjax._src.pages.labels import CLASSES, UNLABELLED
+from staffjax._src.synthesis.dataset import write_labelled
+from staffjax._src.training.corpus import Sources
+from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.run import run_training
 
 _BOOKS = flags.DEFINE_string("books", None, "A folder with a folder for each book.", required=True)
 _INIT = flags.DEFINE_string("init", "", "The model to start from. Unset: the best fit.")

@@ -15,13 +15,13 @@ import numpy as np
 from absl import flags
 
 from experiments import study
-from staffjax._core.labels import CLASSES
-from staffjax._core.page import Page
-from staffjax._data.dataset import open_dataset
-from staffjax._data.example import Example, LabelledPage
-from staffjax._methods.registry import CLASSICAL, load_method
-from staffjax._training.corpus import staff_spacing
-from staffjax._training.recipes import named_recipe
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.methods.registry import CLASSICAL, load_method
+from staffjax._src.pages.labels import CLASSES
+from staffjax._src.pages.page import Page
+from staffjax._src.training.corpus import staff_spacing
+from staffjax._src.training.recipes import named_recipe
 
 _DATA = flags.DEFINE_list("data", None, "Datasets of colour pages.", required=True)
 _LINES = flags.DEFINE_integer("staff_lines", 4, "Lines in a staff.")

@@ -13,11 +13,11 @@ import numpy as np
 from absl import flags
 
 from experiments import study
-from staffjax._benchmark.workloads import sample_pages
-from staffjax._core import labels as label
-from staffjax._core.errors import UsageError
-from staffjax._methods.registry import load_model
-from staffjax._models import networks
+from staffjax._src.benchmark.workloads import sample_pages
+from staffjax._src.methods.registry import load_model
+from staffjax._src.models import networks
+from staffjax._src.pages import labels as label
+from staffjax._src.system.errors import UsageError
 
 _METHOD = flags.DEFINE_string("method", "sae", "An SAE: its name, folder or workdir.")
 _PATCH = np.s_[120:376, 300:556]

@@ -11,7 +11,7 @@ import itertools
 from absl import flags
 
 from experiments import study
-from staffjax._data.dataset import open_dataset
+from staffjax._src.datasets.dataset import open_dataset
 
 _TRAIN = flags.DEFINE_string("train", None, "Pages to train on.", required=True)
 _TEST = flags.DEFINE_string("test", None, "Pages to score.", required=True)

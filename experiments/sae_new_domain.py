@@ -11,11 +11,11 @@ import numpy as np
 from absl import flags
 
 from experiments import study
-from staffjax._core.errors import UsageError
-from staffjax._data.dataset import open_dataset
-from staffjax._data.example import Example
-from staffjax._synthesis.dataset import damaged_page
-from staffjax._synthesis.generator import Generator
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.datasets.example import Example
+from staffjax._src.synthesis.dataset import damaged_page
+from staffjax._src.synthesis.generator import Generator
+from staffjax._src.system.errors import UsageError
 
 _TRAIN = flags.DEFINE_string("train", None, "Pages of the first domain.", required=True)
 _NEW = flags.DEFINE_string("new", None, "At least five bilevel pages of the new domain.")

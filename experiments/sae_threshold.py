@@ -12,11 +12,11 @@ import numpy as np
 from absl import flags
 
 from experiments import study
-from staffjax._core import labels as label
-from staffjax._data.dataset import open_dataset
-from staffjax._data.example import Example
-from staffjax._evaluation import metrics
-from staffjax._methods.registry import load_method
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.datasets.example import Example
+from staffjax._src.evaluation import metrics
+from staffjax._src.methods.registry import load_method
+from staffjax._src.pages import labels as label
 
 _TEST = flags.DEFINE_string("test", None, "Pages to score.", required=True)
 _METHOD = flags.DEFINE_string("method", "sae", "A network with one output.")

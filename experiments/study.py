@@ -9,20 +9,20 @@ from typing import Any
 
 from absl import app, flags, logging
 
-from staffjax._core.errors import StaffjaxError
-from staffjax._core.files import read_json, write_json, write_text
-from staffjax._core.machine import keep_freed_memory
-from staffjax._core.tables import table
-from staffjax._data.example import Example
-from staffjax._evaluation import evaluate
-from staffjax._inference import devices
-from staffjax._inference.method import NetworkMethod
-from staffjax._models.folder import Model, read_model
-from staffjax._result import Method
-from staffjax._training import holdout, loop
-from staffjax._training.corpus import Sources, build_corpus
-from staffjax._training.recipe import Recipe
-from staffjax._training.recipes import named_recipe
+from staffjax._src.datasets.example import Example
+from staffjax._src.evaluation import evaluate
+from staffjax._src.inference import devices
+from staffjax._src.inference.method import NetworkMethod
+from staffjax._src.models.folder import Model, read_model
+from staffjax._src.result import Method
+from staffjax._src.system.errors import StaffjaxError
+from staffjax._src.system.files import read_json, write_json, write_text
+from staffjax._src.system.machine import keep_freed_memory
+from staffjax._src.system.tables import table
+from staffjax._src.training import holdout, loop
+from staffjax._src.training.corpus import Sources, build_corpus
+from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.recipes import named_recipe
 
 _OUT = flags.DEFINE_string("out", "runs/studies", "Where studies keep their runs and results.")
 _SETTING = flags.DEFINE_enum(

@@ -3,28 +3,28 @@
     result = staffjax.remove_staff("page.png")
     result.symbols  # bool array, True on ink
 
-The names in `__all__` are the public API. Modules that start with an underscore may change.
+The names in `__all__` are the public API. All that is under `_src` may change.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-  from staffjax._core.errors import StaffjaxError
-  from staffjax._methods.remover import Remover, load, remove_staff
-  from staffjax._result import Result
-  from staffjax._staves.staff import Staff
+  from staffjax._src.methods.remover import Remover, load, remove_staff
+  from staffjax._src.result import Result
+  from staffjax._src.staves.staff import Staff
+  from staffjax._src.system.errors import StaffjaxError
 
 __version__ = "0.1.0"
 __all__ = ["Remover", "Result", "Staff", "StaffjaxError", "load", "remove_staff"]
 
 _HOMES = {
-  "Remover": "_methods.remover",
-  "Result": "_result",
-  "Staff": "_staves.staff",
-  "StaffjaxError": "_core.errors",
-  "load": "_methods.remover",
-  "remove_staff": "_methods.remover",
+  "Remover": "methods.remover",
+  "Result": "result",
+  "Staff": "staves.staff",
+  "StaffjaxError": "system.errors",
+  "load": "methods.remover",
+  "remove_staff": "methods.remover",
 }
 
 
@@ -32,7 +32,7 @@ def __getattr__(name: str) -> Any:
   # Lazy, so that `staffjax --help` does not wait for NumPy, OpenCV and JAX.
   if name not in _HOMES:
     raise AttributeError(f"module 'staffjax' has no attribute {name!r}")
-  return getattr(importlib.import_module(f"staffjax.{_HOMES[name]}"), name)
+  return getattr(importlib.import_module(f"staffjax._src.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from staffjax._archive.doubt import doubt
-from staffjax._core.page import Page
-from staffjax._result import Result
+from staffjax._src.archive.doubt import doubt
+from staffjax._src.pages.page import Page
+from staffjax._src.result import Result
 from tests.io.drawn import ink, score
 
 TRUTH = np.tile(score(width=600), (3, 1))

@@ -65,7 +65,7 @@ def test_a_stopped_run_goes_on_where_it_was(scans, unbroken, tmp_path, capsys, n
 def test_a_full_disk_stops_the_run_and_leaves_no_half_file(scans, unbroken, tmp_path, most_bytes):
   limited = (
     f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({most_bytes},) * 2);"
-    "from staffjax._cli.main import main; main()"
+    "from staffjax._src.cli.main import main; main()"
   )
   command = [sys.executable, "-B", "-c", limited, *arguments(scans, tmp_path, KINDS)]
   process = subprocess.run(command, capture_output=True, text=True, timeout=60)

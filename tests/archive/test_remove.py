@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._archive import manifest
-from staffjax._archive.runner import run_archive
-from staffjax._archive.sources import find_archive
-from staffjax._cli.main import run
-from staffjax._io import overlay
-from staffjax._io.read import read_page
-from staffjax._methods.registry import load_method
+from staffjax._src.archive import manifest
+from staffjax._src.archive.runner import run_archive
+from staffjax._src.archive.sources import find_archive
+from staffjax._src.cli.main import run
+from staffjax._src.io import overlay
+from staffjax._src.io.read import read_page
+from staffjax._src.methods.registry import load_method
 from tests.archive.folders import add_page, arguments, contents, records, remove
 
 

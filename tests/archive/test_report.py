@@ -4,7 +4,7 @@ import shutil
 import pytest
 from PIL import Image
 
-from staffjax._cli.main import run
+from staffjax._src.cli.main import run
 from tests.archive import browser
 from tests.archive.folders import add_page, records, remove
 

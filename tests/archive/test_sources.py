@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from staffjax._archive.selection import Shard, parse_pages
-from staffjax._archive.sources import Source, find_archive, output_names
-from staffjax._core.errors import UsageError
+from staffjax._src.archive.selection import Shard, parse_pages
+from staffjax._src.archive.sources import Source, find_archive, output_names
+from staffjax._src.system.errors import UsageError
 from tests.archive.folders import add_page, remove
 
 

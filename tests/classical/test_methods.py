@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._classical.binarize import BINARIZERS, binarize
-from staffjax._classical.method import ClassicalMethod
-from staffjax._core import labels as label
-from staffjax._core.errors import UsageError
-from staffjax._core.page import Page
-from staffjax._evaluation.metrics import score
-from staffjax._staves.matching import match_lines
-from staffjax._synthesis.deformations import DEFORMATIONS
+from staffjax._src.classical.binarize import BINARIZERS, binarize
+from staffjax._src.classical.method import ClassicalMethod
+from staffjax._src.evaluation.metrics import score
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Page
+from staffjax._src.staves.matching import match_lines
+from staffjax._src.synthesis.deformations import DEFORMATIONS
+from staffjax._src.system.errors import UsageError
 from tests.staves.pages import draw, page_of, rotate, staff
 
 ROOT = pathlib.Path(__file__).parents[2]

@@ -4,11 +4,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._classical.evidence import Pattern, discover, stave_evidence
-from staffjax._classical.paths import accumulate, stable_paths, trace_back
-from staffjax._classical.stable_lines import reference_lengths
-from staffjax._classical.stave_paths import segment
-from staffjax._staves.runs import Runs
+from staffjax._src.classical.evidence import Pattern, discover, stave_evidence
+from staffjax._src.classical.paths import accumulate, stable_paths, trace_back
+from staffjax._src.classical.stable_lines import reference_lengths
+from staffjax._src.classical.stave_paths import segment
+from staffjax._src.staves.runs import Runs
 from tests.staves.pages import draw, page_of, staff
 
 

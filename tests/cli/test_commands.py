@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from staffjax._cli.main import COMMANDS, run
-from staffjax._models.folder import write_model
-from staffjax._training.recipes import RECIPES
+from staffjax._src.cli.main import COMMANDS, run
+from staffjax._src.models.folder import write_model
+from staffjax._src.training.recipes import RECIPES
 from tests.samples import untrained
 
 
@@ -58,7 +58,8 @@ def test_printed_settings_can_be_given_back(recipe, capsys):
 
 
 def test_removing_lines_does_not_import_the_training_libraries():
-  code = "import sys, staffjax._cli.remove, staffjax._archive.runner, staffjax._inference.method"
+  modules = ("cli.remove", "archive.runner", "inference.method")
+  code = "import sys" + "".join(f", staffjax._src.{module}" for module in modules)
   check = "sys.exit(any(name in sys.modules for name in ('flax', 'grain', 'orbax', 'tensorstore')))"
   assert subprocess.run([sys.executable, "-c", f"{code}; {check}"]).returncode == 0
 

@@ -5,10 +5,10 @@ import jax
 import numpy as np
 import pytest
 
-from staffjax._cli.main import run
-from staffjax._core.levels import levelled
-from staffjax._inference.method import NetworkMethod
-from staffjax._models.folder import write_model
+from staffjax._src.cli.main import run
+from staffjax._src.inference.method import NetworkMethod
+from staffjax._src.models.folder import write_model
+from staffjax._src.pages.levels import levelled
 from tests.samples import TINY, handwriting, untrained
 
 # Follows docs/export.md, and would fail if anything imported staffjax.

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._cli.main import run
-from staffjax._evaluation import evaluate, metrics
+from staffjax._src.cli.main import run
+from staffjax._src.evaluation import evaluate, metrics
 from tests.samples import write_dataset
 
 

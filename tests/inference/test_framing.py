@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._core.survey import Survey, survey
-from staffjax._inference.framing import Framing
-from staffjax._models.folder import Reading
+from staffjax._src.inference.framing import Framing
+from staffjax._src.models.folder import Reading
+from staffjax._src.pages.survey import Survey, survey
 from tests.samples import handwriting
 
 

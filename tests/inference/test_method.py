@@ -4,9 +4,9 @@ import functools
 import numpy as np
 import pytest
 
-from staffjax._core.page import Page
-from staffjax._inference import devices
-from staffjax._inference.method import NetworkMethod
+from staffjax._src.inference import devices
+from staffjax._src.inference.method import NetworkMethod
+from staffjax._src.pages.page import Page
 from tests.samples import TINY, handwriting, untrained
 
 PAGES = [handwriting(0, look).page for look in ("bilevel", "gray", "colour")]

@@ -8,14 +8,14 @@ import pytest
 from PIL import Image
 
 import staffjax
-from staffjax._cli.main import run
-from staffjax._data.dataset import open_dataset
-from staffjax._evaluation.alterations import ALTERATIONS
-from staffjax._evaluation.metrics import score
-from staffjax._inference.method import NetworkMethod
-from staffjax._methods.registry import NETWORKS, load_model
-from staffjax._synthesis.dataset import damaged_page
-from staffjax._synthesis.generator import Generator
+from staffjax._src.cli.main import run
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.evaluation.alterations import ALTERATIONS
+from staffjax._src.evaluation.metrics import score
+from staffjax._src.inference.method import NetworkMethod
+from staffjax._src.methods.registry import NETWORKS, load_model
+from staffjax._src.synthesis.dataset import damaged_page
+from staffjax._src.synthesis.generator import Generator
 from tests.samples import handwriting
 
 

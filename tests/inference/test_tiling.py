@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._inference.tiling import Tiler
+from staffjax._src.inference.tiling import Tiler
 
 SIDES = st.integers(1, 90)
 

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis.extra import numpy as arrays
 from PIL import Image
 
-from staffjax._core.errors import InputError, UsageError
-from staffjax._core.labels import CLASSES
-from staffjax._core.page import Page
-from staffjax._io import outputs, png
-from staffjax._result import Result
+from staffjax._src.io import outputs, png
+from staffjax._src.pages.labels import CLASSES
+from staffjax._src.pages.page import Page
+from staffjax._src.result import Result
+from staffjax._src.system.errors import InputError, UsageError
 from tests.io.drawn import score
 
 LABELS = score()

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._core.errors import InputError
-from staffjax._io.read import read_page
+from staffjax._src.io.read import read_page
+from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
 
 CLEAN = ink(score(120, 200))

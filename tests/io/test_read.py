@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from PIL import Image
 
-from staffjax._core.errors import InputError
-from staffjax._io import limits
-from staffjax._io.read import open_document, read_page
+from staffjax._src.io import limits
+from staffjax._src.io.read import open_document, read_page
+from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
 
 CLEAN = ink(score())

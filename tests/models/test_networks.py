@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from staffjax._models import networks, unet
-from staffjax._models.architectures import PixelCnn, Sae, UNet
-from staffjax._models.layers import Weights, convolve, trim
+from staffjax._src.models import networks, unet
+from staffjax._src.models.architectures import PixelCnn, Sae, UNet
+from staffjax._src.models.layers import Weights, convolve, trim
 from tests.samples import untrained
 
 

@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 
-from staffjax._core import labels as label
-from staffjax._core.page import Page
-from staffjax._result import Result
-from staffjax._staves.geometry import axes
-from staffjax._staves.staff import Staff
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Page
+from staffjax._src.result import Result
+from staffjax._src.staves.geometry import axes
+from staffjax._src.staves.staff import Staff
 
 
 def staff(top, left=30, right=770, *, lines=5, spacing=14, thickness=2, wave=0.0, offsets=None):

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from staffjax._staves.json_format import staves_from_json, staves_to_json
-from staffjax._staves.matching import match_lines
+from staffjax._src.staves.json_format import staves_from_json, staves_to_json
+from staffjax._src.staves.matching import match_lines
 from tests.staves.pages import staff
 
 

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from staffjax._core import labels as label
-from staffjax._staves.geometry import distances
-from staffjax._staves.json_format import staves_from_json
-from staffjax._staves.matching import match_lines
-from staffjax._staves.trace import trace_staves
+from staffjax._src.pages import labels as label
+from staffjax._src.staves.geometry import distances
+from staffjax._src.staves.json_format import staves_from_json
+from staffjax._src.staves.matching import match_lines
+from staffjax._src.staves.trace import trace_staves
 from tests.staves.pages import draw, rotate, staff
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from staffjax._models.folder import read_model
-from staffjax._training.corpus import Sources
-from staffjax._training.monitor import read_metrics
-from staffjax._training.recipes import named_recipe
-from staffjax._training.run import run_training
+from staffjax._src.models.folder import read_model
+from staffjax._src.training.corpus import Sources
+from staffjax._src.training.monitor import read_metrics
+from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.run import run_training
 
 _SHORT = {
   "patches.size": "32",

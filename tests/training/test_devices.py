@@ -8,10 +8,10 @@ import jax
 import numpy as np
 import pytest
 
-from staffjax._inference import compiling, devices
-from staffjax._inference.program import Program
-from staffjax._training.recipes import named_recipe
-from staffjax._training.steps import Learner
+from staffjax._src.inference import compiling, devices
+from staffjax._src.inference.program import Program
+from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.steps import Learner
 from tests.samples import untrained
 from tests.training import runs
 

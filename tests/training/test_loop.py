@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._cli.main import run
-from staffjax._core.page import Page
-from staffjax._synthesis.dataset import write_labelled
-from staffjax._training import feed
-from staffjax._training.corpus import Sources, gather
-from staffjax._training.monitor import read_metrics
-from staffjax._training.recipes import named_recipe
-from staffjax._training.steps import Learner
+from staffjax._src.cli.main import run
+from staffjax._src.pages.page import Page
+from staffjax._src.synthesis.dataset import write_labelled
+from staffjax._src.training import feed
+from staffjax._src.training.corpus import Sources, gather
+from staffjax._src.training.monitor import read_metrics
+from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.steps import Learner
 from tests.samples import handwriting, write_dataset
 from tests.training import runs
 

@@ -1,0 +1,1 @@
+"""Measures of staffjax itself. Run one from the repository's root: `python -m benchmarks.NAME`."""

@@ -1,0 +1,73 @@
+"""Does the doubt score put bad results first?
+
+  python -m benchmarks.doubt_ranking --method=default,lth [--data=DIR]
+
+Ranks generated pages, or a labelled dataset, by doubt and compares that with the true error rate.
+The score's weights were chosen on other generated pages than these. Takes a few minutes.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from absl import app, flags
+from scipy import stats
+
+from staffjax._src.archive.doubt import doubt
+from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.datasets.example import LabelledPage
+from staffjax._src.evaluation.metrics import score
+from staffjax._src.methods.registry import load_method
+from staffjax._src.synthesis.damage import damage_page
+from staffjax._src.synthesis.generator import Generator
+
+_METHODS = flags.DEFINE_list("method", "default,lth", "The methods whose results are ranked.")
+_DATA = flags.DEFINE_multi_string("data", [], "Labelled datasets, in place of generated pages.")
+_PAGES = flags.DEFINE_integer("pages", 80, "How many pages to generate.", lower_bound=5)
+_SEED = flags.DEFINE_integer("seed", 7001, "Their seed.")
+_LOOKS = ("bilevel", "gray", "bilevel", "colour")
+
+
+def labelled_pages() -> Iterator[LabelledPage]:
+  if _DATA.value:
+    yield from (example.load() for folder in _DATA.value for example in open_dataset(folder))
+    return
+  generator = Generator(seed=_SEED.value, spacing=(12, 20), size=(700, 1100))
+  for number in range(_PAGES.value):
+    rng = np.random.default_rng([_SEED.value, number, 1])
+    yield damage_page(rng, generator.draw(number), _LOOKS[number % len(_LOOKS)])
+
+
+def table_row(doubts: np.ndarray, errors: np.ndarray) -> str:
+  by_doubt = errors[np.argsort(-doubts, kind="stable")]
+  fifth = max(1, len(errors) // 5)
+  worst = by_doubt >= np.sort(errors)[-fifth]
+  return (
+    f"{len(errors)} | {stats.spearmanr(doubts, errors).statistic:.2f} | "
+    f"{np.median(by_doubt[:fifth]):.1f}% | {np.median(by_doubt[-fifth:]):.1f}% | "
+    f"{worst[: 2 * fifth].sum()} of {worst.sum()}"
+  )
+
+
+def main(argv: Sequence[str]) -> None:
+  methods = [load_method(name) for name in _METHODS.value]
+  measured: list[list[tuple[float, float, bool]]] = [[] for _ in methods]
+  for truth in labelled_pages():
+    for method, rows in zip(methods, measured, strict=True):
+      result = method.separate(truth.page)
+      error = score(result.labels, truth.labels)["error_rate"]
+      rows.append((doubt(result), error, truth.page.bilevel))
+  print(
+    "| Method | Pages | Count | Rank correlation | Median error, most doubted fifth "
+    "| Least doubted fifth | Worst fifth found in the first two fifths |"
+  )
+  print("| --- " * 7 + "|")
+  for method, rows in zip(methods, measured, strict=True):
+    doubts, errors, bilevel = map(np.array, zip(*rows, strict=True))
+    # Bilevel pages are the easier ones, so a ranking of all could do well on that alone.
+    for name, chosen in (("all", bilevel | True), ("bilevel", bilevel), ("gray, colour", ~bilevel)):
+      if name == "all" or 5 <= chosen.sum() < len(chosen):
+        print(f"| {method.name} | {name} | {table_row(doubts[chosen], errors[chosen])} |")
+
+
+if __name__ == "__main__":
+  app.run(main)

@@ -1,1 +1,0 @@
-"""The page type and pure array functions that everything else builds on."""

@@ -1,0 +1,82 @@
+"""Shows a run on standard error: a bar on a terminal, plain lines in a log."""
+
+import contextlib
+import datetime
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from staffjax._src.archive.tally import Tally
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+@contextlib.contextmanager
+def show_progress() -> Iterator[Callable[[Tally], None]]:
+  """Gives the `watch` for a run. Failures are printed as they happen."""
+  errors_shown = 0
+  with _bar() if sys.stderr.isatty() else contextlib.nullcontext(_Lines()) as show:
+
+    def watch(tally: Tally) -> None:
+      nonlocal errors_shown
+      for error in tally.errors[errors_shown:]:
+        print(f"staffjax: {error}", file=sys.stderr)
+      errors_shown = len(tally.errors)
+      show(tally)
+
+    yield watch
+
+
+def summary(tally: Tally, passed_over: int) -> str:
+  parts = [f"{counted(tally.done, 'page')} done in {_duration(tally.seconds)}"]
+  if tally.done > 1:
+    parts[0] += f" ({_rate(tally)})"
+  if tally.skipped:
+    parts.append(f"{tally.skipped:,} skipped as already done")
+  parts.append(f"{len(tally.errors):,} failed")
+  if passed_over:
+    parts.append(f"{counted(passed_over, 'other file')} passed over")
+  return ", ".join(parts) + "."
+
+
+def counted(number: int, noun: str) -> str:
+  return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+class _Lines:
+  def __init__(self) -> None:
+    self._due = 0.0
+
+  def __call__(self, tally: Tally) -> None:
+    if tally.done and time.monotonic() >= self._due and tally.finished < tally.expected:
+      self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
+      print(_status(tally), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _bar() -> Iterator[Callable[[Tally], None]]:
+  from rich import console, progress
+
+  columns = progress.BarColumn(), progress.TextColumn("{task.description}")
+  terminal = console.Console(stderr=True, soft_wrap=True, markup=False, emoji=False)
+  with progress.Progress(*columns, console=terminal, transient=True, refresh_per_second=4) as bar:
+    terminal.show_cursor()  # A kill would leave it hidden.
+    task = bar.add_task("Starting", total=None)
+    yield lambda tally: bar.update(
+      task, description=_status(tally), completed=tally.finished, total=tally.expected
+    )
+
+
+def _status(tally: Tally) -> str:
+  text = f"{tally.finished:,}/{tally.expected:,} pages"
+  if tally.seconds_left is not None:
+    text += f", {_rate(tally)}, {_duration(tally.seconds_left)} left"
+  return text + (f", {len(tally.errors):,} failed" if tally.errors else "")
+
+
+def _rate(tally: Tally) -> str:
+  return f"{tally.pages_a_second:.{1 if tally.pages_a_second >= 1 else 2}f} pages/s"
+
+
+def _duration(seconds: float) -> str:
+  return f"{seconds:.1f} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))

@@ -1,0 +1,91 @@
+"""Four ways to tell ink from paper on a gray page."""
+
+import cv2
+import numpy as np
+
+from staffjax._src.pages.page import Gray, Mask
+from staffjax._src.staves.runs import Runs, period_votes
+from staffjax._src.system.errors import UsageError
+
+_STRIPS = 16
+_REGULAR = 0.1  # the least share of a page's runs that its staff lines make
+
+
+def binarize(gray: Gray, name: str) -> Mask:
+  """True on the ink of a page that is dark on light. `name` is one of `BINARIZERS`."""
+  check_binarizer(name)
+  if gray.min() == gray.max():
+    return np.zeros(gray.shape, bool)
+  return gray <= BINARIZERS[name](gray)
+
+
+def check_binarizer(name: str) -> None:
+  if name not in BINARIZERS:
+    raise UsageError(f"unknown binarisation {name!r}. Choose from {', '.join(BINARIZERS)}.")
+
+
+def otsu_threshold(gray: Gray) -> int:
+  return int(cv2.threshold(gray, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[0])
+
+
+def _sauvola(gray: Gray) -> Gray:
+  from skimage.filters import threshold_sauvola
+
+  sample, window = _thinned(gray)
+  return _enlarged(threshold_sauvola(sample, window, k=0.2, r=128), gray)
+
+
+def _wolf(gray: Gray, k: float = 0.5) -> Gray:
+  """Sauvola's idea, scaled by the page's darkest gray and highest local contrast."""
+  sample, window = _thinned(gray)
+  values = sample.astype(np.float64)
+  mean = cv2.blur(values, (window, window))
+  deviation = np.sqrt(np.maximum(cv2.blur(values**2, (window, window)) - mean**2, 0))
+  contrast = deviation / max(deviation.max(), 1e-6)
+  return _enlarged(mean - k * (1 - contrast) * (mean - float(gray.min())), gray)
+
+
+def _thinned(gray: Gray) -> tuple[Gray, int]:
+  """Every few pixels of a page, which is enough for a window's statistics, and that window."""
+  window = max(31, max(gray.shape) // 40)
+  stride = max(1, window // 25)
+  return gray[::stride, ::stride], window // stride | 1
+
+
+def _enlarged(thresholds: np.ndarray, gray: Gray) -> Gray:
+  return cv2.resize(np.clip(thresholds, 0, 255).astype(np.uint8), gray.shape[::-1])
+
+
+def _blist(gray: Gray) -> np.ndarray:
+  """For each column, the threshold at which most runs repeat at the staff's spacing."""
+  width = gray.shape[1]
+  x = np.linspace(0, width - 1, 8 * _STRIPS).astype(int)
+  columns = gray[:, x]
+  thresholds = np.unique(np.linspace(columns.min(), np.percentile(columns, 75), 40).astype(int))
+  runs = [Runs.of(columns <= threshold) for threshold in thresholds]
+  votes = np.array([period_votes(some) for some in runs])
+  # Paper grain repeats too, but at the shortest distances, and so votes with little weight.
+  period = int((votes.max(axis=0) * np.arange(votes.shape[1])).argmax())
+  counts = np.array([_lines_by_strip(some, period) for some in runs])
+  # Among the many runs of paper grain a few are regular by chance.
+  counts[counts.sum(axis=1) < _REGULAR * np.array([len(some) for some in runs])] = 0
+  peak = counts.max(axis=0)
+  if not period or not peak.any():
+    return np.array(otsu_threshold(gray))
+  # Clean lines show over a range of thresholds, and its middle gives them their true thickness.
+  good = counts >= 0.9 * peak
+  best = (thresholds[:, None] * good).sum(axis=0) / good.sum(axis=0)
+  trusted = peak >= peak.max() / 3
+  centres = x.reshape(_STRIPS, -1).mean(axis=1)[trusted]
+  degree = min(3, len(np.unique(centres)) // 3)
+  curve = np.polynomial.Polynomial.fit(centres, best[trusted], degree, domain=[0, width])
+  return curve(np.clip(np.arange(width), centres[0], centres[-1])).clip(0, 255).astype(np.uint8)
+
+
+def _lines_by_strip(runs: Runs, period: int) -> np.ndarray:
+  """Counts the runs that are thinner than a space and one period from both their neighbours."""
+  regular = (np.abs(runs.periods() - period) <= 1 + period // 10) & (2 * runs.length <= period)
+  return np.bincount(runs.column[1:][regular[1:] & regular[:-1]] // 8, minlength=_STRIPS)
+
+
+BINARIZERS = {"otsu": otsu_threshold, "sauvola": _sauvola, "wolf": _wolf, "blist": _blist}

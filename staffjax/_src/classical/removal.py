@@ -1,0 +1,65 @@
+"""The vertical runs of ink that a line passes through, and the labels that follow from them."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Mask
+from staffjax._src.staves.geometry import nominal_spacing, outline
+from staffjax._src.staves.runs import COLUMN_STRIDE, Indices, Runs
+from staffjax._src.staves.staff import Staff
+
+_CONTRAST = 0.4
+
+
+def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Indices:
+  """The index of the run at each point of a line, or within `slack` rows; misses are left out."""
+  if not len(runs):
+    return np.zeros(0, int)
+  wanted = columns * COLUMN_STRIDE + rows
+  after = np.minimum(np.searchsorted(runs.keys, wanted, "right"), len(runs) - 1)
+  options = np.stack([np.maximum(after - 1, 0), after])
+  top = runs.keys[options]
+  miss = np.maximum(top - wanted, wanted - (top + runs.length[options] - 1))
+  return np.where(miss[0] <= miss[1], options[0], options[1])[miss.min(axis=0) <= slack]
+
+
+def is_ruled(ink: Mask, staff: Staff) -> bool:
+  """True if a level staff has much more ink on its lines than beside them, as text has not."""
+  x = np.arange(int(staff.lines[0][0, 0]), int(staff.lines[0][-1, 0]) + 1)
+  y = np.array([np.interp(x, *line.T) for line in staff.lines])
+  spacing = nominal_spacing(staff)
+
+  def inked(rows: np.ndarray, slack: int) -> float:
+    near = np.rint(rows).astype(int) + np.arange(-slack, slack + 1)[:, None, None]
+    return float(ink[near.clip(0, len(ink) - 1), x].any(axis=0).mean())
+
+  space = spacing - staff.thickness
+  aside = min(spacing / 2, staff.thickness / 2 + 1.5 + space / 6)
+  beside = max(inked(y + offset, int(space >= 9)) for offset in (-aside, aside))
+  return inked(y, 1) - beside >= _CONTRAST
+
+
+def thickest_line(thickness: int | Indices) -> Indices:
+  """The tallest run that is still line: under twice its thickness, yet a pixel over it at least."""
+  return np.maximum(2 * thickness - 1, thickness + 1)
+
+
+def label_ink(ink: Mask, staff_runs: Runs) -> label.Labels:
+  """Labels the given runs as staff and all other ink as symbol."""
+  labels = ink.astype(np.uint8) * np.uint8(label.SYMBOL)
+  labels[staff_runs.pixels()] = label.STAFF
+  return labels
+
+
+def drop_background(labels: label.Labels, staves: Sequence[Staff]) -> label.Labels:
+  """Keeps the ink within four spacings of a staff's outer lines, and one of its ends."""
+  near = np.zeros_like(labels)
+  for staff in staves:
+    spacing = nominal_spacing(staff)
+    polygon = [np.rint(outline(staff, 3 * spacing)).astype(np.int32)]
+    cv2.fillPoly(near, polygon, 1)
+    cv2.polylines(near, polygon, True, 1, max(1, round(2 * spacing)))
+  return labels * near

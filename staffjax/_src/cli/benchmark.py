@@ -1,0 +1,127 @@
+"""usage: staffjax benchmark [--method=M,...] [--suite=methods,training,sweeps]
+
+Measures speed and memory on generated pages, on whatever devices JAX finds. Run nothing else
+meanwhile. Rates are medians over rounds; spread is from the fastest round to the slowest.
+
+  staffjax benchmark --method=default,stave_dp --suite=methods --json=speed.json
+"""
+
+import contextlib
+import json
+import pathlib
+import sys
+import tempfile
+from collections.abc import Sequence
+from typing import Any
+
+from absl import flags as absl_flags
+
+from staffjax._src.cli import method_flags
+from staffjax._src.system.errors import UsageError
+from staffjax._src.system.files import write_json
+from staffjax._src.system.tables import table
+
+FORMAT_VERSION = 1
+_SUITES = ("methods", "training", "sweeps")
+_RATES = {"pages_per_s": "pages/s", "megapixels_per_s": "MP/s", "spread": "spread %"}
+_TABLES = (
+  (
+    "methods",
+    "Throughput, in memory and from files to files",
+    {"method": "method", "page": "page", **_RATES, "files_per_s": "files/s"}
+    | {"files_spread": "spread %", "peak_mb": "peak MB", "compile_s": "compile s"}
+    | {"gflop": "GFLOP", "share_of_product": "% of matmul"},
+  ),
+  (
+    "methods",
+    "One page alone, in ms (a classical method's own time is under network)",
+    {"method": "method", "page": "page"}
+    | {f"{s}_ms": s for s in ("decode", "normalise", "network", "stitch", "trace", "encode")},
+  ),
+  (
+    "training",
+    "Training",
+    {"recipe": "recipe", "patch": "patch", "batch": "batch", "patches_per_s": "patches/s"} | _RATES,
+  ),
+  ("sweeps", "Settings, on bilevel pages in memory", {"setting": "setting", **_RATES}),
+)
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+  for name, default, text in (
+    ("method", "", "Methods to time. Unset: all. The sweeps take the first network."),
+    ("suite", ",".join(_SUITES), "What to measure."),
+    ("recipe", "default", "Recipes whose training is timed."),
+    ("size", "3500,2400", "Width and height of the pages."),
+  ):
+    absl_flags.DEFINE_list(name, default, text, flag_values=flags)
+  absl_flags.DEFINE_integer("rounds", 3, "Timed rounds.", lower_bound=1, flag_values=flags)
+  absl_flags.DEFINE_float(
+    "seconds", 1.5, "Work for each contender in a round.", lower_bound=0, flag_values=flags
+  )
+  for name, text in {
+    "json": "Write the figures to this file; - prints them in place of the tables.",
+    "profile": "Write a JAX trace of the first method to this folder.",
+  }.items():
+    absl_flags.DEFINE_string(name, None, text, flag_values=flags)
+  method_flags.define_flags(flags)
+
+
+def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
+  if arguments or not set(flags.suite) <= set(_SUITES):
+    raise UsageError(f"benchmark takes flags only, and --suite from {', '.join(_SUITES)}.")
+  if len(flags.size) != 2 or not all(n.isdecimal() and 600 <= int(n) <= 16000 for n in flags.size):
+    raise UsageError("--size: give a width and a height from 600 to 16000, with a comma.")
+  content = _measure(flags)
+  if flags.json == "-":
+    print(json.dumps(content, indent=2))
+    return 0
+  print(", ".join(f"{key}: {value}" for key, value in content["hardware"].items()))
+  for suite, title, columns in _TABLES:
+    if content.get(suite):
+      print(f"\n{title}:\n{table(content[suite], columns)}")
+  if content.get("methods"):
+    print(f"\nA large matrix product: {content['methods'][0]['product_gflops']:.0f} GFLOP/s.")
+  if flags.json:
+    write_json(pathlib.Path(flags.json), content)
+  return 0
+
+
+def _measure(flags: absl_flags.FlagValues) -> dict[str, Any]:
+  import jax
+
+  from staffjax._src.benchmark import suites, timing, workloads
+  from staffjax._src.inference import devices
+  from staffjax._src.inference.method import NetworkMethod
+  from staffjax._src.methods.registry import CLASSICAL, NETWORKS
+
+  devices.configure()
+  methods = [method_flags.load_method(name, flags) for name in flags.method or NETWORKS + CLASSICAL]
+  models = [method.model for method in methods if isinstance(method, NetworkMethod)]
+  width, height = map(int, flags.size)
+  content = {
+    "format_version": FORMAT_VERSION,
+    "hardware": timing.hardware(),
+    "size": [width, height],
+  }
+  with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(sys.stderr):
+    bench = workloads.Bench(
+      pages={form: workloads.sample_pages(form, (height, width)) for form in workloads.FORMS},
+      folder=pathlib.Path(folder),
+      rounds=flags.rounds,
+      seconds=flags.seconds,
+    )
+    measures = {
+      "methods": lambda: suites.method_rows(methods, bench),
+      "training": lambda: suites.training_rows(flags.recipe, bench),
+      "sweeps": lambda: suites.sweep_rows(models[0], bench) if models else [],
+    }
+    for suite in flags.suite:
+      print(f"Measuring {suite}...")
+      content[suite] = measures[suite]()
+    if flags.profile:
+      work = workloads.in_memory(methods[0], bench.plain("bilevel"), 2)
+      work()
+      with jax.profiler.trace(flags.profile):
+        work()
+  return content

@@ -1,0 +1,48 @@
+"""Flags that tune a method, shared by the commands that run one."""
+
+from typing import TYPE_CHECKING
+
+from absl import flags as absl_flags
+
+if TYPE_CHECKING:
+  from staffjax._src.result import Method
+
+METHOD_HELP = (
+  "default, open, manuscript, sae, gan, unet, pixel_cnn, stave_dp, lth, alth, "
+  "or the path of a model folder or training workdir."
+)
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+  absl_flags.DEFINE_integer(
+    "tile",
+    None,
+    "Networks: side of a tile in pixels. Changes speed and memory, not the result.",
+    lower_bound=1,
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_enum(
+    "binarize",
+    None,
+    ["otsu", "sauvola", "wolf", "blist"],
+    "Classical methods: how gray pages become bilevel. Unset, each follows its paper.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_integer(
+    "staff_lines", 5, "Classical methods: lines in a staff.", lower_bound=1, flag_values=flags
+  )
+  absl_flags.DEFINE_bool(
+    "mask_background", False, "Classical methods: drop ink far from staves.", flag_values=flags
+  )
+
+
+def load_method(name: str, flags: absl_flags.FlagValues) -> "Method":
+  from staffjax._src.methods.registry import load_method as load
+
+  return load(
+    name,
+    tile=flags.tile,
+    binarize=flags.binarize,
+    staff_lines=flags.staff_lines,
+    mask_background=flags.mask_background,
+  )

@@ -1,0 +1,144 @@
+"""usage: staffjax remove INPUT... --out=DIR [flags]
+
+Takes the staff lines out of images, PDFs and folders of them. Folders are mirrored under DIR.
+The same command goes on where it stopped, and redoes only what has changed.
+
+  staffjax remove scans/ --out=out --write=symbols,overlay
+"""
+
+import contextlib
+import os
+import shlex
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+
+from absl import flags as absl_flags
+
+from staffjax._src.cli import cluster_flags, method_flags
+from staffjax._src.system.errors import UsageError
+
+
+def define_flags(flags: absl_flags.FlagValues) -> None:
+  absl_flags.DEFINE_string("out", None, "The folder for the outputs.", flag_values=flags)
+  absl_flags.DEFINE_string("method", "default", method_flags.METHOD_HELP, flag_values=flags)
+  absl_flags.DEFINE_list(
+    "write",
+    "symbols",
+    "Outputs, separated by commas: symbols, staff, labels, clean, overlay, staves, layers, "
+    "pixeljs, probabilities, jsomr, mung, page, mei; or all.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_bool("overwrite", False, "Redo pages that are done.", flag_values=flags)
+  absl_flags.DEFINE_string(
+    "pages",
+    None,
+    "The pages to take from each file that has several, such as 1,4-7,20-.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_integer(
+    "dpi",
+    300,
+    "Resolution for PDF pages that are not scans.",
+    lower_bound=10,
+    upper_bound=4800,
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_string(
+    "shard",
+    None,
+    "I/N: take part I, from 0, of N. Unset, a cluster or a Slurm job array decides.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_integer(
+    "workers",
+    None,
+    "Pages in flight. Unset, two more than there are cores. Fewer take less memory.",
+    lower_bound=1,
+    flag_values=flags,
+  )
+  method_flags.define_flags(flags)
+  cluster_flags.define_flags(flags)
+
+
+def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
+  if not arguments or not all(arguments) or not flags.out:
+    raise UsageError("give inputs and an output folder, as in: staffjax remove scans/ --out=out")
+
+  from staffjax._src.archive import progress
+  from staffjax._src.archive.runner import run_archive
+  from staffjax._src.archive.selection import ALL_PAGES, Shard, parse_pages
+  from staffjax._src.archive.sources import find_archive
+  from staffjax._src.io.names import printable
+  from staffjax._src.io.outputs import check_kinds
+
+  # Damaged metadata is harmless, and damaged pixels get a line of our own.
+  warnings.filterwarnings("ignore", module="PIL")
+  kinds = check_kinds(flags.write)
+  pages = ALL_PAGES if flags.pages is None else parse_pages(flags.pages)
+  job = Shard.of_slurm_array(os.environ) if flags.shard is None else Shard.parse(flags.shard)
+  # Shells leave the tilde in --out=~/results alone.
+  archive = find_archive(arguments, os.path.expanduser(flags.out))  # noqa: PTH111
+  process, processes = cluster_flags.join(flags)
+  if processes > 1:
+    import jax
+
+    # From here on each works alone. In the cluster, one's end or failure would be everyone's.
+    jax.distributed.shutdown()
+  shard = Shard(job.index * processes + process, job.count * processes)
+  method = method_flags.load_method(flags.method, flags)
+  if shard.count > 1:
+    print(f"Taking shard {shard.index}/{shard.count}.", file=sys.stderr)
+
+  with _stop_on_signal() as stop, progress.show_progress() as watch:
+    tally = run_archive(
+      archive,
+      method,
+      kinds=kinds,
+      overwrite=flags.overwrite,
+      dpi=flags.dpi,
+      pages=pages,
+      shard=shard,
+      workers=flags.workers,
+      stop=stop,
+      watch=watch,
+    )
+  print(progress.summary(tally, archive.passed_over))
+  if tally.stopped:
+    print("staffjax: stopped. Run the same command to go on.", file=sys.stderr)
+    return 128 + stop.signal_number
+  if not tally.finished and shard.count == 1:
+    raise UsageError(f"--pages is {flags.pages!r}, but no file has such a page. Give lower ones.")
+  if tally.done or tally.skipped:
+    print(f"To look them over: staffjax report {printable(shlex.quote(str(archive.out)))}")
+  return 1 if tally.errors else 0
+
+
+class _Stop(threading.Event):
+  signal_number = 0
+
+
+@contextlib.contextmanager
+def _stop_on_signal() -> Iterator[_Stop]:
+  """The first Ctrl-C or SIGTERM lets the pages in flight finish. A second ends the process."""
+  stop = _Stop()
+  on_main_thread = threading.current_thread() is threading.main_thread()
+  numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+
+  def handle(number: int, frame: object) -> None:
+    for each in numbers:
+      signal.signal(each, signal.SIG_DFL)
+    stop.signal_number = number
+    stop.set()
+    # Not `print`: the signal may have arrived inside one.
+    with contextlib.suppress(OSError):
+      os.write(2, b"\nFinishing the pages in flight. Interrupt again to stop at once.\n")
+
+  before = {number: signal.signal(number, handle) for number in numbers}
+  try:
+    yield stop
+  finally:
+    for number, handler in before.items():
+      signal.signal(number, signal.SIG_DFL if handler is None else handler)

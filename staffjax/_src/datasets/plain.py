@@ -1,0 +1,59 @@
+"""The plain layout: images/ beside labels/, staves/ or both, matched by stem."""
+
+import functools
+import pathlib
+from collections.abc import Sequence
+
+from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.datasets.folders import by_stem
+from staffjax._src.datasets.line_labels import labels_from_lines
+from staffjax._src.datasets.masks import read_labels, require_size
+from staffjax._src.io.read import read_page
+from staffjax._src.pages.page import Page
+from staffjax._src.staves.json_format import staves_from_json
+from staffjax._src.staves.staff import Staff
+from staffjax._src.system.errors import InputError
+from staffjax._src.system.files import read_json
+
+
+def plain_examples(folder: pathlib.Path, colours: Sequence[int]) -> list[Example]:
+  if not ((folder / "labels").is_dir() or (folder / "staves").is_dir()):
+    return []
+  images, labels = by_stem(folder / "images"), by_stem(folder / "labels")
+  examples = []
+  for stem in sorted(images.keys() | labels.keys()):
+    staves = folder / "staves" / f"{stem}.json"
+    image = images.get(stem, folder / "images" / f"{stem}.png")
+    files = (image, labels.get(stem), staves if staves.is_file() else None)
+    load = functools.partial(_load, *files, colours)
+    examples.append(Example(name=stem, files=tuple(f for f in files if f), load=load))
+  return examples
+
+
+def _load(
+  image: pathlib.Path,
+  labels_file: pathlib.Path | None,
+  staves_file: pathlib.Path | None,
+  colours: Sequence[int],
+) -> LabelledPage:
+  page = read_page(image)
+  staves = _read_staves(staves_file, page) if staves_file else None
+  if labels_file:
+    labels = read_labels(labels_file, colours)
+    require_size(labels_file, labels.shape, page)
+    return LabelledPage(page=page, labels=labels, staves=staves)
+  if staves is None:
+    raise InputError(f"{image}: it has no labels. Add labels/{image.stem}.png, or take it out.")
+  labels = labels_from_lines(page, staves)
+  return LabelledPage(page=page, labels=labels, staves=staves, from_lines=True)
+
+
+def _read_staves(path: pathlib.Path, page: Page) -> tuple[Staff, ...]:
+  content = read_json(path)
+  try:
+    staves = staves_from_json(content)
+  except ValueError as error:
+    raise InputError(f"{path}: {error}. See docs/staves.md for the format.") from error
+  height, width = page.shape
+  require_size(path, (content.get("height", height), content.get("width", width)), page)
+  return staves

@@ -1,0 +1,143 @@
+"""The kinds of output, their file names, and writing them whole or not at all."""
+
+import importlib
+import json
+import pathlib
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+
+from staffjax._src.io import layers, png
+from staffjax._src.io.names import printable
+from staffjax._src.io.overlay import encode_overlay, render_overlay
+from staffjax._src.io.png import encode_labels
+from staffjax._src.io.probabilities import encode_zarr
+from staffjax._src.result import Result
+from staffjax._src.staves.json_format import staves_to_json
+from staffjax._src.system.errors import InputError, UsageError
+from staffjax._src.system.stopwatch import stage
+
+__all__ = [
+  "EXTENSIONS",
+  "check_kinds",
+  "encode",
+  "encode_labels",
+  "render_overlay",
+  "write_outputs",
+]
+
+EXTENSIONS = {
+  "symbols": "png",
+  "staff": "png",
+  "labels": "png",
+  "clean": "png",
+  "overlay": "jpg",
+  "staves": "json",
+  "layers": "png",
+  "pixeljs": "zip",
+  "probabilities": "zarr",
+  "jsomr": "json",
+  "mung": "xml",
+  "page": "xml",
+  "mei": "mei",
+}
+
+
+def check_kinds(kinds: Iterable[str]) -> tuple[str, ...]:
+  """The kinds without repeats; "all" stands for every one."""
+  names = [name for kind in kinds if kind for name in (EXTENSIONS if kind == "all" else [kind])]
+  unknown = [name for name in names if name not in EXTENSIONS]
+  if unknown or not names:
+    problem = f"unknown output kind {unknown[0]!r}" if unknown else "no output kind is given"
+    raise UsageError(f"{problem}. Choose from {', '.join(EXTENSIONS)}, or all.")
+  return tuple(dict.fromkeys(names))
+
+
+def encode(result: Result, kind: str) -> Iterator[tuple[str, bytes]]:
+  """The files of one kind: what follows the stem in each one's path, and its content."""
+  ending = f".{kind}.{EXTENSIONS[kind]}"
+  if kind == "layers":
+    for number, layer in enumerate(layers.encode_layers(result)):
+      yield f".layers.{number}.png", layer
+  elif kind == "probabilities":
+    for key, content in encode_zarr(result).items():
+      yield f"{ending}/{key}", content
+  else:
+    yield ending, _encode_file(result, kind)
+
+
+def write_outputs(
+  result: Result,
+  stem: pathlib.Path,
+  kinds: Iterable[str],
+  *,
+  staging: pathlib.Path | None = None,
+  inputs: frozenset[str] = frozenset(),
+  on_refusal: Callable[[InputError], None] | None = None,
+) -> dict[str, list[pathlib.Path]]:
+  """Writes `<stem>.<kind>.<ext>` for each kind, and returns the paths by kind.
+
+  All are finished in a hidden folder before the first is moved into place.
+
+  Args:
+    staging: Where to make that folder, on the same file system. By default beside the outputs.
+    inputs: Resolved paths that must not be replaced.
+    on_refusal: Told of a format that cannot express this page; the other kinds are then written.
+      Without it, the error is raised.
+  """
+  stem.parent.mkdir(parents=True, exist_ok=True)
+  with tempfile.TemporaryDirectory(".partial", ".", staging or stem.parent) as name:
+    folder = pathlib.Path(name)
+    endings = {}
+    for kind in kinds:
+      try:
+        with stage("encode"):
+          endings[kind] = _write_kind(result, kind, folder)
+      except InputError as error:
+        if on_refusal is None:
+          raise
+        on_refusal(error)
+    targets = {e: stem.with_name(stem.name + e) for group in endings.values() for e in group}
+    for target in targets.values():
+      if target.exists() and str(target.resolve()) in inputs:
+        raise InputError(
+          f"{printable(target)}: it is an input, and the output of {result._page.name} would "
+          "replace it. Choose another output folder."
+        )
+    for ending, target in targets.items():
+      if ending.endswith(".zarr") and target.exists():  # One folder cannot replace another.
+        target.replace(folder / "old")
+      (folder / f"new{ending}").replace(target)
+  return {kind: [targets[ending] for ending in group] for kind, group in endings.items()}
+
+
+def _write_kind(result: Result, kind: str, folder: pathlib.Path) -> list[str]:
+  endings = []
+  for ending, content in encode(result, kind):
+    path = folder / f"new{ending}"
+    if path.parent != folder:
+      path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+    endings.append(ending.partition("/")[0])
+  return list(dict.fromkeys(endings))
+
+
+def _encode_file(result: Result, kind: str) -> bytes:
+  dpi = result._page.dpi
+  match kind:
+    case "symbols":
+      return png.encode_mask(result.symbols, dpi)
+    case "staff":
+      return png.encode_mask(result.staff, dpi)
+    case "labels":
+      return encode_labels(result.labels, dpi)
+    case "clean":
+      return png.encode_pixels(result.clean(), dpi)
+    case "overlay":
+      return encode_overlay(result)
+    case "staves":
+      height, width = result.labels.shape
+      return json.dumps(staves_to_json(result.staves, width, height)).encode() + b"\n"
+    case "pixeljs":
+      return layers.encode_pixeljs(result)
+    case _:
+      return importlib.import_module(f"staffjax._src.io.staff_formats.{kind}").encode(result)

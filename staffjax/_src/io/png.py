@@ -1,0 +1,88 @@
+"""PNG, on the fastest route for each kind of picture."""
+
+import io
+import struct
+import zlib
+
+import cv2
+import numpy as np
+from jaxtyping import UInt8
+from PIL import Image
+
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Gray, Mask
+
+Dpi = tuple[float, float] | None
+
+# Background, staff, symbol, text, then further classes. From Okabe and Ito's colour-blind set.
+_CLASS_COLOURS = [(255, 255, 255), (213, 94, 0), (0, 0, 0), (0, 114, 178)]
+_FURTHER_COLOURS = [(0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233)]
+PALETTE = np.array([*_CLASS_COLOURS, *_FURTHER_COLOURS * 63], np.uint8)
+PALETTE[label.UNLABELLED] = 160
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_HEADER_END = 33
+_INCHES_A_METRE = 1 / 0.0254
+
+
+def encode_mask(ink: Mask, dpi: Dpi = None) -> bytes:
+  """One bit a pixel, True as black. Pillow and OpenCV take four times as long to pack the bits."""
+  height, width = ink.shape
+  rows = np.zeros((height, 1 + (width + 7) // 8), np.uint8)  # Each starts with its filter: none.
+  np.invert(np.packbits(ink, axis=1), out=rows[:, 1:])
+  deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
+  return b"".join(
+    [
+      _SIGNATURE,
+      _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 1, 0, 0, 0, 0)),
+      _resolution(dpi),
+      _chunk(b"IDAT", deflate.compress(rows.data) + deflate.flush()),
+      _chunk(b"IEND", b""),
+    ]
+  )
+
+
+def decode_bilevel(data: bytes) -> Gray | None:
+  """A 1-bit gray PNG as 0 and 255, at twice Pillow's speed. None for any other PNG.
+
+  Filters work on bytes, so the same data is also an 8-bit picture of the packed rows.
+  """
+  width, height, *layout = struct.unpack_from(">II5B", data, 16)
+  if layout != [1, 0, 0, 0, 0]:
+    return None
+  header = _chunk(b"IHDR", struct.pack(">II5B", (width + 7) // 8, height, 8, 0, 0, 0, 0))
+  with Image.open(io.BytesIO(_SIGNATURE + header + data[_HEADER_END:]), formats=["PNG"]) as packed:
+    bits = np.unpackbits(np.asarray(packed), axis=1, count=width)
+  return np.negative(bits, out=bits)
+
+
+def encode_labels(labels: label.Labels, dpi: Dpi = None) -> bytes:
+  """A palette PNG whose indices are the labels."""
+  image, file = Image.fromarray(labels), io.BytesIO()
+  image.putpalette(PALETTE.tobytes())
+  image.save(file, "PNG", compress_level=1, compress_type=zlib.Z_RLE, dpi=dpi)
+  return file.getvalue()
+
+
+def encode_pixels(pixels: UInt8[np.ndarray, "height width *channels"], dpi: Dpi = None) -> bytes:
+  """Gray, RGB or RGBA."""
+  if pixels.ndim == 3:
+    pixels = cv2.cvtColor(
+      pixels, cv2.COLOR_RGB2BGR if pixels.shape[2] == 3 else cv2.COLOR_RGBA2BGRA
+    )
+  encoded, data = cv2.imencode(".png", pixels)
+  if not encoded:
+    raise ValueError(f"a picture of shape {pixels.shape} does not fit a PNG")
+  return b"".join([data[:_HEADER_END], _resolution(dpi), data[_HEADER_END:]])
+
+
+def _resolution(dpi: Dpi) -> bytes:
+  if dpi is None:
+    return b""
+  x, y = (min(round(dots * _INCHES_A_METRE), 2**31 - 1) for dots in dpi)
+  return _chunk(b"pHYs", struct.pack(">IIB", x, y, 1))
+
+
+def _chunk(name: bytes, content: bytes) -> bytes:
+  body = name + content
+  return struct.pack(">I", len(content)) + body + struct.pack(">I", zlib.crc32(body))

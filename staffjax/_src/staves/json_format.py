@@ -1,0 +1,76 @@
+"""The staves file: staff geometry as JSON."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from staffjax._src.staves.geometry import line_spacing
+from staffjax._src.staves.staff import Polyline, Staff
+
+VERSION = 1
+
+
+def staves_to_json(staves: Sequence[Staff], width: int, height: int) -> dict[str, Any]:
+  """The content of a staves file, rounded to a hundredth of a pixel."""
+  return {
+    "version": VERSION,
+    "width": int(width),
+    "height": int(height),
+    "staves": [
+      {
+        "lines": [_rounded(line) for line in staff.lines],
+        "ends": _rounded(staff.ends),
+        "spacing": _rounded(staff.spacing),
+        "thickness": _rounded(staff.thickness),
+      }
+      for staff in staves
+    ],
+  }
+
+
+def staves_from_json(content: Any) -> tuple[Staff, ...]:
+  """Reads a parsed staves file. A missing spacing is measured; a missing thickness is 1.
+
+  Raises:
+    ValueError: The content is not a staves file. The message says which part is wrong.
+  """
+  if not isinstance(content, dict) or not isinstance(content.get("staves"), list):
+    raise ValueError('expected an object with a list named "staves"')
+  if (version := content.get("version", VERSION)) != VERSION:
+    raise ValueError(f"the format version is {version!r}, but this staffjax reads {VERSION}")
+  return tuple(_staff(entry, f"staff {n}") for n, entry in enumerate(content["staves"], 1))
+
+
+def _rounded(values: Any) -> Any:
+  return np.asarray(values, np.float64).round(2).tolist()
+
+
+def _staff(entry: Any, where: str) -> Staff:
+  if not isinstance(entry, dict) or not isinstance(entry.get("lines"), list) or not entry["lines"]:
+    raise ValueError(f'{where}: expected an object with a list named "lines" that is not empty')
+  lines = tuple(_line(line, f"{where}, line {n}") for n, line in enumerate(entry["lines"], 1))
+  spacing = entry["spacing"] if "spacing" in entry else line_spacing(lines)
+  return Staff(
+    lines=lines,
+    spacing=_size(spacing, f"{where}, spacing"),
+    thickness=_size(entry.get("thickness", 1), f"{where}, thickness"),
+  )
+
+
+def _line(points: Any, where: str) -> Polyline:
+  problem = f"{where}: expected two or more [x, y] points of finite numbers"
+  try:
+    line = np.array(points, np.float64)
+  except (TypeError, ValueError, OverflowError) as error:
+    raise ValueError(problem) from error
+  if line.ndim != 2 or line.shape[1] != 2 or len(line) < 2 or not np.isfinite(line).all():
+    raise ValueError(problem)
+  return line
+
+
+def _size(value: Any, where: str) -> float:
+  if not isinstance(value, int | float) or not 0 <= value < math.inf:
+    raise ValueError(f"{where}: expected a number of pixels, found {value!r}")
+  return float(value)

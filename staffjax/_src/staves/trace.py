@@ -1,0 +1,125 @@
+"""Traces the staves of a page on its staff layer."""
+
+import dataclasses
+
+import cv2
+import numpy as np
+
+from staffjax._src.pages import labels as label
+from staffjax._src.staves.flow import Values
+from staffjax._src.staves.geometry import axes, reading_order
+from staffjax._src.staves.grouping import group_lines, usual_count
+from staffjax._src.staves.lines import Line
+from staffjax._src.staves.plausibility import (
+  extent,
+  fill,
+  is_beside,
+  is_clear_enough,
+  is_long_enough,
+)
+from staffjax._src.staves.staff import Staff
+from staffjax._src.staves.strokes import Strokes, find_strokes
+
+# Up to this many degrees the page is read as it lies, which is faster and more exact.
+_LEVEL_ENOUGH = 4.0
+
+
+def trace_staves(labels: label.Labels, angle: float = 0.0) -> tuple[Staff, ...]:
+  """The staves of a labelled page in reading order, in page pixels.
+
+  Args:
+    labels: 1 on staff lines; 2 or more on symbols, which may hide them.
+    angle: The rough direction of the staves in degrees, from -90 to 90, positive where they
+      descend to the right. Lines run that way, and their top is to the left of it.
+  """
+  if abs(angle) <= _LEVEL_ENOUGH:
+    return reading_order(_trace_level(labels))
+  turn = axes(angle)
+  height, width = labels.shape
+  corners = np.array([[0, 0], [width - 1, 0], [0, height - 1], [width - 1, height - 1]]) @ turn.T
+  origin = corners.min(axis=0) @ turn
+  size = np.rint(np.ptp(corners, axis=0)).astype(int) + 1
+  level = cv2.warpAffine(
+    labels, np.c_[turn.T, origin], size.tolist(), flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+  )
+  return reading_order(
+    [
+      dataclasses.replace(staff, lines=tuple(line @ turn + origin for line in staff.lines))
+      for staff in _trace_level(level)
+    ]
+  )
+
+
+def _trace_level(labels: label.Labels) -> list[Staff]:
+  page = find_strokes(labels)
+  if page is None:
+    return []
+  groups = group_lines(page)
+  if not groups:
+    return []
+  usual, clearest = usual_count(groups), fill(page, groups[0])
+  staves: list[Staff] = []
+  kept: list[list[Line]] = []
+  for lines in groups:
+    if is_long_enough(page, lines, usual) and not any(is_beside(page, lines, o) for o in kept):
+      staff = _fit(page, lines)
+      if is_clear_enough(page, staff, fill(page, lines) / clearest, usual):
+        staves.append(staff)
+        kept.append(lines)
+  return staves
+
+
+def _fit(page: Strokes, lines: list[Line]) -> Staff:
+  """Draws the lines from end to end of their staff."""
+  left, right = extent(lines)
+  points = [page.points(line.strokes) for line in lines]
+  x = np.linspace(left, right, max(2, round((right - left) / (1.5 * page.unit)) + 1))
+  levels = _levels(page, lines, points, x)
+  x[0] -= _overhang(page, left, levels[:, 0], -1)
+  x[-1] += _overhang(page, right, levels[:, -1], 1)
+  y = np.clip(page.flow.y(x, levels), 0, page.labels.shape[0] - 1)
+  thickness = page.thickness[np.concatenate(points)]
+  # Runs are measured vertically, and a slope makes them longer.
+  upright = float(np.cos(np.arctan2(np.mean(y[:, -1] - y[:, 0]), x[-1] - x[0])))
+  return Staff(
+    lines=tuple(np.stack([x, row], axis=1) for row in y),
+    spacing=float(np.mean(y[-1] - y[0])) / max(len(lines) - 1, 1) * upright,
+    thickness=float(thickness.mean()) * upright,
+  )
+
+
+def _levels(page: Strokes, lines: list[Line], points: list[np.ndarray], x: Values) -> Values:
+  """The level of each line at `x`. Where one is missing, it keeps its distance to the others."""
+  chosen = np.concatenate(points)
+  row = np.repeat(np.arange(len(lines)), [len(part) for part in points])
+  column = np.rint((page.x[chosen] - x[0]) / (x[1] - x[0])).astype(int)
+  inside = (column >= 0) & (column < len(x))
+  mean = np.array([line.level for line in lines])
+  cell, offset = (row * len(x) + column)[inside], (page.level[chosen] - mean[row])[inside]
+  count, total = (
+    np.bincount(cell, weights, len(lines) * len(x)).reshape(len(lines), -1)
+    for weights in (None, offset)
+  )
+  shared = _average(total.sum(axis=0), count.sum(axis=0))
+  own = [_average(t - shared * c, c) for t, c in zip(total, count, strict=True)]
+  return mean[:, None] + shared + np.array(own)
+
+
+def _average(total: Values, count: Values) -> Values:
+  """Slightly smoothed means, interpolated where there is nothing to average."""
+  total, count = (np.convolve(values, [0.25, 1, 0.25])[1:-1] for values in (total, count))
+  known = np.flatnonzero(count >= 1)
+  if not len(known):
+    return np.zeros(len(total))
+  return np.interp(np.arange(len(total)), known, total[known] / count[known])
+
+
+def _overhang(page: Strokes, end: float, levels: Values, direction: int) -> float:
+  """How far most lines go on past the last column read, in the open or under symbols."""
+  height, width = page.labels.shape
+  x = end + direction * np.arange(1, round(2 * page.unit))
+  x = x[(x >= 0) & (x < width)].astype(int)
+  y = np.rint(page.flow.y(np.array(end), levels)).astype(int)
+  rows = np.clip(y[:, None] + np.arange(-1, 2), 0, height - 1)
+  inked = page.labels[rows[..., None], x].any(axis=1).mean(axis=0) > 0.5
+  return float(np.argmin(np.r_[inked, False]))

@@ -1,0 +1,63 @@
+"""The whole way from a drawing to a damaged picture, for full pages and for training patches."""
+
+import pathlib
+from collections.abc import Sequence
+
+from staffjax._src.datasets.example import LabelledPage
+from staffjax._src.datasets.folders import image_files
+from staffjax._src.io.read import read_page
+from staffjax._src.pages.labels import Labels
+from staffjax._src.pages.page import Gray, Page, Pixels
+from staffjax._src.synthesis import deformations, scanner
+from staffjax._src.synthesis.chance import Rng, chance, pick
+from staffjax._src.synthesis.drawing import Drawing
+from staffjax._src.synthesis.warp import Warp, warp_drawing
+from staffjax._src.system.errors import InputError
+
+LOOKS = ("clean", "bilevel", "gray", "colour")
+
+
+def damage_patch(
+  rng: Rng, drawing: Drawing, look: str, papers: Sequence[Gray] = ()
+) -> tuple[Pixels, Labels]:
+  """Perhaps deforms the lines, then scans the drawing with one of `LOOKS`."""
+  return _scan(rng, drawing if look == "clean" else _deform(rng, drawing), look, papers)
+
+
+def damage_page(
+  rng: Rng, drawing: Drawing, look: str, papers: Sequence[Gray] = (), deformation: str = ""
+) -> LabelledPage:
+  """Like `damage_patch`, and warps the page. A named `deformation` replaces the random ones."""
+  if deformation:
+    drawing = deformations.DEFORMATIONS[deformation](rng, drawing)
+  elif look != "clean":
+    drawing = _deform(rng, drawing)
+    if chance(rng, 0.7):
+      drawing = warp_drawing(drawing, Warp.draw(rng, 1.0, drawing.spacing))
+  pixels, labels = _scan(rng, drawing, look, papers)
+  return LabelledPage(page=Page.of(pixels), labels=labels, staves=drawing.staves)
+
+
+def read_papers(folder: str) -> list[Gray]:
+  """Photographs of blank paper; none if `folder` is empty."""
+  if not folder:
+    return []
+  files = image_files(pathlib.Path(folder))
+  if not files:
+    raise InputError(f"{folder}: no pictures of paper here. Give a folder of blank pages.")
+  pages = map(read_page, files)
+  return [~page.gray if page.negative else page.gray for page in pages]
+
+
+def _deform(rng: Rng, drawing: Drawing) -> Drawing:
+  if chance(rng, 0.22):
+    return pick(rng, list(deformations.LOCAL.values()))(rng, drawing)
+  return drawing
+
+
+def _scan(rng: Rng, drawing: Drawing, look: str, papers: Sequence[Gray]) -> tuple[Pixels, Labels]:
+  if look == "clean":
+    return scanner.clean_scan(drawing)
+  if look == "bilevel":
+    return scanner.bilevel_scan(rng, drawing)
+  return scanner.photograph(rng, drawing, colour=look == "colour", papers=papers)

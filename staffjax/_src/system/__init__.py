@@ -1,0 +1,1 @@
+"""What serves the machine: errors, files, settings, timing and tables."""

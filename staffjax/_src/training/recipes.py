@@ -1,0 +1,157 @@
+"""The named recipes. A plain paper's name is its published size; `_narrow` is what ships."""
+
+import dataclasses
+
+from staffjax._src.models.architectures import Compact, PixelCnn, Sae, UNet
+from staffjax._src.models.folder import Reading
+from staffjax._src.pages import labels as label
+from staffjax._src.synthesis.generator import USUAL_MIX
+from staffjax._src.system import settings
+from staffjax._src.system.errors import UsageError
+from staffjax._src.training.recipe import Loss, Optimiser, Patches, Recipe, Validation
+
+replace = dataclasses.replace
+
+OPEN = Recipe(
+  name="open",
+  patches=Patches(generated=700, shares=(0.0, 0.0, 1.0, 0.0)),
+  validation=Validation(every=2500, generated=12),
+  steps=3500,
+)
+DEFAULT = Recipe(
+  name="default",
+  patches=Patches(generated=800, borrowed=120, kinds=(*USUAL_MIX, *["decoys"] * 4)),
+  validation=Validation(every=5000, generated=8),
+  steps=10000,
+  seed=1,
+)
+
+_CHANT_KINDS = (*["manuscript"] * 6, "square", "square", "mensural", "vocal")
+_CHANT_READING = Reading(spacing=(16.0, 20.0))
+MANUSCRIPT = Recipe(
+  name="manuscript",
+  network=Compact(colour=True),
+  classes=label.CLASSES,
+  reading=_CHANT_READING,
+  patches=Patches(
+    generated=300,
+    borrowed=60,
+    kinds=_CHANT_KINDS,
+    shares=(0.0, 0.35, 0.53, 0.12),
+    spacing=(13.0, 25.0),
+    bilevel_share=0.06,
+  ),
+  loss=Loss(edge_weight=0.6, cells=0.35),
+  validation=Validation(every=3000, generated=6, measure="macro_f1"),
+  steps=3000,
+)
+FINETUNE = Recipe(
+  name="finetune",
+  network=MANUSCRIPT.network,
+  classes=(),
+  adapt=True,
+  reading=_CHANT_READING,
+  patches=Patches(spacing=(), shares=(1.0, 1.0, 0.0, 0.0), bilevel_share=1.0),
+  loss=Loss(edge_weight=1.0, cells=0.4),
+  optimiser=Optimiser(rate=2e-3, decay=0.9, warmup=20),
+  validation=Validation(every=400, share=0.1, measure="macro_f1"),
+  steps=1200,
+)
+
+# As published: pages are taken as they are, at a constant rate, with the loss on every pixel.
+_AS_IS = Patches(pages="bilevel", spacing=(), augment=False, shares=(1.0, 1.0, 0.0, 0.0))
+_ADADELTA = Optimiser(name="adadelta", rate=1.0, warmup=0, decay=0.0, weight_decay=0.0, clip=0.0)
+SAE = Recipe(
+  name="sae",
+  network=Sae(),
+  reading=Reading(spacing=(), threshold=(0.3, 0.1)),
+  patches=_AS_IS,
+  loss=Loss(ink_only=False),
+  optimiser=_ADADELTA,
+  validation=Validation(every=0, patience=5, share=0.2),
+  epochs=200,
+)
+UNET = Recipe(
+  name="unet",
+  network=UNet(),
+  reading=Reading(spacing=()),
+  patches=_AS_IS,
+  loss=Loss(ink_only=False),
+  optimiser=replace(_ADADELTA, name="adam", rate=1e-3),
+  validation=Validation(every=0, patience=0, share=1 / 7),
+  epochs=60,
+  patches_per_page=32,
+  batch=32,
+)
+GAN = replace(UNET, name="gan", loss=Loss(ink_only=False, adversarial=True))
+PIXEL_CNN = Recipe(
+  name="pixel_cnn",
+  network=PixelCnn(),
+  reading=Reading(spacing=()),
+  patches=replace(_AS_IS, pages="any", size=41, balanced=True),
+  loss=Loss(ink_only=False),
+  optimiser=_ADADELTA,
+  # An epoch is 30,000 windows of each class.
+  validation=Validation(every=2813, patience=5, share=0.1, measure="macro_f1"),
+  steps=2813 * 50,
+  batch=32,
+)
+
+SAE_NARROW = Recipe(
+  name="sae_narrow",
+  network=Sae(filters=16),
+  reading=Reading(spacing=(15.0, 34.0)),
+  patches=Patches(
+    size=128, generated=700, borrowed=120, spacing=(14.0, 35.0), shares=(0.6, 0.04, 0.3, 0.06)
+  ),
+  optimiser=Optimiser(rate=5e-3),
+  validation=Validation(every=2000, generated=4),
+  steps=3000,
+)
+UNET_NARROW = replace(
+  SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=2000
+)
+GAN_NARROW = replace(
+  UNET_NARROW,
+  name="gan_narrow",
+  loss=Loss(adversarial=True, pretrain=0.4, discriminator=(8, 8, 16, 16), discriminator_hidden=32),
+)
+PIXEL_CNN_NARROW = Recipe(
+  name="pixel_cnn_narrow",
+  network=PixelCnn(filters=16),
+  reading=_CHANT_READING,
+  patches=replace(MANUSCRIPT.patches, size=88),
+  loss=Loss(ink_only=False),
+  optimiser=Optimiser(rate=5e-3),
+  validation=Validation(every=1000, generated=2, measure="macro_f1"),
+  steps=1000,
+)
+
+
+def _for_gray(recipe: Recipe) -> Recipe:
+  return replace(recipe, name=f"{recipe.name}_gray", patches=replace(recipe.patches, pages="gray"))
+
+
+RECIPES = {
+  recipe.name: recipe
+  for recipe in (
+    *(DEFAULT, OPEN, MANUSCRIPT, FINETUNE),
+    *(SAE, _for_gray(SAE), SAE_NARROW),
+    *(GAN, _for_gray(GAN), GAN_NARROW),
+    *(UNET, _for_gray(UNET), UNET_NARROW),
+    *(PIXEL_CNN, PIXEL_CNN_NARROW),
+  )
+}
+
+
+def named_recipe(name: str, changes: dict[str, str] | None = None) -> Recipe:
+  if name not in RECIPES:
+    raise UsageError(f"unknown recipe {name!r}. Choose from: {', '.join(RECIPES)}.")
+  return changed(RECIPES[name], changes or {})
+
+
+def changed(recipe: Recipe, changes: dict[str, str]) -> Recipe:
+  try:
+    return settings.override(recipe, changes)
+  except ValueError as error:
+    raise UsageError(f"--config: {error}. --print_config lists the settings.") from error

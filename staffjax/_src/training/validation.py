@@ -1,0 +1,63 @@
+"""Scores a model on whole pages, through the same engine that users run."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from staffjax._src.datasets.example import Example
+from staffjax._src.evaluation import metrics
+from staffjax._src.evaluation.pictures import error_picture
+from staffjax._src.inference.method import NetworkMethod
+from staffjax._src.models.folder import Model
+from staffjax._src.pages import labels as label
+
+_SAMPLE = 768
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Verdict:
+  """Attributes:
+  scores: Means over pages, and each class's F1 over all their pixels.
+  never_predicted: Classes that the labels have and the model gave to no pixel.
+  samples: Pictures of errors.
+  """
+
+  scores: dict[str, float]
+  never_predicted: list[str]
+  samples: dict[str, np.ndarray]
+
+
+def validate(model: Model, examples: Sequence[Example], names: Sequence[str] = ()) -> Verdict:
+  """Every process must call this. Each takes a share of the pages.
+
+  Args:
+    names: The classes to score, if not the model's own.
+  """
+  names = names or model.classes
+  method, classes = NetworkMethod(model), len(names)
+  sums, counts, samples = np.zeros(3), np.zeros((label.UNLABELLED,) * 2), {}
+  mine = examples[jax.process_index() :: jax.process_count()]
+  for index, example in enumerate(mine):
+    truth = example.load()
+    predicted = method.separate(truth.page).labels
+    page = metrics.confusion(predicted, truth.labels)
+    if page.any():
+      sums += (1, metrics.scores_of(page)["symbol_f"], metrics.macro_f1(page, classes))
+      counts += page
+    if index in (0, len(mine) // 2, len(mine) - 1):
+      top, left = (max(0, (n - _SAMPLE) // 2) for n in predicted.shape)
+      part = np.s_[top : top + _SAMPLE, left : left + _SAMPLE]
+      samples[f"errors/{index}"] = error_picture(
+        truth.page.gray[part], predicted[part], truth.labels[part]
+      )
+  if jax.process_count() > 1:
+    sums, counts = (a.sum(0) for a in multihost_utils.process_allgather((sums, counts)))
+  pages = max(float(sums[0]), 1)
+  scores = {"symbol_f": float(sums[1]) / pages, "macro_f1": float(sums[2]) / pages}
+  f1 = dict(zip(names, metrics.class_f1(counts, classes), strict=True))
+  scores |= {f"f1/{name}": value for name, value in f1.items() if value is not None}
+  missing = [n for k, n in enumerate(names) if f1[n] is not None and not counts[:, k].any()]
+  return Verdict(scores=scores, never_predicted=missing, samples=samples)
