@@ -28,28 +28,25 @@ def otsu_threshold(gray: Gray) -> int:
   return int(cv2.threshold(gray, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[0])
 
 
-def _sauvola(gray: Gray) -> Gray:
-  from skimage.filters import threshold_sauvola
-
-  sample, window = _thinned(gray)
-  return _enlarged(threshold_sauvola(sample, window, k=0.2, r=128), gray)
+def _sauvola(gray: Gray, k: float = 0.2) -> Gray:
+  mean, deviation = _window_statistics(gray)
+  return _enlarged(mean * (1 + k * (deviation / 128 - 1)), gray)
 
 
 def _wolf(gray: Gray, k: float = 0.5) -> Gray:
   """Sauvola's idea, scaled by the page's darkest gray and highest local contrast."""
-  sample, window = _thinned(gray)
-  values = sample.astype(np.float64)
-  mean = cv2.blur(values, (window, window))
-  deviation = np.sqrt(np.maximum(cv2.blur(values**2, (window, window)) - mean**2, 0))
+  mean, deviation = _window_statistics(gray)
   contrast = deviation / max(deviation.max(), 1e-6)
   return _enlarged(mean - k * (1 - contrast) * (mean - float(gray.min())), gray)
 
 
-def _thinned(gray: Gray) -> tuple[Gray, int]:
-  """Every few pixels of a page, which is enough for a window's statistics, and that window."""
+def _window_statistics(gray: Gray) -> tuple[np.ndarray, np.ndarray]:
+  """The mean and deviation of a window, at every few pixels of a page, which is enough."""
   window = max(31, max(gray.shape) // 40)
   stride = max(1, window // 25)
-  return gray[::stride, ::stride], window // stride | 1
+  values, size = gray[::stride, ::stride].astype(np.float64), (window // stride | 1,) * 2
+  mean = cv2.blur(values, size)
+  return mean, np.sqrt(np.maximum(cv2.blur(values**2, size) - mean**2, 0))
 
 
 def _enlarged(thresholds: np.ndarray, gray: Gray) -> Gray:
