@@ -1,5 +1,7 @@
 """Four ways to tell ink from paper on a gray page."""
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
@@ -85,4 +87,9 @@ def _lines_by_strip(runs: Runs, period: int) -> np.ndarray:
   return np.bincount(runs.column[1:][regular[1:] & regular[:-1]] // 8, minlength=_STRIPS)
 
 
-BINARIZERS = {"otsu": otsu_threshold, "sauvola": _sauvola, "wolf": _wolf, "blist": _blist}
+BINARIZERS: dict[str, Callable[[Gray], int | np.ndarray]] = {
+  "otsu": otsu_threshold,
+  "sauvola": _sauvola,
+  "wolf": _wolf,
+  "blist": _blist,
+}
