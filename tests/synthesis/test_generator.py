@@ -5,7 +5,7 @@ from staffjax._src.cli.main import run
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.synthesis.dataset import damaged_page
 from staffjax._src.synthesis.deformations import DEFORMATIONS
-from staffjax._src.synthesis.generator import KINDS, Generator
+from staffjax._src.synthesis.generator import KINDS, SCORE_KINDS, Generator
 from tests.samples import write_dataset
 
 
@@ -20,7 +20,7 @@ def share_of_lines_on_ink(truth):
   return np.any([padded[ys + 60 + step, xs + 60] > 0 for step in (-1, 0, 1)], axis=0).mean()
 
 
-@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"no_staff"}))
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"no_staff", "staffless", *SCORE_KINDS}))
 def test_every_kind_has_symbols_and_lines_where_it_says(kind, tmp_path):
   symbols = [str(write_dataset(tmp_path))] if kind == "borrowed" else ()
   truth = damaged_page(generator(kind, symbols=symbols), 0, ["clean"])
@@ -40,8 +40,9 @@ def test_flush_symbols_take_ink_from_the_lines_and_add_none():
   np.testing.assert_array_equal(changed & (plain == 0), False)
 
 
-def test_a_page_with_no_staff_has_ink_but_no_lines():
-  truth = damaged_page(generator("no_staff"), 0, ["bilevel"])
+@pytest.mark.parametrize("kind", ["no_staff", "staffless"])
+def test_a_page_with_no_staff_has_ink_but_no_lines(kind):
+  truth = damaged_page(generator(kind), 0, ["bilevel"])
   assert truth.staves == ()
   assert 1 not in truth.labels and truth.labels.any()
 

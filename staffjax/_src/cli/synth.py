@@ -28,16 +28,19 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     (
       "kinds",
       [],
-      "From piano, vocal, orchestral, tablature, mensural, square, handwriting, manuscript, "
-      "no_staff and borrowed, which needs --symbols. Unset: a mix.",
+      "From piano, vocal, orchestral, melody, tablature, mensural, square, percussion, runs, "
+      "ledgers, ties, handwriting, manuscript, one_line_chant, staffless, decoys and no_staff; "
+      "borrowed, which needs --symbols; and verovio, musescore, lilypond and score (any of the "
+      "three that is installed), which need --scores. Unset: a mix, or score with --scores.",
     ),
     ("looks", ["bilevel", "gray", "colour"], "From clean, bilevel, gray and colour."),
     ("spacing", ["12", "32"], "The staff spacing in pixels, or the least and greatest."),
-    ("size", [], "Width and height in pixels, before warping. Unset: 100 by 56 spacings."),
+    ("size", [], "Width and height in pixels, before warping. Unset: about 100 spacings wide."),
     ("symbols", [], "Datasets whose real symbols are laid over new staves."),
   ):
     absl_flags.DEFINE_list(name, default, text, flag_values=flags)
   for name, text in {
+    "scores": "A folder of MusicXML files to engrave.",
     "paper": "A folder of pictures of blank paper.",
     "deformation": "One CVC-MUSCIMA deformation, such as kanungo, in place of the random ones.",
   }.items():
@@ -59,9 +62,11 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     raise UsageError("the kind borrowed needs real symbols. Give --symbols=DIR.")
   spacing = _numbers("spacing", flags.spacing, 6, 100)
   size = _numbers("size", flags.size, 25 * max(spacing), 16000) if flags.size else None
+  mix = (*USUAL_MIX, *["borrowed"] * 6 * bool(flags.symbols))
   generator = Generator(
     seed=flags.seed,
-    kinds=flags.kinds or (*USUAL_MIX, *["borrowed"] * 6 * bool(flags.symbols)),
+    kinds=flags.kinds or (["score"] if flags.scores else mix),
+    scores=flags.scores or "",
     symbols=flags.symbols,
     spacing=(min(spacing), max(spacing)),
     size=size and (round(size[1]), round(size[0])),

@@ -11,6 +11,7 @@ from staffjax._src.synthesis.drawing import Drawing, Plane, fill, stamp, stroke
 from staffjax._src.synthesis.ruling import Ruling, rule_staves, straight_staff
 
 _NOTATIONS = ("square", "square", "square", "gothic", "gothic", "cursive", "mensural", "letters")
+_EARLY_NOTATIONS = ("square", "square", "gothic", "cursive", "cursive")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -29,24 +30,31 @@ class _Scribe:
   typeset: bool
 
 
-def write_chant(rng: Rng, height: int, width: int, spacing: float) -> Drawing:
-  notation = pick(rng, _NOTATIONS)
+def write_chant(
+  rng: Rng, height: int, width: int, spacing: float, count: int | None = None
+) -> Drawing:
+  """`count` fixes the lines in a staff. With 0 the neumes stand on bare parchment."""
+  notation = pick(rng, _NOTATIONS if count is None else _EARLY_NOTATIONS)
+  if count is None:
+    count = {"letters": 6, "mensural": 5}.get(notation) or pick(rng, [4] * 10 + [5] * 3 + [3])
   weight = rng.uniform(0.1, 0.24)
   scribe = _Scribe(
     notation=notation,
-    lines={"letters": 6, "mensural": 5}.get(notation) or pick(rng, [4] * 10 + [5] * 3 + [1]),
+    lines=count,
     spacing=spacing,
-    note=spacing * rng.uniform(0.35, 0.85),
+    note=spacing * rng.uniform(0.35, 0.95),
     hairline=spacing * rng.uniform(0.04, 0.11),
     x_height=spacing * rng.uniform(0.8, 1.8),
     weight=weight,
     pitch=weight * rng.uniform(1.1, 1.5) + 0.2,
     crowding=rng.uniform(0.7, 2.6),
-    typeset=chance(rng, 0.25),
+    typeset=chance(rng, 0.3),
   )
   lines, notes, text, rubric = (np.zeros((height, width), np.uint8) for _ in range(4))
   staff_height = max(scribe.lines - 1, 2) * spacing
   gap = max(scribe.x_height * rng.uniform(1.6, 2.6), 1.7 * spacing)
+  if scribe.lines == 1:
+    gap *= rng.uniform(1, 2.2)
   staves, top = [], 1.5 * spacing
   while top + staff_height + gap < height:
     left, right = spacing, width - spacing
@@ -72,8 +80,9 @@ def write_chant(rng: Rng, height: int, width: int, spacing: float) -> Drawing:
       right = stop
     if right - left > 6 * spacing:
       first = top + spacing * (scribe.lines == 1)
-      staves.append(straight_staff(left, right, first, scribe.lines, spacing))
-      if chance(rng, 0.95) or scribe.lines == 1:
+      if scribe.lines:
+        staves.append(straight_staff(left, right, first, scribe.lines, spacing))
+      if chance(rng, 0.95) or scribe.lines < 2:
         _write_notes(rng, scribe, notes, left, right, top, staff_height)
     baseline = top + staff_height + (gap + scribe.x_height) * rng.uniform(0.48, 0.56)
     _write_line(rng, scribe, text, rubric, left, width - spacing, baseline)

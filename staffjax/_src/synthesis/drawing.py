@@ -20,11 +20,19 @@ HALF = 127
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Drawing:
-  """How much of each pixel each layer covers, 0 to 255. `spacing` is the usual one on the page."""
+  """How much of each pixel each layer covers, 0 to 255.
+
+  Attributes:
+    spacing: The usual one on the page.
+    systems: Indices into `staves`, for printed music.
+    printed: Set by an engraver, not written with a pen.
+  """
 
   planes: Planes
   spacing: float
   staves: tuple[Staff, ...] = ()
+  systems: tuple[tuple[int, ...], ...] = ()
+  printed: bool = False
 
   @classmethod
   def blank(cls, height: int, width: int, spacing: float) -> "Drawing":
@@ -57,7 +65,10 @@ def paste(page: Drawing, part: Drawing, top: int, left: int) -> Drawing:
   """`page`, whose planes change in place, with `part` on it."""
   stamp(page.planes, part.planes, top, left)
   moved = move_staves(part.staves, lambda line: line + np.array([left, top]))
-  return dataclasses.replace(page, staves=page.staves + moved)
+  systems = tuple(tuple(len(page.staves) + n for n in system) for system in part.systems)
+  return dataclasses.replace(
+    page, staves=page.staves + moved, systems=page.systems + systems, printed=part.printed
+  )
 
 
 def exact_labels(planes: Planes) -> label.Labels:
@@ -75,6 +86,22 @@ def stroke(plane: Plane, points: np.ndarray | list, width: float, closed: bool =
   """An anti-aliased polyline through (x, y) points, in place."""
   fixed = np.round(np.asarray(points) * 16).astype(np.int32)
   cv2.polylines(plane, [fixed], closed, 255, max(1, round(width - 0.5)), cv2.LINE_AA, 4)
+
+
+def fine_stroke(plane: Plane, xs: np.ndarray, ys: np.ndarray, width: float) -> None:
+  """A stroke from left to right with the exact width and edges of a staff line, in place."""
+  columns = np.arange(round(xs[0]), max(round(xs[-1]), round(xs[0]) + 1))
+  band(plane, columns[0], np.interp(columns, xs, ys), np.full(len(columns), width))
+
+
+def band(
+  plane: Plane, left: int, ys: np.ndarray, widths: np.ndarray, strength: np.ndarray | float = 1.0
+) -> None:
+  """Inks each column from `left` on, around its row, in place."""
+  top = int(ys.min() - widths.max()) - 1
+  rows = np.arange(top, int(ys.max() + widths.max()) + 3)[:, None]
+  cover = np.minimum(rows + 0.5, ys + widths / 2) - np.maximum(rows - 0.5, ys - widths / 2)
+  stamp(plane, (np.clip(cover, 0, 1) * strength * 255).astype(np.uint8), top, left)
 
 
 def fill(plane: Plane, points: np.ndarray | list, value: int = 255) -> None:

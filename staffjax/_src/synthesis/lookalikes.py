@@ -5,7 +5,16 @@ import numpy as np
 
 from staffjax._src.synthesis import lettering
 from staffjax._src.synthesis.chance import Rng, chance, clouds, log_uniform, pick
-from staffjax._src.synthesis.drawing import STAFF, SYMBOL, TEXT, Drawing, Plane, stamp, stroke
+from staffjax._src.synthesis.drawing import (
+  STAFF,
+  SYMBOL,
+  TEXT,
+  Drawing,
+  Plane,
+  fine_stroke,
+  stamp,
+  stroke,
+)
 
 
 def scatter_lookalikes(rng: Rng, page: Drawing, attempts: int) -> None:
@@ -64,7 +73,8 @@ def _box(plane: Plane, left: float, top: float, right: float, bottom: float, pen
 def _rule(rng: Rng, spacing: float) -> Plane:
   plane = _canvas(spacing * 0.7, spacing * log_uniform(rng, 4, 60))
   for y in pick(rng, ([4.0], [4.0], [4.0], [4, 4 + 0.4 * spacing], [4, 4 + 0.65 * spacing])):
-    stroke(plane, [(2, y), (plane.shape[1] - 2, y + rng.normal(0, 0.5))], _pen(rng, spacing))
+    rows = np.array([y, y + rng.normal(0, 0.5) * chance(rng, 0.5)])
+    fine_stroke(plane, np.array([2, plane.shape[1] - 2]), rows, _pen(rng, spacing))
   if chance(rng, 0.2):
     plane[:, np.arange(plane.shape[1]) % round(spacing) > 0.55 * spacing] = 0
   return plane
@@ -87,19 +97,22 @@ def _bracket(rng: Rng, spacing: float) -> Plane:
   return plane[:: pick(rng, (1, 1, -1))]
 
 
-def _grid(rng: Rng, spacing: float) -> Plane:
+def chord_grid(rng: Rng, spacing: float, pen: float = 0.0) -> Plane:
   """A guitar chord diagram."""
   across, down = spacing * rng.uniform(0.5, 0.95), spacing * rng.uniform(0.6, 1.2)
-  frets, pen = int(rng.integers(4, 6)), _pen(rng, spacing) * 0.7
-  plane = _canvas(frets * down, 5 * across)
-  for string in range(6):
+  frets, pen = int(rng.integers(3, 6)), pen or _pen(rng, spacing) * 0.7
+  strings = pick(rng, (6, 6, 6, 4))
+  plane = _canvas(frets * down, (strings - 1) * across)
+  for string in range(strings):
     x = 4 + string * across
-    stroke(plane, [(x, 4), (x, 4 + frets * down)], pen)
+    fine_stroke(plane.T, np.array([4, 4 + frets * down]), np.array([x, x]), pen)
     if chance(rng, 0.5):
       centre = (round(x), round(4 + (rng.integers(frets) + 0.5) * down))
-      cv2.circle(plane, centre, round(across * 0.35), 255, -1, cv2.LINE_AA)
-  for y in 4 + down * np.arange(frets + 1):
-    stroke(plane, [(4, y), (4 + 5 * across, y)], pen)
+      cv2.circle(plane, centre, round(across * rng.uniform(0.25, 0.35)), 255, -1, cv2.LINE_AA)
+  for fret in range(frets + 1):
+    nut = not fret and chance(rng, 0.5)
+    ends, row = np.array([4, 4 + (strings - 1) * across]), np.full(2, 4 + down * fret)
+    fine_stroke(plane, ends, row, pen * (1 + 1.5 * nut))
   return plane
 
 
@@ -161,6 +174,6 @@ def _blurred(plane: Plane) -> Plane:
 
 
 _LOOKALIKES = (
-  *[(SYMBOL, make) for make in (_rule, _rule, _hairpin, _bracket, _grid, _woodcut, _border)],
+  *[(SYMBOL, make) for make in (_rule, _rule, _hairpin, _bracket, chord_grid, _woodcut, _border)],
   *[(TEXT, make) for make in (_caption, _caption, _title, _paragraph, _handwriting)],
 )

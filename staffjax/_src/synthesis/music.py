@@ -2,16 +2,21 @@
 
 import dataclasses
 import itertools
+import re
 
 from staffjax._src.synthesis.chance import Rng, chance, pick
 from staffjax._src.synthesis.lettering import syllable, words
 
-TEXTURES = ("piano", "vocal", "orchestral", "tablature", "mensural", "square")
+TEXTURES = (
+  "piano", "vocal", "orchestral", "melody", "tablature", "mensural", "square", "percussion",
+  "runs", "ledgers", "ties",
+)  # fmt: skip
 # Shape, line, and the pitch on the middle line in diatonic steps above C0.
 _TREBLE, _BASS, _ALTO = ("G", 2, 34), ("F", 4, 22), ("C", 3, 28)
 _BEATS = (
   *[(4,), (8, 8)] * 5, *[(16, 16, 16, 16), (8, 16, 16), (16, 16, 8)] * 2, (32, 32, 32, 32, 8),
 )  # fmt: skip
+_RUNS = (*[(16,) * 4] * 5, (32,) * 8)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -24,6 +29,10 @@ class _Part:
   lyrics: bool = False
   small: bool = False
   tablature: str = ""
+  # Nothing but beamed sixteenths or shorter, within `reach` steps of `register`.
+  runs: bool = False
+  register: int = 0
+  tied: bool = False
 
 
 def compose(rng: Rng, texture: str) -> str:
@@ -40,6 +49,19 @@ def compose(rng: Rng, texture: str) -> str:
   )
 
 
+def layout_options(rng: Rng, texture: str) -> dict[str, float]:
+  """The settings of Verovio that a texture needs."""
+  gap = int(rng.integers(2, 25))
+  options: dict[str, dict[str, float]] = {
+    "mensural": {"spacingNonLinear": 0.42},
+    "percussion": {"spacingStaff": gap, "spacingSystem": gap},
+    "melody": {"spacingSystem": gap},
+    "runs": {"beamMaxSlope": pick(rng, (0, 0, 0, 3))},
+    "ledgers": {"spacingStaff": 2, "spacingSystem": 2, "spacingLinear": rng.uniform(0.05, 0.2)},
+  }
+  return options.get(texture, {})
+
+
 def _parts(rng: Rng, texture: str) -> list[_Part]:
   def keyboard(clef: tuple[str, int, int]) -> _Part:
     return _Part(
@@ -49,11 +71,29 @@ def _parts(rng: Rng, texture: str) -> list[_Part]:
   singer = _Part(lyrics=True, busy=rng.uniform(0.2, 0.7), small=chance(rng, 0.25))
   if texture == "piano":
     return [keyboard(_TREBLE), keyboard(_BASS)]
+  if texture == "melody":
+    return [_Part(busy=rng.uniform(0.3, 1), lyrics=chance(rng, 0.3))]
+  if texture == "percussion":
+    drums = [_Part(lines=1, busy=rng.uniform(0.2, 1))] * pick(rng, (1, 1, 2, 4))
+    return drums + [keyboard(_BASS)] * chance(rng, 0.25)
+  if texture == "runs":
+    return [_Part(runs=True, register=int(rng.integers(-6, 7))) for _ in range(pick(rng, (1, 2)))]
+  if texture == "ledgers":
+    return [
+      _Part(clef=clef, runs=chance(rng, 0.7), chords=0.15, register=pick(rng, (-9, -8, 8, 9, 11)))
+      for clef in (_TREBLE, _BASS)
+    ]
+  if texture == "ties":
+    return [
+      _Part(clef=clef, tied=True, busy=rng.uniform(0, 0.4), chords=rng.uniform(0, 0.7))
+      for clef in (_TREBLE, pick(rng, (_BASS, _ALTO)))
+    ]
   if texture == "vocal":
     return [singer] + pick(rng, ([], [singer], [keyboard(_TREBLE), keyboard(_BASS)]))
   if texture == "tablature":
     kind = pick(rng, ("guitar", "guitar", "lute.french", "lute.italian"))
-    frets = _Part(lines=6, tablature=kind, chords=rng.uniform(0.1, 0.7))
+    lines = 6 if kind != "guitar" or chance(rng, 0.85) else 4
+    frets = _Part(lines=lines, tablature=kind, chords=rng.uniform(0.1, 0.7))
     return pick(rng, ([frets], [frets], [singer, frets]))
   return [
     _Part(
@@ -100,6 +140,7 @@ class _Composer:
     self.reach = int(rng.integers(5, 13))
     self.step = 0
     self.events: list[str] = []
+    self.last: dict[int, str] = {}
 
   def section(self, measures: int) -> str:
     written = []
@@ -118,25 +159,31 @@ class _Composer:
         self.events = []
         layers.append(f'<layer n="{voice}">{self.layer(part, voice)}</layer>')
         marks += self.marks(n) if len(self.events) > 1 and not part.tablature else []
+        if part.tied and self.events:
+          if n in self.last and chance(self.rng, 0.7):
+            ends = f'startid="#{self.last[n]}" endid="#{self.events[0]}"'
+            side = pick(self.rng, ("above", "below"))
+            marks.append(f'<slur staff="{n}" {ends} curvedir="{side}"/>')
+          self.last[n] = self.events[-1]
       staves.append(f'<staff n="{n}">{"".join(layers)}</staff>')
     bar = pick(self.rng, ["single"] * 12 + ["dbl", "rptend", "end", "rptboth"])
     return f'<measure n="{number}" right="{bar}">{"".join(staves + marks)}</measure>'
 
   def layer(self, part: _Part, voice: int) -> str:
     rng = self.rng
-    if not part.tablature and chance(rng, 0.07):
+    if not part.tablature and not part.runs and chance(rng, 0.07):
       return pick(rng, ("<mRest/>", "<mRest/>", '<multiRest num="8"/>', "<mRpt/>"))
     self.step = int(rng.integers(-4, 5)) + (part.voices - 1) * (9 - 6 * voice)
     beats, written = 4, []
     while beats:
-      if beats > 1 and not chance(rng, part.busy):
+      if beats > 1 and not part.runs and not chance(rng, part.busy):
         length = pick(rng, [n for n in (2, 2, 3, 4) if n <= beats])
         written.append(self.event(part, 1 if length == 4 else 2, dotted=length == 3))
         beats -= length
         continue
-      rhythm = pick(rng, _BEATS)
+      rhythm = pick(rng, _RUNS if part.runs else _BEATS)
       events = "".join(self.event(part, duration) for duration in rhythm)
-      if len(rhythm) > 1 and not part.tablature and chance(rng, 0.4 if part.lyrics else 0.9):
+      if len(rhythm) > 1 and not part.tablature and chance(rng, 0.4 if part.lyrics else 0.95):
         events = f"<beam>{events}</beam>"
         if chance(rng, 0.05):
           events = f'<tuplet num="3" numbase="3" bracket.visible="true">{events}</tuplet>'
@@ -151,14 +198,15 @@ class _Composer:
     if part.tablature:
       notes = "".join(
         f'<note tab.course="{course + 1}" tab.fret="{rng.integers(0, 11)}"/>'
-        for course in rng.choice(6, size, replace=False)
+        for course in rng.choice(part.lines, size, replace=False)
       )
       return f"<tabGrp {value}>{'<tabDurSym/>' * chance(rng, 0.7)}{notes}</tabGrp>"
-    if chance(rng, 0.1):
+    if not part.runs and chance(rng, 0.1):
       return f"<rest {value}/>"
-    self.step = max(
-      -self.reach, min(self.reach, self.step + pick(rng, (-3, -1, -1, 0, 0, 1, 1, 3)))
-    )
+    reach = self.reach // 4 if part.runs or part.register else self.reach
+    if not part.tied or chance(rng, 0.5):
+      self.step += pick(rng, (-3, -1, -1, 0, 0, 1, 1, 3))
+    self.step = max(-reach, min(reach, self.step))
     self.events.append(f"n{next(self.ids)}")
     value += f' xml:id="{self.events[-1]}"'
     if chance(rng, 0.12):
@@ -167,10 +215,14 @@ class _Composer:
       value += ' stem.mod="2slash"'
     if part.lines == 1:
       return f'<note {value} loc="0"/>'
-    step = part.clef[2] + self.step
+    step = part.clef[2] + part.register + self.step
     if size > 1:
       steps = itertools.accumulate([step - size] + [pick(rng, (1, 2, 2, 2, 3))] * (size - 1))
-      return f"<chord {value}>{''.join(f'<note {self.spell(s)}/>' for s in steps)}</chord>"
+      heads = "".join(f"<note {self.spell(step)}/>" for step in steps)
+      if part.tied and duration < 4 and chance(rng, 0.6):
+        held = f"{value.partition(' xml:id')[0]}>{re.sub(' accid=...', '', heads)}"
+        return f'<chord tie="i" {value}>{heads}</chord><chord tie="t" {held}</chord>'
+      return f"<chord {value}>{heads}</chord>"
     verse = ""
     if part.lyrics and chance(rng, 0.7):
       link = pick(rng, ("", 'wordpos="i" con="d"', 'wordpos="t" con="u"'))

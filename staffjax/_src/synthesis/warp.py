@@ -105,4 +105,5 @@ def warp_drawing(drawing: Drawing, warp: Warp) -> Drawing:
     for s in move_staves(drawing.staves, move)
   )
   planes = cv2.remap(drawing.planes, source, None, cv2.INTER_LINEAR)
-  return Drawing(planes=planes, spacing=drawing.spacing * warp.zoom[1], staves=staves)
+  spacing = drawing.spacing * warp.zoom[1]
+  return dataclasses.replace(drawing, planes=planes, spacing=spacing, staves=staves)

@@ -1,6 +1,6 @@
 """Pages in chunked TensorStore arrays, so that a patch is read without decoding its page.
 
-An entry is a folder: `pixels` (Zarr), `anchors.npy`, and `page.json`, which is written last.
+An entry is a folder: `pixels` (Zarr), `anchors.npy`, `junctions.npy`, and last `page.json`.
 """
 
 import dataclasses
@@ -10,15 +10,17 @@ import pathlib
 from collections.abc import Callable
 from typing import Any
 
+import cv2
 import numpy as np
 import tensorstore as ts
 from jaxtyping import Int, UInt8
 
 from staffjax._src.pages import labels as label
 from staffjax._src.system.files import atomic_write, read_json, write_json
+from staffjax._src.training import junctions
 
-# Part of every key. Raise it when the content of entries changes, and they are made again.
-_VERSION = 1
+# Part of every key. Raise it when entries or generated pages change, and they are made again.
+_VERSION = 2
 _CHUNK = 192
 _CONTEXT = ts.Context(
   {"cache_pool": {"total_bytes_limit": 1 << 30}, "file_io_sync": False},
@@ -34,12 +36,14 @@ class Content:
   Attributes:
     planes: A drawing's four planes, or a page's gray or RGB pixels and then its labels.
     labels: Says where the anchors go.
+    printed: As in `Drawing`.
   """
 
   planes: UInt8[np.ndarray, "height width planes"]
   labels: label.Labels
   kind: str
   spacing: float
+  printed: bool = False
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -54,10 +58,15 @@ class Entry:
   kind: str
   spacing: float
   counts: tuple[int, ...]
+  printed: bool
 
   def anchors(self) -> Anchors:
     """Rows of label, x and y, sorted by label: places worth centring a patch on."""
     return _open(self.folder)[1]
+
+  def junctions(self) -> Int[np.ndarray, "points 2"]:
+    """The x and y of places where thin strokes run through lines."""
+    return _open(self.folder)[2]
 
   def window(self, top: int, left: int, bottom: int, right: int) -> tuple[np.ndarray, int, int]:
     """The part of this box that is on the page, at least one pixel, and its top and left."""
@@ -76,9 +85,7 @@ def cached(root: pathlib.Path, key: Any, make: Callable[[], Content]) -> Entry:
   if not (folder / "page.json").is_file():
     _write(folder, make())
   facts = read_json(folder / "page.json")
-  return Entry(
-    folder=folder, kind=facts["kind"], spacing=facts["spacing"], counts=tuple(facts["counts"])
-  )
+  return Entry(folder=folder, counts=tuple(facts.pop("counts")), **facts)
 
 
 def _write(folder: pathlib.Path, content: Content) -> None:
@@ -112,14 +119,29 @@ def _write(folder: pathlib.Path, content: Content) -> None:
     rows.append(np.stack([np.full_like(xs, value), xs, ys], axis=1).astype(np.int32))
   with atomic_write(folder / "anchors.npy") as file:
     np.save(file, np.concatenate(rows))
-  facts = {"kind": content.kind, "spacing": content.spacing, "counts": counts.tolist()}
-  write_json(folder / "page.json", facts)
+  with atomic_write(folder / "junctions.npy") as file:
+    np.save(file, _junctions(rng, content))
+  facts = {"kind": content.kind, "spacing": content.spacing, "printed": content.printed}
+  write_json(folder / "page.json", facts | {"counts": counts.tolist()})
 
 
-@functools.lru_cache(maxsize=2048)
-def _open(folder: pathlib.Path) -> tuple[ts.TensorStore, Anchors]:
+def _junctions(rng: np.random.Generator, content: Content) -> np.ndarray:
+  """Mostly where a stroke runs along a line: stems cross lines everywhere, and are easy."""
+  spacing = content.spacing or 20
+  hidden = junctions.roles(content.labels, spacing) == junctions.HIDDEN_SPINE
+  ys, xs = np.divmod(np.flatnonzero(hidden), hidden.shape[1])
+  if not len(xs):
+    return np.zeros((0, 2), np.int32)
+  runs = cv2.boxFilter(hidden.view(np.uint8), -1, (7, 1), normalize=False)[ys, xs].astype(float)
+  chosen = rng.choice(len(xs), 1024, p=runs / runs.sum())
+  return np.stack([xs[chosen], ys[chosen]], axis=1).astype(np.int32)
+
+
+@functools.lru_cache(maxsize=4096)
+def _open(folder: pathlib.Path) -> tuple[ts.TensorStore, Anchors, np.ndarray]:
   spec = {**_spec(folder), "recheck_cached_data": False, "recheck_cached_metadata": False}
-  return ts.open(spec, read=True, context=_CONTEXT).result(), np.load(folder / "anchors.npy")
+  store = ts.open(spec, read=True, context=_CONTEXT).result()
+  return store, np.load(folder / "anchors.npy"), np.load(folder / "junctions.npy")
 
 
 def _spec(folder: pathlib.Path) -> dict[str, Any]:

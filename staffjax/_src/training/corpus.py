@@ -10,7 +10,6 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-import staffjax
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import Example, LabelledPage
 from staffjax._src.pages import labels as label
@@ -175,9 +174,15 @@ def _generated_job(generator: Generator, number: int) -> _Job:
   def make() -> Content:
     drawing = generator.draw(number)
     labels = exact_labels(drawing.planes)
-    return Content(planes=drawing.planes, labels=labels, kind="drawing", spacing=drawing.spacing)
+    return Content(
+      planes=drawing.planes,
+      labels=labels,
+      kind="drawing",
+      spacing=drawing.spacing,
+      printed=drawing.printed,
+    )
 
-  return (staffjax.__version__, generator, number), make
+  return (generator, number), make
 
 
 def _generated_example(recipe: Recipe, number: int) -> Example:

@@ -1,0 +1,1 @@
+"""Programs that lay out printed music. Each gives its symbols apart from its staff lines."""
