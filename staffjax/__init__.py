@@ -13,16 +13,18 @@ if TYPE_CHECKING:
   from staffjax._src.methods.remover import Remover, load, remove_staff
   from staffjax._src.result import Result
   from staffjax._src.staves.staff import Staff
+  from staffjax._src.straightening.strip import Strip
   from staffjax._src.system.errors import StaffjaxError
 
 __version__ = "0.1.0"
-__all__ = ["Remover", "Result", "Staff", "StaffjaxError", "load", "remove_staff"]
+__all__ = ["Remover", "Result", "Staff", "StaffjaxError", "Strip", "load", "remove_staff"]
 
 _HOMES = {
   "Remover": "methods.remover",
   "Result": "result",
   "Staff": "staves.staff",
   "StaffjaxError": "system.errors",
+  "Strip": "straightening.strip",
   "load": "methods.remover",
   "remove_staff": "methods.remover",
 }

@@ -1,14 +1,18 @@
 """The one result type, and what a method must offer to make one."""
 
 import dataclasses
-from typing import Protocol
+import functools
+from typing import Any, Protocol
 
 import numpy as np
 from jaxtyping import UInt8
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask, Page, Pixels
+from staffjax._src.staves.json_format import staves_to_json
 from staffjax._src.staves.staff import Staff
+from staffjax._src.straightening.sheet import Sheet
+from staffjax._src.straightening.strip import Strip, StripSettings, Unit
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,11 +57,60 @@ class Result:
       object.__setattr__(self, "_staves", staves)
     return list(staves)
 
+  @property
+  def systems(self) -> list[tuple[int, ...]]:
+    """The staves that a barline, brace or bracket joins, as indices into `staves`.
+
+    Systems come in reading order, and each staff is in exactly one.
+    """
+    return list(self._sheet.systems)
+
   def clean(self) -> Pixels:
     """The page in its own colours, the staff lines painted out with the paper around them."""
     from staffjax._src.pages.inpaint import paint_out_staff
 
     return paint_out_staff(self._page, self.labels)
+
+  def flat(self) -> Strip:
+    """The whole page with straight, level, evenly spaced staff lines and upright barlines.
+
+    A page with no staves comes back unchanged.
+    """
+    return self._sheet.flat()
+
+  def strips(
+    self,
+    *,
+    per: Unit = StripSettings.per,
+    spacing: float = StripSettings.spacing,
+    margin: float = StripSettings.margin,
+    lines: bool = StripSettings.lines,
+  ) -> list[Strip]:
+    """One straight picture for each staff or system, in reading order.
+
+    Args:
+      per: "staff" or "system".
+      spacing: Pixels between neighbouring lines in the pictures.
+      margin: Room above and below the outer lines, in staff spacings.
+      lines: Leave the staff lines in. Otherwise they are painted out, as by `clean`.
+
+    Raises:
+      StaffjaxError: An argument is out of range.
+    """
+    settings = StripSettings(per=per, spacing=spacing, margin=margin, lines=lines)
+    if not self.staves:
+      return []
+    return self._sheet.strips(self._page.pixels if lines else self.clean(), settings)
+
+  def _staves_file(self, settings: StripSettings) -> dict[str, Any]:
+    """The content of the staves file, with the strips that `settings` give."""
+    height, width = self.labels.shape
+    strips = [cut.to_json() for cut in self._sheet.cuts(settings)]
+    return staves_to_json(self.staves, width, height, systems=self.systems, strips=strips)
+
+  @functools.cached_property
+  def _sheet(self) -> Sheet:
+    return Sheet(self._page, self.labels, self.staves)
 
 
 class Method(Protocol):

@@ -1,4 +1,5 @@
 import json
+import pathlib
 
 import numpy as np
 import pytest
@@ -15,6 +16,25 @@ def test_a_staves_file_keeps_the_geometry():
   for read, written in zip(staves_from_json(content), staves, strict=True):
     np.testing.assert_allclose(read.lines, written.lines, atol=0.006)
     assert (read.spacing, read.thickness) == (written.spacing, written.thickness)
+
+
+def test_a_file_that_the_first_release_wrote_opens_whole():
+  content = json.loads((pathlib.Path(__file__).parent / "release_0.1.0.staves.json").read_text())
+  staves = staves_from_json(content)
+  assert [len(one.lines) for one in staves] == [5, 4]
+  again = staves_to_json(staves, content["width"], content["height"])
+  for new, old in zip(again["staves"], content["staves"], strict=True):
+    # Ends are means of the lines, which were rounded since.
+    np.testing.assert_allclose(new.pop("ends"), old.pop("ends"), atol=0.011)
+  assert again == content
+
+
+def test_systems_and_strips_are_added_keys_of_version_1():
+  staves = [staff(40), staff(200)]
+  plain = staves_to_json(staves, 800, 400)
+  content = staves_to_json(staves, 800, 400, systems=[(0, 1)], strips=[])
+  assert content == plain | {"version": 1, "systems": [{"staves": [0, 1]}], "strips": []}
+  assert len(staves_from_json(content)) == 2
 
 
 def test_a_file_with_lines_alone_has_its_spacing_measured():

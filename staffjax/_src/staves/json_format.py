@@ -12,9 +12,19 @@ from staffjax._src.staves.staff import Polyline, Staff
 VERSION = 1
 
 
-def staves_to_json(staves: Sequence[Staff], width: int, height: int) -> dict[str, Any]:
-  """The content of a staves file, rounded to a hundredth of a pixel."""
-  return {
+def staves_to_json(
+  staves: Sequence[Staff],
+  width: int,
+  height: int,
+  *,
+  systems: Sequence[Sequence[int]] | None = None,
+  strips: Sequence[dict[str, Any]] | None = None,
+) -> dict[str, Any]:
+  """The content of a staves file, rounded to a hundredth of a pixel.
+
+  `systems` and `strips` are left out if they are not known, which an empty list would not say.
+  """
+  content = {
     "version": VERSION,
     "width": int(width),
     "height": int(height),
@@ -28,6 +38,11 @@ def staves_to_json(staves: Sequence[Staff], width: int, height: int) -> dict[str
       for staff in staves
     ],
   }
+  if systems is not None:
+    content["systems"] = [{"staves": [int(index) for index in system]} for system in systems]
+  if strips is not None:
+    content["strips"] = list(strips)
+  return content
 
 
 def staves_from_json(content: Any) -> tuple[Staff, ...]:

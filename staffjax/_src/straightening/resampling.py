@@ -1,0 +1,93 @@
+"""Paints the picture that a mesh describes."""
+
+import cv2
+import numpy as np
+
+from staffjax._src.pages.page import Page, Pixels
+from staffjax._src.straightening.mesh import Mesh, cells, mix
+
+# A tile's coordinates stay in the cache, and its part of the page within OpenCV's 32,767 pixels.
+_TILE_ROWS, _TILE_COLUMNS = 64, 4096
+
+
+def resample(
+  pixels: Pixels, mesh: Mesh, outside: np.ndarray | int, *, nearest: bool = False
+) -> Pixels:
+  """Bilinear, and averaged first where the picture is much smaller than the page.
+
+  Args:
+    outside: The colour beyond the page's edges.
+    nearest: Copy values without mixing them, as labels need.
+  """
+  height, width = mesh.shape
+  shrink = 1 if nearest else max(1, round(float(np.hypot(*mesh.axes.T).min())))
+  colour = np.broadcast_to(outside, 3).tolist()
+  picture = np.empty((height, width, *pixels.shape[2:]), np.uint8)
+  row, down = cells(mesh.y, np.arange(height))
+  down = down.astype(np.float32)[:, None]
+  span = max(1, _TILE_COLUMNS // shrink)
+  for left in range(0, width, span):
+    column, right = cells(mesh.x, np.arange(left, min(left + span, width)))
+    planes = np.moveaxis(mesh.page, -1, 0).astype(np.float32)
+    rails = mix(planes.take(column, 2), planes.take(column + 1, 2), right.astype(np.float32))
+    for top in range(0, height, _TILE_ROWS):
+      rows = slice(top, top + _TILE_ROWS)
+      x, y = (_between(plane, row[rows], down[rows]) for plane in rails)
+      picture[rows, left : left + span] = _tile(pixels, x, y, shrink, colour, nearest)
+  return picture
+
+
+def paper_colour(page: Page) -> np.ndarray:
+  """The page's own colour at a place of typical paper."""
+  step = max(1, min(page.shape) // 100)
+  gray, pixels = page.gray[::step, ::step], page.pixels[::step, ::step]
+  place = np.argsort(gray, axis=None, kind="stable")[-1 if page.bilevel else gray.size * 2 // 3]
+  return pixels[np.unravel_index(place, gray.shape)]
+
+
+def two_tone(gray: Pixels, page: Page) -> Pixels:
+  """A resampled `page.gray` in the two colours of its bilevel page."""
+  ink, paper = (
+    page.pixels[np.unravel_index(place, page.shape)]
+    for place in (page.gray.argmin(), page.gray.argmax())
+  )
+  # A line of one pixel that falls between two rows is kept, not lost.
+  table = np.array([ink] * 136 + [paper] * 120, np.uint8).reshape(256, -1)
+  planes = [cv2.LUT(gray, np.ascontiguousarray(channel)) for channel in table.T]
+  return planes[0] if len(planes) == 1 else cv2.merge(planes)
+
+
+def _between(rails: np.ndarray, row: np.ndarray, down: np.ndarray) -> np.ndarray:
+  values = np.empty((len(row), rails.shape[1]), np.float32)
+  for index in range(row[0], row[-1] + 1):
+    part = slice(*np.searchsorted(row, [index, index + 1]))
+    np.multiply(down[part], rails[index + 1] - rails[index], out=values[part])
+    values[part] += rails[index]
+  return values
+
+
+def _tile(
+  pixels: Pixels, x: np.ndarray, y: np.ndarray, shrink: int, colour: list[int], nearest: bool
+) -> Pixels:
+  left, right = _reach(x, pixels.shape[1], shrink)
+  top, bottom = _reach(y, pixels.shape[0], shrink)
+  if right <= left or bottom <= top:
+    return np.array(colour if pixels.ndim == 3 else colour[0], np.uint8)
+  part = pixels[top:bottom, left:right]
+  x -= left + (shrink - 1) / 2
+  y -= top + (shrink - 1) / 2
+  if shrink > 1:
+    size = (right - left) // shrink, (bottom - top) // shrink
+    part = cv2.resize(part, size, interpolation=cv2.INTER_AREA)
+    x /= shrink
+    y /= shrink
+  kind = cv2.INTER_NEAREST if nearest else cv2.INTER_LINEAR
+  return cv2.remap(part, x, y, kind, borderMode=cv2.BORDER_CONSTANT, borderValue=colour)
+
+
+def _reach(places: np.ndarray, size: int, shrink: int) -> tuple[int, int]:
+  """The pixels that a tile reads along one axis, in whole blocks of `shrink`."""
+  # The mapping has no folds, so the extremes lie on the tile's edge.
+  edge = np.r_[places[0], places[-1], places[:, 0], places[:, -1]]
+  first, last = int(edge.min()) // shrink - 2, int(edge.max()) // shrink + 3
+  return max(first, 0) * shrink, min(last, size // shrink) * shrink

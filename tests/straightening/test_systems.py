@@ -1,0 +1,66 @@
+import cv2
+import numpy as np
+import pytest
+
+from benchmarks.camera import Camera
+from staffjax._src.pages.labels import SYMBOL
+from tests.staves.pages import result_of, staff
+from tests.straightening.scores import PIANO, engraved, photographed, with_staves
+
+ALONE = [(0,), (1,), (2,), (3,)]
+
+
+@pytest.mark.parametrize("systems", [ALONE, [(0, 1), (2, 3)], [(0,), (1, 2, 3)], [(0, 1, 2, 3)]])
+@pytest.mark.parametrize("bars", [(0,), (0.5,), (1,)])
+def test_a_barline_anywhere_joins_staves(systems, bars):
+  assert result_of(engraved(systems=systems, bars=bars)).systems == systems
+
+
+def test_a_brace_or_a_bracket_alone_joins_staves():
+  labels = engraved(systems=ALONE)
+  brace = [(44, 60), (33, 80), (37, 135), (24, 153), (37, 171), (33, 226), (44, 246)]
+  cv2.polylines(labels, [np.array(brace)], False, SYMBOL, 3)
+  cv2.polylines(labels, [np.array([(55, 355), (40, 365), (40, 561), (55, 571)])], False, SYMBOL, 6)
+  assert result_of(labels).systems == [(0, 1), (2, 3)]
+
+
+def test_a_broken_barline_still_joins():
+  labels = engraved(bars=(0,))
+  labels[140:148] = labels[460:468] = 0
+  assert result_of(labels).systems == [(0, 1), (2, 3)]
+
+
+def test_systems_are_found_in_perspective():
+  result, _ = photographed(Camera(roll=-12, pitch=25, yaw=15), engraved(bars=(0,)))
+  assert result.systems == [(0, 1), (2, 3)]
+
+
+def test_a_frame_an_initial_and_long_stems_join_nothing():
+  labels = engraved(systems=ALONE)
+  cv2.rectangle(labels, (35, 10), (758, 620), SYMBOL, 3)
+  labels[365:560, 300:380] = SYMBOL
+  labels[70:150, 500:502] = labels[160:240, 520:522] = SYMBOL
+  assert with_staves(labels, PIANO).systems == ALONE
+
+
+def test_a_staff_that_was_traced_in_two_pieces_stays_in_its_system():
+  labels = engraved(bars=(0,))
+  pieces = [staff(60, 50, 380), staff(60, 420, 750)]
+  assert with_staves(labels, pieces + PIANO[1:]).systems == [(0, 1, 2), (3, 4)]
+
+
+def test_a_staff_that_was_missed_does_not_part_its_system():
+  labels = engraved(systems=[(0, 1, 2), (3,)])
+  assert with_staves(labels, [PIANO[0], *PIANO[2:]]).systems == [(0, 1), (2,)]
+
+
+def test_staves_that_were_traced_from_after_their_clefs_are_joined():
+  late = [staff(60, 95, 750), staff(190, 95, 750)]
+  assert with_staves(engraved(bars=(0,)), late + PIANO[2:]).systems == [(0, 1), (2, 3)]
+
+
+def test_a_staff_that_was_traced_into_the_next_column_does_not_join_the_columns():
+  staves = [staff(y, x, x + 330) for x in (40, 430) for y in (60, 190, 320)]
+  labels = engraved(staves, [(0, 1, 2), (3, 4, 5)])
+  staves[2] = staff(320, 40, 470)
+  assert with_staves(labels, staves).systems == [(0, 1, 2), (3, 4, 5)]
