@@ -18,21 +18,22 @@ def stream(entries, content):
   return f"<< {entries} /Length {len(content)} >>\nstream\n".encode() + content + b"\nendstream"
 
 
-def pdf(image, drawing=FULL_PAGE, page="", trailer=""):
+def pdf(image, drawing=FULL_PAGE, page="", trailer="", second=b"null"):
   objects = [
     b"<< /Type /Catalog /Pages 2 0 R >>",
     b"<< /Type /Pages /Kids [3 0 R] /Count 1 >>",
     f"<< /Type /Page /Parent 2 0 R /MediaBox [0 0 100 60] {page} /Contents 4 0 R /Resources "
-    "<< /XObject << /I 5 0 R >> /Font << /F 6 0 R >> >> >>".encode(),
+    "<< /XObject << /I 5 0 R /J 7 0 R >> /Font << /F 6 0 R >> >> >>".encode(),
     stream("", drawing.encode()),
     image,
     b"<< /Type /Font /Subtype /Type1 /BaseFont /Helvetica >>",
+    second,
   ]
-  content, table = b"%PDF-1.5\n", "xref\n0 7\n0000000000 65535 f \n"
+  content, table = b"%PDF-1.5\n", "xref\n0 8\n0000000000 65535 f \n"
   for number, body in enumerate(objects, 1):
     table += f"{len(content):010d} 00000 n \n"
     content += b"%d 0 obj\n%s\nendobj\n" % (number, body)
-  end = f"trailer\n<< /Size 7 /Root 1 0 R {trailer} >>\nstartxref\n{len(content)}\n%%EOF\n"
+  end = f"trailer\n<< /Size 8 /Root 1 0 R {trailer} >>\nstartxref\n{len(content)}\n%%EOF\n"
   return content + (table + end).encode()
 
 
@@ -91,6 +92,30 @@ def test_a_scan_keeps_its_own_pixels(read, name, caplog):
   np.testing.assert_array_equal(page.gray > 127, CLEAN > 0)
   assert (page.dpi, page.bilevel, page.negative) == ((144, 144), name != "jpeg", False)
   assert not caplog.records
+
+
+def coarse(entries="", tone=0):
+  size = "/Width 25 /Height 15 /BitsPerComponent 8 /ColorSpace /DeviceGray"
+  return stream(f"/Subtype /Image {size} {entries}", bytes([tone]) * 375)
+
+
+LAYERED = {
+  "soft mask": pdf(coarse("/SMask 7 0 R"), second=scan("", (~CLEAN).tobytes())),
+  "stencil mask": pdf(coarse("/Mask 7 0 R"), second=SCANS["stencil"]),
+  "stencil over paper": pdf(coarse(tone=255), f"{FULL_PAGE} /J Do", second=SCANS["stencil"]),
+}
+
+
+@pytest.mark.parametrize("name", LAYERED)
+def test_a_layered_scan_has_the_resolution_of_its_finest_layer(read, name):
+  page = read(LAYERED[name])
+  np.testing.assert_array_equal(page.pixels, CLEAN)
+  assert page.dpi == (144, 144)
+
+
+def test_a_huge_mask_is_refused_from_its_header(read):
+  with pytest.raises(InputError, match="past the limit"):
+    read(LAYERED["soft mask"].replace(b"/Width 200 /Height 120", b"/Width 99999/Height 9999"))
 
 
 def test_a_blank_stencil_is_a_blank_page(read):

@@ -1,9 +1,9 @@
 import io
+import pathlib
 import struct
 import zlib
 
 import numpy as np
-import pillow_heif
 import pytest
 import tifffile
 from hypothesis import given
@@ -40,12 +40,6 @@ def saved(image, kind, **options):
 def tiff(samples, **options):
   file = io.BytesIO()
   tifffile.imwrite(file, samples, **options)
-  return file.getvalue()
-
-
-def heic():
-  file = io.BytesIO()
-  pillow_heif.from_pillow(IMAGE.convert("RGB")).save(file, quality=95)
   return file.getvalue()
 
 
@@ -93,7 +87,7 @@ LOSSY = {
   "jpeg progressive": lambda: saved(IMAGE.convert("RGB"), "JPEG", progressive=True),
   "jpeg cmyk": lambda: saved(IMAGE.convert("CMYK"), "JPEG"),
   "jpeg negative": lambda: saved(~CLEAN, "JPEG"),
-  "heic": heic,
+  "heic": pathlib.Path(__file__).with_name("score.heic").read_bytes,  # Of CLEAN.
 }
 SAMPLES = {name: make() for name, make in (LOSSLESS | LOSSY).items()}
 

@@ -1,4 +1,4 @@
-"""RGBA layers for Rodan's jobs, and the ZIP of them that Pixel.js reads and writes."""
+"""RGBA layers for Rodan's jobs, and the ZIP of them that Pixel.js exports."""
 
 import io
 import zipfile

@@ -52,12 +52,20 @@ def check_kinds(kinds: Iterable[str]) -> tuple[str, ...]:
   return tuple(dict.fromkeys(names))
 
 
-def encode(result: Result, kind: str) -> Iterator[tuple[str, bytes]]:
-  """The files of one kind: what follows the stem in each one's path, and its content."""
+def encode(result: Result, kind: str, image_stem: str | None = None) -> Iterator[tuple[str, bytes]]:
+  """The files of one kind: what follows the stem in each one's path, and its content.
+
+  With `image_stem`, PAGE XML comes with a picture of the page under that stem, and names it.
+  """
   ending = f".{kind}.{EXTENSIONS[kind]}"
   if kind == "layers":
     for number, layer in enumerate(layers.encode_layers(result)):
       yield f".layers.{number}.png", layer
+  elif kind == "page" and image_stem:
+    from staffjax._src.io.staff_formats import page
+
+    yield ending, page.encode(result, f"{image_stem}.page.png")
+    yield ".page.png", png.encode_pixels(result._page.pixels, result._page.dpi)
   elif kind == "probabilities":
     for key, content in encode_zarr(result).items():
       yield f"{ending}/{key}", content
@@ -73,6 +81,7 @@ def write_outputs(
   staging: pathlib.Path | None = None,
   inputs: frozenset[str] = frozenset(),
   on_refusal: Callable[[InputError], None] | None = None,
+  own_image: bool = False,
 ) -> dict[str, list[pathlib.Path]]:
   """Writes `<stem>.<kind>.<ext>` for each kind, and returns the paths by kind.
 
@@ -83,6 +92,7 @@ def write_outputs(
     inputs: Resolved paths that must not be replaced.
     on_refusal: Told of a format that cannot express this page; the other kinds are then written.
       Without it, the error is raised.
+    own_image: The page is no image file of its own, so PAGE XML needs one written beside it.
   """
   stem.parent.mkdir(parents=True, exist_ok=True)
   with tempfile.TemporaryDirectory(".partial", ".", staging or stem.parent) as name:
@@ -91,7 +101,7 @@ def write_outputs(
     for kind in kinds:
       try:
         with stage("encode"):
-          endings[kind] = _write_kind(result, kind, folder)
+          endings[kind] = _write_kind(result, kind, folder, stem.name if own_image else None)
       except InputError as error:
         if on_refusal is None:
           raise
@@ -110,9 +120,11 @@ def write_outputs(
   return {kind: [targets[ending] for ending in group] for kind, group in endings.items()}
 
 
-def _write_kind(result: Result, kind: str, folder: pathlib.Path) -> list[str]:
+def _write_kind(
+  result: Result, kind: str, folder: pathlib.Path, image_stem: str | None
+) -> list[str]:
   endings = []
-  for ending, content in encode(result, kind):
+  for ending, content in encode(result, kind, image_stem):
     path = folder / f"new{ending}"
     if path.parent != folder:
       path.parent.mkdir(parents=True, exist_ok=True)

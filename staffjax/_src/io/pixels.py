@@ -1,5 +1,7 @@
 """Brings samples of any depth, with or without alpha, to 8-bit gray or RGB."""
 
+import math
+
 import cv2
 import numpy as np
 from jaxtyping import UInt8
@@ -10,13 +12,33 @@ from staffjax._src.pages.page import Pixels
 _INVISIBLE = 224
 
 
-def to_pixels(samples: np.ndarray) -> Pixels:
+def to_pixels(samples: np.ndarray, *, bits: int | None = None) -> Pixels:
   """Flattens samples with one to four channels, of which a second or fourth is alpha."""
   if samples.ndim == 3 and samples.shape[2] in (2, 4):
-    return _flatten(np.ascontiguousarray(_to_bytes(samples)))
+    if samples.dtype != np.uint8:  # Alpha may use all 16 bits where the colours use 12.
+      samples = np.dstack([to_bytes(samples[..., :-1], bits), to_bytes(samples[..., -1], bits)])
+    else:
+      samples = to_bytes(samples, bits)
+    return _flatten(np.ascontiguousarray(samples))
   if samples.ndim == 3 and samples.shape[2] == 1:
     samples = samples[..., 0]
-  return _drop_equal_channels(np.ascontiguousarray(_to_bytes(samples)))
+  return _drop_equal_channels(np.ascontiguousarray(to_bytes(samples, bits)))
+
+
+def unsigned(samples: np.ndarray, bits: int) -> np.ndarray:
+  """Signed samples that use their negative half, moved up so that black is 0."""
+  if samples.dtype.kind != "i" or samples.min() > -(2 ** (bits - 4)):
+    return samples
+  kind = np.dtype(f"u{samples.itemsize}")
+  return samples.astype(kind) + kind.type(2 ** (bits - 1))
+
+
+def stated_dpi(x: float, y: float) -> tuple[float, float] | None:
+  if not (1 < x < 1e6 and 1 < y < 1e6):  # Writers put 0 or 1 where they know of none.
+    return None
+  # PNG and BMP count dots a metre, which turns 300 into 299.9994.
+  x, y = (float(round(v)) if math.isclose(v, round(v), abs_tol=0.02) else v for v in (x, y))
+  return x, y
 
 
 def upright(pixels: Pixels, orientation: int) -> Pixels:
@@ -27,18 +49,25 @@ def upright(pixels: Pixels, orientation: int) -> Pixels:
   return pixels if flip is None else cv2.flip(pixels, flip)
 
 
-def _to_bytes(samples: np.ndarray) -> UInt8[np.ndarray, "..."]:
-  if samples.dtype == np.uint8:
-    return samples
+def to_bytes(samples: np.ndarray, bits: int | None = None) -> UInt8[np.ndarray, "..."]:
+  """Scales samples to 0..255. `bits` is their depth, where the file states it."""
   if samples.dtype == bool:
     return samples.astype(np.uint8) * np.uint8(255)
+  if samples.dtype == np.uint8 and (bits or 8) >= 8:
+    return samples
   low, high = float(samples.min()), float(samples.max())
+  if not math.isfinite(high - low):
+    return to_bytes(np.nan_to_num(samples, posinf=0, neginf=0))
   if samples.dtype.kind == "f" and high < 2:
     white = 1.0
+  elif samples.dtype == np.int8:
+    white = 127.0
+  elif bits and bits < 16:
+    white = 2.0**bits - 1
   else:
     # Scanners put 8 to 14 bits into 16-bit samples unscaled: no real page is that dark.
-    bits = max(8, int(high).bit_length())
-    white = 2.0 ** (16 if bits == 15 else bits) - 1
+    used = max(8, int(high).bit_length())
+    white = 2.0 ** (16 if used == 15 else used) - 1
   black = 0.0
   if low < high and (low < -white / 2 or (high - low) * 255 < white):
     # Signed samples, or values so close that they would merge into one.

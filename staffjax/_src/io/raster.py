@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 import pathlib
 import threading
 from collections.abc import Iterator
@@ -12,19 +11,25 @@ import cv2
 import numpy as np
 from PIL import ExifTags, Image
 
-from staffjax._src.io import limits, png
-from staffjax._src.io.names import page_place, printable
-from staffjax._src.io.pixels import to_pixels, upright
+from staffjax._src.io import deep, limits, png
+from staffjax._src.io.failures import decoding, unsupported
+from staffjax._src.io.names import Named, page_place, printable
+from staffjax._src.io.pixels import stated_dpi, to_pixels, upright
 from staffjax._src.pages.page import Page
-from staffjax._src.system.errors import InputError
 
 # Pillow's own limit is below the size of a large folio, and can only be set for the process.
 if Image.MAX_IMAGE_PIXELS is not None:
   Image.MAX_IMAGE_PIXELS = max(Image.MAX_IMAGE_PIXELS, limits.MAX_PIXELS)
 
 _TAG = ExifTags.Base
-_THUMBNAIL_OR_MASK = 0b101  # Bits of a TIFF's NewSubfileType.
+_THUMBNAIL = 1  # A bit of a TIFF's NewSubfileType.
+# None, the three of fax machines, LZW, old and new JPEG, Deflate twice, and PackBits.
+_COMMON_COMPRESSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 32946, 32773)
 _PNG_END = b"IEND\xaeB`\x82"
+
+
+class UncommonTiffError(Exception):
+  """The file needs the full TIFF reader. Pillow would refuse it, or misread it without a word."""
 
 
 class RasterDocument:
@@ -33,13 +38,21 @@ class RasterDocument:
 
   rendered = False
 
-  def __init__(self, path: pathlib.Path, file: BinaryIO, kind: str) -> None:
+  def __init__(self, path: Named, file: BinaryIO, kind: str) -> None:
     self._path, self._file, self._kind = path, file, kind
     self._lock = threading.Lock()
     if kind == "HEIF":
       _register_heif()
+    if kind == "TIFF":
+      self._open_tiff()
+      return
     with decoding(printable(path), kind):
-      self._image = Image.open(file, formats=[kind])
+      try:
+        self._image = Image.open(file, formats=[kind])
+      except Image.UnidentifiedImageError:
+        if kind == "JPEG" and (bits := deep.jpeg_precision(file)) in (12, 16):
+          raise unsupported(printable(path), kind, f"{bits} bits a sample") from None
+        raise
       self._frames = self._find_frames()
 
   def __len__(self) -> int:
@@ -52,6 +65,8 @@ class RasterDocument:
   def read(self, index: int) -> Page:
     with self._frame(index) as image:
       samples = self._decode_quickly(image)
+      if samples is None and len(self) == 1:
+        samples = deep.decode(self._file, image)
       samples, orientation, dpi = _unpack(image, samples)
       if len(self) == 1:
         self._image = Image.open(self._file, formats=[self._kind])  # Frees Pillow's copy.
@@ -65,11 +80,8 @@ class RasterDocument:
   def _frame(self, index: int) -> Iterator[Image.Image]:
     where = page_place(self._path, index, len(self))
     with self._lock, decoding(where, self._kind):
-      frame = self._frames[index]
-      if frame is None:
-        raise EOFError("the list of pages breaks off here")
       try:
-        self._image.seek(frame)
+        self._image.seek(self._frames[index])
         limits.check_size(where, *self._image.size)
         yield self._image
       except Exception:
@@ -77,28 +89,32 @@ class RasterDocument:
         self._image = Image.open(self._file, formats=[self._kind])
         raise
 
-  def _find_frames(self) -> list[int | None]:
-    """The frames that are pages. None stands for whatever follows a break in the file."""
+  def _find_frames(self) -> list[int]:
     if self._kind in ("JPEG", "HEIF", "AVIF"):
       return [self._image.tell()]  # A camera's further frames are previews and depth maps.
-    if self._kind != "TIFF":
-      count = getattr(self._image, "n_frames", 1)
-      limits.check_page_count(printable(self._path), count)
-      return list(range(count))
-    tiff: Any = self._image
-    frames: list[int | None] = []
-    while True:
-      if not tiff.tag_v2.get(_TAG.NewSubfileType, 0) & _THUMBNAIL_OR_MASK:
-        frames.append(tiff.tell())
-      limits.check_page_count(printable(self._path), len(frames))
-      if not tiff.tag_v2.next:
-        break
-      try:
+    count = getattr(self._image, "n_frames", 1)
+    limits.check_page_count(printable(self._path), count)
+    return list(range(count))
+
+  def _open_tiff(self) -> None:
+    self._frames = []
+    self._file.seek(0)
+    if self._file.read(4) == b"MM\0+":
+      raise UncommonTiffError
+    try:
+      tiff: Any = Image.open(self._file, formats=["TIFF"])
+      while (common := _is_common(tiff.tag_v2)) and len(self._frames) <= limits.MAX_PAGES:
+        if not tiff.tag_v2.get(_TAG.NewSubfileType, 0) & _THUMBNAIL:
+          self._frames.append(tiff.tell())
+        if not tiff.tag_v2.next:
+          break
         tiff.seek(tiff.tell() + 1)
-      except Exception:
-        self._image = Image.open(self._file, formats=[self._kind])
-        return [*frames, None]
-    return frames or [0]
+    except Exception as error:
+      raise UncommonTiffError from error
+    if not common or not self._frames:
+      raise UncommonTiffError
+    limits.check_page_count(printable(self._path), len(self._frames))
+    self._image = tiff
 
   def _decode_quickly(self, image: Image.Image) -> np.ndarray | None:
     """OpenCV takes half of Pillow's time on a colour JPEG and a fifth less on a gray PNG.
@@ -131,21 +147,21 @@ def page_of_image(image: Image.Image) -> Page:
     return _page(*_unpack(image, None), printable(path.name))
 
 
-@contextlib.contextmanager
-def decoding(where: str, kind: str) -> Iterator[None]:
-  """Turns a decoder's failure into one line. On damaged data they raise nearly any exception."""
-  try:
-    yield
-  except (InputError, MemoryError):
-    raise
-  except Image.DecompressionBombError as error:
-    raise limits.too_large(where, "its size") from error
-  except Exception as error:
-    unknown = isinstance(error, Image.UnidentifiedImageError)
-    cause = "its header cannot be read" if unknown else " ".join(str(error).split()).rstrip(".")
-    raise InputError(
-      f"{where}: the {kind} data is truncated or damaged ({cause}). Copy or export the file again."
-    ) from error
+def _is_common(tags: Any) -> bool:
+  """Bilevel or 8 bits, with the samples of a pixel together and none to spare."""
+  colours = {0: 1, 1: 1, 2: 3, 3: 1, 5: 4, 6: 3}.get(tags.get(_TAG.PhotometricInterpretation, 0))
+  compression = tags.get(_TAG.Compression, 1)
+  return (
+    set(tags.get(_TAG.BitsPerSample, (1,))) in ({1}, {8})
+    and set(tags.get(_TAG.SampleFormat, (1,))) == {1}
+    and (tags.get(_TAG.SamplesPerPixel, 1) == colours or compression == 6)
+    and (tags.get(_TAG.PlanarConfiguration, 1) == 1 or colours == 1)
+    and (tags.get(_TAG.PhotometricInterpretation) != 6 or compression != 1)
+    and (tags.get(_TAG.Predictor, 1) == 1 or compression in (5, 8, 32946))
+    and compression in _COMMON_COMPRESSIONS
+    and tags.get(_TAG.NewSubfileType, 0) < 4
+    and _TAG.SubIFDs not in tags
+  )
 
 
 def _unpack(
@@ -175,8 +191,6 @@ def _page(
 def _samples(image: Image.Image) -> np.ndarray:
   if image.mode.startswith(("I", "F")):  # Pillow would clip these at 255, not scale them.
     samples = np.asarray(image)
-    if samples.dtype.kind == "f":
-      samples = np.nan_to_num(samples, posinf=0, neginf=0)
     if "transparency" in image.info:
       samples = np.where(samples == image.info["transparency"], 65535, samples)
     white_is_zero = getattr(image, "tag_v2", {}).get(_TAG.PhotometricInterpretation) == 0
@@ -204,18 +218,18 @@ def _orientation(image: Image.Image) -> int:
 
 def _resolution(image: Image.Image) -> tuple[float, float] | None:
   try:
-    x, y = map(float, image.info["dpi"])
-  except (KeyError, TypeError, ValueError, ZeroDivisionError):
+    if image.format in ("JPEG", "MPO") and image.info.get("jfif_unit") not in (1, 2):
+      exif = image.getexif()  # Pillow makes up 72 dpi where this states none.
+      unit = {2: 1.0, 3: 2.54}[exif.get(_TAG.ResolutionUnit, 2)]
+      x = exif[_TAG.XResolution]
+      return stated_dpi(unit * float(x), unit * float(exif.get(_TAG.YResolution, x)))
+    return stated_dpi(*map(float, image.info["dpi"]))
+  except Exception:  # Broken metadata is no reason to lose a page.
     return None
-  if not (1 < x < 1e6 and 1 < y < 1e6):  # Pillow gives 0 or 1 where the file states none.
-    return None
-  # PNG and BMP count dots a metre, which turns 300 into 299.9994.
-  x, y = (float(round(v)) if math.isclose(v, round(v), abs_tol=0.02) else v for v in (x, y))
-  return x, y
 
 
 @functools.cache
 def _register_heif() -> None:
-  import pillow_heif
+  import pi_heif
 
-  pillow_heif.register_heif_opener(thumbnails=False)
+  pi_heif.register_heif_opener(thumbnails=False)

@@ -4,13 +4,13 @@ import contextlib
 import os
 import pathlib
 import stat
-from typing import Protocol
+from typing import BinaryIO, Protocol
 
 import numpy as np
 from PIL import Image
 
 from staffjax._src.io import formats, limits, raster
-from staffjax._src.io.names import printable
+from staffjax._src.io.names import Alias, Named, printable
 from staffjax._src.io.pixels import to_pixels
 from staffjax._src.pages.page import Page
 from staffjax._src.system.errors import InputError
@@ -30,7 +30,7 @@ class Document(Protocol):
   def __len__(self) -> int: ...
 
   def area(self, index: int) -> int:
-    """The pixels that `read` will decode, from the header."""
+    """The pixels that `read` will decode, from the header. A PDF may only estimate them."""
 
   def read(self, index: int) -> Page: ...
 
@@ -67,10 +67,13 @@ def read_page(source: Source, index: int | None = None, *, dpi: float = DEFAULT_
     return document.read(index or 0)
 
 
-def open_document(path: str | os.PathLike[str], *, dpi: float = DEFAULT_DPI) -> Document:
+def open_document(
+  path: str | os.PathLike[str], *, dpi: float = DEFAULT_DPI, alias: Alias | None = None
+) -> Document:
   """Opens a file by what it holds, whatever its extension. Only headers are read."""
   path = pathlib.Path(path)
-  where = printable(path)
+  named = alias or path
+  where = printable(named)
   try:
     if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe would wait for ever.
       raise InputError(f"{where}: it is not a regular file. Give the path of an image or a PDF.")
@@ -84,15 +87,24 @@ def open_document(path: str | os.PathLike[str], *, dpi: float = DEFAULT_DPI) -> 
         raise InputError(f"{where}: it is not a known kind of image. Save it as {formats.NAMES}.")
       document: Document
       if kind == "PDF":
-        from staffjax._src.io.pdf import PdfDocument
+        from staffjax._src.io.pdf.document import PdfDocument
 
-        document = PdfDocument(path, file, dpi)
+        document = PdfDocument(named, file, dpi)
       else:
-        document = raster.RasterDocument(path, file, kind)
+        document = _open_image(named, file, kind)
       on_failure.pop_all()
       return document
   except OSError as error:
-    raise unreadable(path, error) from error
+    raise unreadable(named, error) from error
+
+
+def _open_image(path: Named, file: BinaryIO, kind: str) -> Document:
+  try:
+    return raster.RasterDocument(path, file, kind)
+  except raster.UncommonTiffError:
+    from staffjax._src.io.tiff import TiffDocument
+
+    return TiffDocument(path, file)
 
 
 def unreadable(path: os.PathLike[str], error: OSError) -> InputError:

@@ -14,7 +14,8 @@ from staffjax._src.staves.geometry import nominal_spacing, outline
 NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
 
 
-def encode(result: Result) -> bytes:
+def encode(result: Result, image: str | None = None) -> bytes:
+  """`image` is the file name of the page's picture, if that is not the input itself."""
   height, width = result.labels.shape
   root = Element("PcGts", xmlns=NAMESPACE)
   metadata = add(root, "Metadata")
@@ -24,7 +25,7 @@ def encode(result: Result) -> bytes:
   add(metadata, "LastChange", now)
   add(metadata, "Comments", f"method: {printable(result.method)}")
 
-  name = printable(result._page.name)
+  name = printable(image or result._page.name)
   page = add(root, "Page", imageFilename=name, imageWidth=width, imageHeight=height)
   if dpi := result._page.dpi:
     page.attrib.update(

@@ -1,0 +1,1 @@
+"""PDF pages: a scan as its own pixels, anything else rendered."""
