@@ -3,10 +3,10 @@
   python -m experiments.deformation_table --test=CvcMuscima-Distortions --setting=full
 
 CVC-MUSCIMA brings its own deformations. Other labelled pages are put through staffjax's. The small
-setting takes three pages for each deformation.
+setting takes three pages for each deformation. --ablation adds the paper's one ablation, which
+takes its mean error rate from 1.7 to 3.1.
 """
 
-import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 
@@ -14,15 +14,13 @@ import numpy as np
 from absl import flags
 
 from experiments import study
+from experiments.deformed_pages import Case, cases_of, spread
+from staffjax._src.classical.method import ClassicalMethod
 from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.datasets.example import LabelledPage
 from staffjax._src.evaluation.metrics import score
 from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method
 from staffjax._src.result import Method
-from staffjax._src.staves.trace import trace_staves
-from staffjax._src.synthesis.damage import damage_page
-from staffjax._src.synthesis.drawing import Drawing
-from staffjax._src.system.errors import InputError
 
 # The paper's own method on the test half of CVC-MUSCIMA.
 PUBLISHED = {
@@ -43,34 +41,7 @@ _SMALL = 3
 
 _TEST = flags.DEFINE_string("test", None, "CVC-MUSCIMA, or pages with labels.", required=True)
 _METHODS = flags.DEFINE_list("method", [*NETWORKS, *CLASSICAL], "Names, folders or workdirs.")
-
-
-@dataclasses.dataclass(frozen=True)
-class Case:
-  """A page under a deformation. `seed` is None if the dataset holds it deformed already."""
-
-  example: Example
-  deformation: str
-  seed: int | None
-
-  def load(self) -> LabelledPage:
-    truth = self.example.load()
-    if self.seed is None:
-      return truth
-    spacings = [s.spacing for s in truth.staves or trace_staves(truth.labels) if s.spacing]
-    if truth.from_lines or not spacings:
-      raise InputError(
-        f"{self.example.files[0]}: no staff pixels are labelled. Give pages with exact labels."
-      )
-    drawing = Drawing.from_labels(truth.labels, float(np.median(spacings)))
-    rng = np.random.default_rng(self.seed)
-    return damage_page(rng, drawing, look="clean", deformation=self.deformation)
-
-
-def cases_of(examples: Sequence[Example], deformation: str) -> list[Case]:
-  if any(example.subset in PUBLISHED for example in examples):
-    return [Case(e, deformation, None) for e in examples if e.subset == deformation]
-  return [Case(example, deformation, seed) for seed, example in enumerate(examples)]
+_ABLATION = flags.DEFINE_bool("ablation", False, "Add stave_dp without accurate staff detection.")
 
 
 def error_rate(method: Method, load: Callable[[], LabelledPage]) -> float:
@@ -90,16 +61,19 @@ def error_rates(run: study.Study, case: Case, methods: Sequence[Method]) -> list
 def main(run: study.Study) -> None:
   examples = open_dataset(_TEST.value)
   methods = [load_method(name) for name in _METHODS.value]
+  columns = [method.name for method in methods]
+  if _ABLATION.value:
+    methods.append(ClassicalMethod("stave_dp", accurate_lines=False))
+    columns.append("stave_dp, ablated")
   means = {}
   for deformation, published in PUBLISHED.items():
-    cases = cases_of(examples, deformation)
-    if not run.full:
-      cases = cases[:: len(cases) // _SMALL or 1][:_SMALL]
+    every = cases_of(examples, deformation)
+    cases = every if run.full else spread(every, _SMALL)
     if cases:
       rates = [error_rates(run, case, methods) for case in cases]
       means[deformation] = [*np.mean(rates, axis=0).tolist(), published]
   means["mean"] = np.mean(list(means.values()), axis=0).tolist()
-  columns = [*(method.name for method in methods), "stave_dp, published"]
+  columns.append("stave_dp, published")
   rows = [{"deformation": name, **dict(zip(columns, r, strict=True))} for name, r in means.items()]
   run.finish(rows, lambda axes: study.bars(axes, rows, "deformation", columns, "error rate, %"))
 

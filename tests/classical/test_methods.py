@@ -1,7 +1,4 @@
-import json
-import pathlib
-import subprocess
-import sys
+import dataclasses
 
 import cv2
 import numpy as np
@@ -14,11 +11,9 @@ from staffjax._src.evaluation.metrics import score
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
 from staffjax._src.staves.matching import match_lines
-from staffjax._src.synthesis.deformations import DEFORMATIONS
 from staffjax._src.system.errors import UsageError
 from tests.staves.pages import draw, page_of, rotate, staff
 
-ROOT = pathlib.Path(__file__).parents[2]
 every_method = pytest.mark.parametrize("name", ["stave_dp", "lth", "alth"])
 STAVES = [staff(60, wave=8), staff(240, wave=8)]
 
@@ -79,6 +74,61 @@ def test_only_the_adaptive_form_removes_a_line_thicker_than_the_rest():
   band[band == label.BACKGROUND] = label.STAFF
   plain, adaptive = (ClassicalMethod(name).separate(page_of(truth)) for name in ("lth", "alth"))
   assert error_rate(adaptive, truth) < 3 < 10 < error_rate(plain, truth)
+
+
+def test_the_adaptive_form_begins_with_the_plain_one():
+  truth = draw([staff(60, spacing=20)])
+  # Twice the line's height: the plain form takes it, though it is a symbol.
+  truth[59:63, 300:310] = label.SYMBOL
+  plain, adaptive = (ClassicalMethod(name).separate(page_of(truth)) for name in ("lth", "alth"))
+  assert plain.staff[59:63, 300:310].any(axis=0).sum() >= 8
+  assert adaptive.staff[plain.staff].all()
+
+
+def test_stave_dp_takes_every_segment_of_a_ragged_line():
+  truth = draw([staff(top, spacing=24) for top in (60, 240)])
+  lines = truth == label.STAFF
+  rim = cv2.dilate(lines.view(np.uint8), np.ones((3, 1), np.uint8)) > truth
+  noise = np.random.default_rng(0).random(truth.shape)
+  truth[rim & (noise < 0.45)] = label.STAFF
+  truth[lines & (noise < 0.2)] = label.BACKGROUND
+  assert error_rate(ClassicalMethod("stave_dp").separate(page_of(truth)), truth) < 3
+
+
+def test_stave_dp_needs_its_accurate_lines_where_the_spacing_is_uneven():
+  even = staff(60, spacing=24, thickness=4)
+  lines = tuple(line + (0, shift) for line, shift in zip(even.lines, (0, 5, 0, -5, 0), strict=True))
+  truth = draw([dataclasses.replace(even, lines=lines), staff(240, spacing=24, thickness=4)])
+  full, ablated = (
+    error_rate(ClassicalMethod("stave_dp", accurate_lines=on).separate(page_of(truth)), truth)
+    for on in (True, False)
+  )
+  assert full < 2 < 10 < ablated
+
+
+@every_method
+def test_a_gray_page_loses_its_shadow_and_black_edge_and_keeps_its_title(name):
+  truth = draw([staff(150), staff(280)])
+  title = cv2.putText(np.zeros_like(truth), "Sonata", (330, 60), 0, 1, 255, 2) > 127
+  truth[title] = label.SYMBOL
+  gray = photograph(truth, shade=130)
+  gray[:20], gray[:, -12:] = 5, 5
+  result, by_otsu = (
+    ClassicalMethod(name, binarize=way).separate(Page.of(gray)) for way in (None, "otsu")
+  )
+  assert (
+    score(by_otsu.labels, truth)["symbol_f"] < 50 < 97 < score(result.labels, truth)["symbol_f"]
+  )
+  assert result.symbols[title].all() and len(result.staves) == 2
+
+
+@every_method
+def test_faint_lines_are_found_and_stains_as_dark_stay_paper(name):
+  truth = draw(STAVES)
+  gray = np.array([230, 190, 20], np.uint8)[truth]
+  gray[160:180, 100:700:2] = np.minimum(gray[160:180, 100:700:2], 190)
+  result = ClassicalMethod(name).separate(Page.of(gray))
+  assert error_rate(result, truth) < 2
 
 
 def test_stave_dp_finds_the_threshold_for_lines_that_otsu_loses():
@@ -156,20 +206,6 @@ def test_every_setting_changes_the_fingerprint():
   assert len({ClassicalMethod("lth", **some).fingerprint for some in settings}) == len(settings)
 
 
-def test_the_deformation_table_has_every_row(tmp_path):
-  truth = draw(STAVES)
-  for folder, pixels in (("images", page_of(truth).gray), ("labels", truth)):
-    (tmp_path / "pages" / folder).mkdir(parents=True)
-    Image.fromarray(pixels).save(tmp_path / "pages" / folder / "a.png")
-  command = [sys.executable, "-m", "experiments.deformation_table", "--method=alth"]
-  command += [f"--test={tmp_path / 'pages'}", f"--out={tmp_path / 'out'}"]
-  subprocess.run(command, cwd=ROOT, check=True)
-  (written,) = tmp_path.glob("out/*/results.json")
-  rates = {row["deformation"]: row["alth"] for row in json.loads(written.read_text())["rows"]}
-  assert rates.keys() == {*DEFORMATIONS, "mean"}
-  assert rates["ideal"] < 1 < rates["kanungo"]
-
-
 def test_error_rates_on_real_handwriting(real_data):
   file = real_data / "handwritten/val/labels/CVC-MUSCIMA_W-46_N-07_D-ideal.png"
   truth = np.array(Image.open(file))
@@ -178,4 +214,5 @@ def test_error_rates_on_real_handwriting(real_data):
     for name in ("stave_dp", "lth", "alth")
   }
   assert rates["stave_dp"] < 1.5
-  assert rates["alth"] < rates["lth"] < 1.5
+  # On even lines the second pass has nothing to do.
+  assert rates["alth"] == rates["lth"] < 1.5

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from staffjax._src.classical.evidence import Pattern, discover, stave_evidence
 from staffjax._src.classical.paths import accumulate, stable_paths, trace_back
+from staffjax._src.classical.removal import runs_in_band
 from staffjax._src.classical.stable_lines import reference_lengths
 from staffjax._src.classical.stave_paths import segment
 from staffjax._src.staves.runs import Runs
@@ -30,6 +31,15 @@ def test_stable_paths_follow_each_ridge_strongest_first():
   rows = np.c_[40 + np.arange(30) // 6, np.full(30, 8)]
   scores[np.arange(30)[:, None], rows] = (6, 5)
   np.testing.assert_array_equal(stable_paths(scores, 2), rows)
+
+
+@given(seed=st.integers(0, 999), reach=st.sampled_from([1, 1.5, 2, 4]))
+def test_a_band_holds_exactly_the_runs_that_touch_it(seed, reach):
+  rng = np.random.default_rng(seed)
+  runs, centres = Runs.of(rng.random((12, 5)) < 0.5), rng.integers(0, 23, 5) / 2
+  away = np.abs(runs.centre - centres[runs.column]) - (runs.length - 1) / 2
+  found = runs_in_band(runs, np.arange(5), centres, reach)
+  np.testing.assert_array_equal(found, np.flatnonzero(away <= reach))
 
 
 def test_segments_ignore_short_gaps_and_short_staves():

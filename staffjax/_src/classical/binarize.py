@@ -9,6 +9,7 @@ from staffjax._src.pages.page import Gray, Mask
 from staffjax._src.staves.runs import Runs, period_votes
 from staffjax._src.system.errors import UsageError
 
+_SAUVOLA_K, _WOLF_K = 0.2, 0.5
 _STRIPS = 16
 _REGULAR = 0.1  # the least share of a page's runs that its staff lines make
 
@@ -30,25 +31,37 @@ def otsu_threshold(gray: Gray) -> int:
   return int(cv2.threshold(gray, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[0])
 
 
-def _sauvola(gray: Gray, k: float = 0.2) -> Gray:
-  mean, deviation = _window_statistics(gray)
-  return _enlarged(mean * (1 + k * (deviation / 128 - 1)), gray)
+def _sauvola(gray: Gray) -> Gray:
+  mean, deviation, _ = _window_statistics(gray, local_window(gray))
+  return _enlarged(mean * (1 + _SAUVOLA_K * (deviation / 128 - 1)), gray)
 
 
-def _wolf(gray: Gray, k: float = 0.5) -> Gray:
-  """Sauvola's idea, scaled by the page's darkest gray and highest local contrast."""
-  mean, deviation = _window_statistics(gray)
-  contrast = deviation / max(deviation.max(), 1e-6)
-  return _enlarged(mean - k * (1 - contrast) * (mean - float(gray.min())), gray)
+def wolf_threshold(gray: Gray, window: int | None = None, within: Mask | None = None) -> Gray:
+  """Sauvola's idea, scaled by the darkest gray and highest local contrast of the page.
+
+  Given `within`, only that part of the page sets the scale.
+  """
+  mean, deviation, stride = _window_statistics(gray, window or local_window(gray))
+  if within is None:
+    darkest, highest = gray.min(), deviation.max()
+  else:
+    # Not the extremes: a mask can take in a little of a black border.
+    darkest = np.percentile(gray[::stride, ::stride][within[::stride, ::stride]], 0.1)
+    highest = np.percentile(deviation[within[::stride, ::stride]], 99.9)
+  contrast = np.minimum(deviation / max(highest, 1e-6), 1)
+  return _enlarged(mean - _WOLF_K * (1 - contrast) * (mean - float(darkest)), gray)
 
 
-def _window_statistics(gray: Gray) -> tuple[np.ndarray, np.ndarray]:
-  """The mean and deviation of a window, at every few pixels of a page, which is enough."""
-  window = max(31, max(gray.shape) // 40)
+def local_window(gray: Gray) -> int:
+  return max(31, max(gray.shape) // 40)
+
+
+def _window_statistics(gray: Gray, window: int) -> tuple[np.ndarray, np.ndarray, int]:
+  """A window's mean and deviation at every few pixels, which is enough, and that stride."""
   stride = max(1, window // 25)
   values, size = gray[::stride, ::stride].astype(np.float64), (window // stride | 1,) * 2
   mean = cv2.blur(values, size)
-  return mean, np.sqrt(np.maximum(cv2.blur(values**2, size) - mean**2, 0))
+  return mean, np.sqrt(np.maximum(cv2.blur(values**2, size) - mean**2, 0)), stride
 
 
 def _enlarged(thresholds: np.ndarray, gray: Gray) -> Gray:
@@ -90,6 +103,6 @@ def _lines_by_strip(runs: Runs, period: int) -> np.ndarray:
 BINARIZERS: dict[str, Callable[[Gray], int | np.ndarray]] = {
   "otsu": otsu_threshold,
   "sauvola": _sauvola,
-  "wolf": _wolf,
+  "wolf": wolf_threshold,
   "blist": _blist,
 }

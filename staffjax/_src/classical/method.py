@@ -4,10 +4,11 @@ import numpy as np
 
 import staffjax
 from staffjax._src.classical.binarize import binarize, check_binarizer
+from staffjax._src.classical.gray_pages import separate_gray
 from staffjax._src.classical.line_track import line_track_height
-from staffjax._src.classical.removal import drop_background
+from staffjax._src.classical.removal import Separation, near_staves
 from staffjax._src.classical.stave_dp import stave_dp
-from staffjax._src.pages.page import Page
+from staffjax._src.pages.page import Gray, Mask, Page
 from staffjax._src.result import Result
 from staffjax._src.staves.lines import MAX_LINES
 from staffjax._src.system.errors import UsageError
@@ -19,9 +20,11 @@ class ClassicalMethod:
   """`stave_dp`, `lth` or `alth`. It holds only settings, so threads may share it.
 
   Args:
-    binarize: How a gray page becomes bilevel. None follows the method's paper.
+    binarize: How a gray page becomes bilevel. None finds the staves at one threshold and
+      the symbols at another.
     staff_lines: The number of lines in a staff.
     mask_background: Label the ink that is far from every staff as background.
+    accurate_lines: False leaves out section 2.3 of `stave_dp`, as its paper's ablation does.
   """
 
   def __init__(
@@ -31,6 +34,7 @@ class ClassicalMethod:
     binarize: str | None = None,
     staff_lines: int = 5,
     mask_background: bool = False,
+    accurate_lines: bool = True,
   ) -> None:
     if name not in _MOST_LINES:
       raise UsageError(f"unknown classical method {name!r}. Choose from {', '.join(_MOST_LINES)}.")
@@ -42,9 +46,10 @@ class ClassicalMethod:
         f"{_MOST_LINES[name]}."
       )
     self._name = name
-    self._binarizer = binarize or (None if name == "stave_dp" else "otsu")
+    self._binarizer = binarize
     self._lines = int(staff_lines)
     self._mask_background = mask_background
+    self._accurate = accurate_lines
 
   @property
   def name(self) -> str:
@@ -54,19 +59,19 @@ class ClassicalMethod:
   def fingerprint(self) -> str:
     return (
       f"{self._name} {staffjax.__version__} binarize={self._binarizer} "
-      f"staff_lines={self._lines} mask_background={self._mask_background}"
+      f"staff_lines={self._lines} mask_background={self._mask_background} "
+      f"accurate_lines={self._accurate}"
     )
 
   def separate(self, page: Page, *, probabilities: bool = False) -> Result:
-    gray, bilevel = page.gray, page.bilevel
-    if self._binarizer and not bilevel:
-      gray, bilevel = ~binarize(gray, self._binarizer) * np.uint8(255), True
-    if self._name == "stave_dp":
-      labels, staves = stave_dp(gray, self._lines, bilevel=bilevel)
+    if page.bilevel:
+      labels, staves = self._from_ink(page.gray == 0)
+    elif self._binarizer:
+      labels, staves = self._from_ink(binarize(page.gray, self._binarizer))
     else:
-      labels, staves = line_track_height(gray == 0, self._lines, adaptive=self._name == "alth")
+      labels, staves = separate_gray(page.gray, self._from_gray, self._from_ink)
     if self._mask_background:
-      labels = drop_background(labels, staves)
+      labels = labels * near_staves(labels.shape, staves)
     return Result(
       labels=labels,
       method=self._name,
@@ -75,3 +80,13 @@ class ClassicalMethod:
       _angle=float(np.median([staff.angle for staff in staves])) if staves else 0.0,
       _staves=staves,
     )
+
+  def _from_ink(self, ink: Mask) -> Separation:
+    if self._name == "stave_dp":
+      return stave_dp(~ink * np.uint8(255), self._lines, bilevel=True, accurate=self._accurate)
+    return line_track_height(ink, self._lines, adaptive=self._name == "alth")
+
+  def _from_gray(self, gray: Gray) -> Separation:
+    if self._name == "stave_dp":
+      return stave_dp(gray, self._lines, bilevel=False, accurate=self._accurate)
+    return self._from_ink(binarize(gray, "blist"))

@@ -7,11 +7,14 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask
-from staffjax._src.staves.geometry import nominal_spacing, outline
+from staffjax._src.staves.geometry import length, nominal_spacing, outline
 from staffjax._src.staves.runs import COLUMN_STRIDE, Indices, Runs
 from staffjax._src.staves.staff import Staff
 
+Separation = tuple[label.Labels, tuple[Staff, ...]]
+
 _CONTRAST = 0.4
+_COVERED = 90  # percent of the runs on a line that its thickness must account for
 
 
 def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Indices:
@@ -24,6 +27,27 @@ def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Ind
   top = runs.keys[options]
   miss = np.maximum(top - wanted, wanted - (top + runs.length[options] - 1))
   return np.where(miss[0] <= miss[1], options[0], options[1])[miss.min(axis=0) <= slack]
+
+
+def runs_in_band(runs: Runs, columns: Indices, centres: np.ndarray, reach: float) -> Indices:
+  """The index of every run that comes within `reach` rows of a point of a line."""
+  first, counts = _band(runs, columns, centres, reach)
+  return np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+
+
+def spans_in_band(runs: Runs, columns: Indices, centres: np.ndarray, reach: float) -> Indices:
+  """The height from the first of those runs to the last, at each point that has any."""
+  first, counts = _band(runs, columns, centres, reach)
+  first, last = first[counts > 0], (first + counts - 1)[counts > 0]
+  return runs.top[last] + runs.length[last] - runs.top[first]
+
+
+def _band(
+  runs: Runs, columns: Indices, centres: np.ndarray, reach: float
+) -> tuple[Indices, Indices]:
+  middle = columns * COLUMN_STRIDE + centres
+  first = np.searchsorted(runs.keys + runs.length - 1, np.ceil(middle - reach).astype(int))
+  return first, np.searchsorted(runs.keys, np.floor(middle + reach).astype(int), "right") - first
 
 
 def is_ruled(ink: Mask, staff: Staff) -> bool:
@@ -47,6 +71,13 @@ def thickest_line(thickness: int | Indices) -> Indices:
   return np.maximum(2 * thickness - 1, thickness + 1)
 
 
+def ragged_thickness(heights: Indices) -> int:
+  """The thickness of a line whose runs have these heights, its ragged edges included."""
+  usual = int(np.median(heights))
+  tall = int(np.percentile(heights[heights <= 3 * usual], _COVERED, method="lower"))
+  return max(usual, tall // 2 + 1 if tall > thickest_line(usual) else 0)
+
+
 def label_ink(ink: Mask, staff_runs: Runs) -> label.Labels:
   """Labels the given runs as staff and all other ink as symbol."""
   labels = ink.astype(np.uint8) * np.uint8(label.SYMBOL)
@@ -54,12 +85,16 @@ def label_ink(ink: Mask, staff_runs: Runs) -> label.Labels:
   return labels
 
 
-def drop_background(labels: label.Labels, staves: Sequence[Staff]) -> label.Labels:
-  """Keeps the ink within four spacings of a staff's outer lines, and one of its ends."""
-  near = np.zeros_like(labels)
+def ruled_length(staves: Sequence[Staff]) -> float:
+  return sum(length(staff.lines[0]) for staff in staves)
+
+
+def near_staves(shape: tuple[int, ...], staves: Sequence[Staff]) -> Mask:
+  """True within four spacings of a staff's outer lines, and one of its ends."""
+  near = np.zeros(shape, np.uint8)
   for staff in staves:
     spacing = nominal_spacing(staff)
     polygon = [np.rint(outline(staff, 3 * spacing)).astype(np.int32)]
     cv2.fillPoly(near, polygon, 1)
     cv2.polylines(near, polygon, True, 1, max(1, round(2 * spacing)))
-  return labels * near
+  return near.view(bool)

@@ -37,7 +37,8 @@ def find_staves(ink: Mask, runs: Runs, pattern: Pattern) -> list[Stave]:
   evidence = cv2.transpose(stave_evidence(ink[:, ::step], pattern))
   columns = np.arange(len(evidence))
   # A column stands for `step` of them, so a move costs what it would at full resolution.
-  penalty = math.ceil(2.5 * lines)
+  # It is half the paper's γ, at which a wavy stave costs more to follow than to cut across.
+  penalty = math.ceil(2.5 * lines) // 2
   overlapping = np.arange(-lines * period + period // 2, lines * period - period // 2)
   thin = runs[(runs.length <= 2 * pattern.thickness + 1) & (runs.column % step == 0)]
   unit = max(1, round(period / step))
@@ -64,10 +65,16 @@ def find_staves(ink: Mask, runs: Runs, pattern: Pattern) -> list[Stave]:
 
 def _sure_stretches(evidence: np.ndarray, lines: int, period: int) -> list[Stretch]:
   """Segments a path with the paper's θ1 and θ0, scaled to the number of lines."""
-  advantage = (evidence - 1.9 * lines) - (1.4 * lines - evidence)
+  # Badly broken lines never reach θ1. Then half the lines will do, over four times the length.
+  return _gaining((evidence - 1.9 * lines) - (1.4 * lines - evidence), lines, period) or _gaining(
+    evidence - 1.5 * lines, lines / 4, 4 * period
+  )
+
+
+def _gaining(advantage: np.ndarray, least: float, period: int) -> list[Stretch]:
   total = np.r_[0, advantage.cumsum()]
   # Most paths cross only paper or text, and need no closer look.
-  if (total - np.minimum.accumulate(total)).max() <= 1.25 * lines * period:
+  if (total - np.minimum.accumulate(total)).max() <= 1.25 * least * period:
     return []
   return segment(advantage, period)
 
