@@ -25,7 +25,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "binarize",
     None,
     ["otsu", "sauvola", "wolf", "blist"],
-    "Classical methods: how gray pages become bilevel. Unset, each follows its paper.",
+    "Classical methods: how gray pages become bilevel. Unset, the staves are found at one "
+    "threshold and the symbols at another.",
     flag_values=flags,
   )
   absl_flags.DEFINE_integer(
