@@ -58,6 +58,19 @@ def test_follows_interrupted_lines(name):
   assert error_rate(result, truth) < 3
 
 
+def test_stave_dp_keeps_a_badly_broken_stave():
+  truth = draw([staff(60, spacing=24), staff(240, spacing=24)], notes=False)
+  truth[220:][np.random.default_rng(0).random((45, 200)).repeat(4, 0).repeat(4, 1) < 0.44] = 0
+  assert error_rate(ClassicalMethod("stave_dp").separate(page_of(truth)), truth) < 3
+
+
+def test_stave_dp_follows_a_wavy_stave():
+  x = np.arange(30, 771, 5.0)
+  lines = tuple(np.c_[x, 150 + 24 * k + 20 * np.sin(x / 45)] for k in range(5))
+  truth = draw([dataclasses.replace(staff(150, spacing=24), lines=lines)], notes=False)
+  assert error_rate(ClassicalMethod("stave_dp").separate(page_of(truth)), truth) < 3
+
+
 @pytest.mark.parametrize(
   ("name", "angle"), [("stave_dp", 90), ("stave_dp", 80), ("stave_dp", -10), ("alth", 10)]
 )
@@ -93,6 +106,14 @@ def test_stave_dp_takes_every_segment_of_a_ragged_line():
   truth[rim & (noise < 0.45)] = label.STAFF
   truth[lines & (noise < 0.2)] = label.BACKGROUND
   assert error_rate(ClassicalMethod("stave_dp").separate(page_of(truth)), truth) < 3
+
+
+@every_method
+def test_beams_on_a_line_do_not_pass_for_its_ragged_edge(name):
+  truth = draw([staff(60, spacing=24, thickness=3)], notes=False)
+  for left in range(60, 700, 100):
+    truth[57:65, left : left + 35] = truth[105:113, left : left + 35] = label.SYMBOL
+  assert error_rate(ClassicalMethod(name).separate(page_of(truth)), truth) < 1
 
 
 def test_stave_dp_needs_its_accurate_lines_where_the_spacing_is_uneven():

@@ -9,7 +9,6 @@ from staffjax._src.pages.page import Gray, Mask
 from staffjax._src.staves.runs import Runs, period_votes
 from staffjax._src.system.errors import UsageError
 
-_SAUVOLA_K, _WOLF_K = 0.2, 0.5
 _STRIPS = 16
 _REGULAR = 0.1  # the least share of a page's runs that its staff lines make
 
@@ -31,12 +30,14 @@ def otsu_threshold(gray: Gray) -> int:
   return int(cv2.threshold(gray, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[0])
 
 
-def _sauvola(gray: Gray) -> Gray:
+def _sauvola(gray: Gray, k: float = 0.2) -> Gray:
   mean, deviation, _ = _window_statistics(gray, local_window(gray))
-  return _enlarged(mean * (1 + _SAUVOLA_K * (deviation / 128 - 1)), gray)
+  return _enlarged(mean * (1 + k * (deviation / 128 - 1)), gray)
 
 
-def wolf_threshold(gray: Gray, window: int | None = None, within: Mask | None = None) -> Gray:
+def wolf_threshold(
+  gray: Gray, k: float = 0.5, window: int | None = None, within: Mask | None = None
+) -> Gray:
   """Sauvola's idea, scaled by the darkest gray and highest local contrast of the page.
 
   Given `within`, only that part of the page sets the scale.
@@ -49,7 +50,7 @@ def wolf_threshold(gray: Gray, window: int | None = None, within: Mask | None = 
     darkest = np.percentile(gray[::stride, ::stride][within[::stride, ::stride]], 0.1)
     highest = np.percentile(deviation[within[::stride, ::stride]], 99.9)
   contrast = np.minimum(deviation / max(highest, 1e-6), 1)
-  return _enlarged(mean - _WOLF_K * (1 - contrast) * (mean - float(darkest)), gray)
+  return _enlarged(mean - k * (1 - contrast) * (mean - float(darkest)), gray)
 
 
 def local_window(gray: Gray) -> int:

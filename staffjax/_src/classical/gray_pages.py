@@ -18,6 +18,7 @@ from staffjax._src.staves.staff import Staff
 
 _PAPER = 240
 _SURROUND = 0.3  # Areas under this share of the paper's brightness are no part of the sheet.
+_WOLF_K = 0.7  # With no border to set its scale, Wolf's own 0.5 thickens the strokes.
 _WHOLE = 0.9  # The share of the staves' length that the second threshold must keep.
 _LONGEST_WRITING = 12  # spacings
 
@@ -36,7 +37,7 @@ def separate_gray(
     return separate(binarize(gray, "wolf"))
   spacing = float(np.median([nominal_spacing(staff) for staff in staves]))
   window = max(local_window(gray), round(3 * spacing))
-  ink = gray <= wolf_threshold(gray, window, within=near_staves(gray.shape, staves))
+  ink = gray <= wolf_threshold(gray, _WOLF_K, window, within=near_staves(gray.shape, staves))
   labels, again = separate(ink)
   if ruled_length(again) >= _WHOLE * ruled_length(staves):
     staves = again

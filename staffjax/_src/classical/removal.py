@@ -14,7 +14,7 @@ from staffjax._src.staves.staff import Staff
 Separation = tuple[label.Labels, tuple[Staff, ...]]
 
 _CONTRAST = 0.4
-_COVERED = 90  # percent of the runs on a line that its thickness must account for
+_RAGGED = 0.05  # the least share of too tall runs that makes a line ragged
 
 
 def runs_on_line(runs: Runs, columns: Indices, rows: Indices, slack: int) -> Indices:
@@ -72,10 +72,13 @@ def thickest_line(thickness: int | Indices) -> Indices:
 
 
 def ragged_thickness(heights: Indices) -> int:
-  """The thickness of a line whose runs have these heights, its ragged edges included."""
+  """The thickness of a line from its runs' heights, in order: one more if its edge is ragged."""
   usual = int(np.median(heights))
-  tall = int(np.percentile(heights[heights <= 3 * usual], _COVERED, method="lower"))
-  return max(usual, tall // 2 + 1 if tall > thickest_line(usual) else 0)
+  over = heights - thickest_line(usual)
+  # A beam on the line also makes tall runs, but well over the limit and in a long stretch.
+  among_thin = np.convolve(over <= 0, np.ones(5))[2:-2] > 0
+  ragged = (over == 1) | ((over > 0) & among_thin & (heights <= 3 * usual))
+  return usual + int(ragged.mean() >= _RAGGED)
 
 
 def label_ink(ink: Mask, staff_runs: Runs) -> label.Labels:
