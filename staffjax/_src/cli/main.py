@@ -22,6 +22,7 @@ COMMANDS = {
   "evaluate": "Score methods on labelled pages.",
   "train": "Train or fine-tune a model.",
   "synth": "Generate labelled pages.",
+  "data": "Build the public sets that the figures and recipes use.",
   "benchmark": "Measure speed and memory.",
   "export": "Write a model as StableHLO or ONNX.",
 }

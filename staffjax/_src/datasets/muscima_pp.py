@@ -1,7 +1,9 @@
 """MUSCIMA++ 2.0. A page is painted from the masks of its objects."""
 
+import dataclasses
 import functools
 import pathlib
+from collections.abc import Sequence
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,6 +17,7 @@ from staffjax._src.system.errors import InputError
 _FOLDERS = ("", "annotations", "data/annotations", "v2.0/data/annotations")
 # Their masks repeat the lines, or cover paper.
 _NOT_INK = {"staff", "staffSpace"}
+_BOX = ("Top", "Left", "Height", "Width")
 _MARGIN = 100
 
 
@@ -31,34 +34,58 @@ def _is_mung(path: pathlib.Path) -> bool:
     return b"<Nodes" in file.read(4096).replace(b"\0", b"")
 
 
+@dataclasses.dataclass(frozen=True)
+class Node:
+  """One object: its class, its box, and its mask as MuNG's runs."""
+
+  kind: str
+  top: int
+  left: int
+  height: int
+  width: int
+  runs: str
+
+  def mask(self) -> Mask:
+    values, counts = np.array(self.runs.replace(":", " ").split(), int).reshape(-1, 2).T
+    if counts.sum() != self.height * self.width:
+      raise ValueError("a mask does not fill its box")
+    return np.repeat(values > 0, counts).reshape(self.height, self.width)
+
+
+def read_nodes(xml: bytes) -> list[Node]:
+  nodes = []
+  for node in ElementTree.fromstring(xml).findall("Node"):
+    top, left, height, width = (int(node.findtext(key, "")) for key in _BOX)
+    kind, runs = node.findtext("ClassName", "").strip(), node.findtext("Mask", "None").strip()
+    nodes.append(Node(kind, top, left, height, width, runs))
+  if not nodes or any(min(n.top, n.left, n.height, n.width) < 0 for n in nodes):
+    raise ValueError("it has no objects, or one lies off the page")
+  return nodes
+
+
+def page_shape(nodes: Sequence[Node], margin: int) -> tuple[int, int]:
+  """MuNG does not store a page's size, so the page ends `margin` past the furthest box."""
+  bottom, right = max(n.top + n.height for n in nodes), max(n.left + n.width for n in nodes)
+  return bottom + margin, right + margin
+
+
+def paint(nodes: Sequence[Node], margin: int, name: str = "the page") -> label.Labels:
+  """Where a symbol and a line overlap, the symbol wins."""
+  height, width = page_shape(nodes, margin)
+  limits.check_size(name, width, height)
+  labels = np.zeros((height, width), np.uint8)
+  for node in nodes:
+    if node.kind not in _NOT_INK and node.runs != "None":
+      area = labels[node.top : node.top + node.height, node.left : node.left + node.width]
+      value = np.uint8(label.STAFF if node.kind == "staffLine" else label.SYMBOL)
+      np.maximum(area, node.mask() * value, out=area)
+  return labels
+
+
 def _load(path: pathlib.Path) -> LabelledPage:
   try:
-    nodes = ElementTree.parse(path).findall("Node")
-    boxes = np.array(
-      [
-        [int(node.findtext(key, "")) for key in ("Top", "Left", "Height", "Width")]
-        for node in nodes
-      ]
-    )
-    if not len(boxes) or boxes.min() < 0:
-      raise ValueError("it has no objects, or one lies off the page")
-    height, width = (int(n) + _MARGIN for n in (boxes[:, :2] + boxes[:, 2:]).max(axis=0))
-    limits.check_size(str(path), width, height)
-    labels = np.zeros((height, width), np.uint8)
-    for node, (top, left, rows, columns) in zip(nodes, boxes, strict=True):
-      kind, runs = node.findtext("ClassName", "").strip(), node.findtext("Mask", "None").strip()
-      if kind not in _NOT_INK and runs != "None":
-        area = labels[top : top + rows, left : left + columns]
-        value = np.uint8(label.STAFF if kind == "staffLine" else label.SYMBOL)
-        np.maximum(area, _mask(runs, rows, columns) * value, out=area)
+    labels = paint(read_nodes(path.read_bytes()), _MARGIN, str(path))
   except (ElementTree.ParseError, ValueError, OverflowError) as error:
     raise InputError(f"{path}: not a valid MuNG file ({error}). Get it again.") from error
   page = Page.of((labels == label.BACKGROUND) * np.uint8(255), name=path.name)
   return LabelledPage(page=page, labels=labels)
-
-
-def _mask(runs: str, rows: int, columns: int) -> Mask:
-  values, counts = np.array(runs.replace(":", " ").split(), int).reshape(-1, 2).T
-  if counts.sum() != rows * columns:
-    raise ValueError("a mask does not fill its box")
-  return np.repeat(values > 0, counts).reshape(rows, columns)

@@ -43,9 +43,8 @@ def _load(image: pathlib.Path, path: pathlib.Path) -> LabelledPage:
   try:
     described = content["page"]
     aspect = float(described.get("imageWidth", width)) / float(described.get("imageHeight", height))
-    music = [block for block in described["blocks"] if block["type"] == "music"]
-    found = [_lines(staff, height) for block in music for staff in block["lines"]]
-    staves = staves_from_json({"staves": [{"lines": lines} for lines in found if lines]})
+    found = staff_lines(described, height)
+    staves = staves_from_json({"staves": [{"lines": lines} for lines in found]})
   except (AttributeError, KeyError, TypeError, ValueError, ZeroDivisionError) as error:
     raise InputError(f"{path}: not an OMMR4all page ({error!r}). Export it again.") from error
   if abs(aspect * height / width - 1) > 0.01:
@@ -55,6 +54,12 @@ def _load(image: pathlib.Path, path: pathlib.Path) -> LabelledPage:
     )
   labels = labels_from_lines(page, staves)
   return LabelledPage(page=page, labels=labels, staves=staves, from_lines=True)
+
+
+def staff_lines(page: dict[str, Any], height: int) -> list[list[list[list[float]]]]:
+  """The points of each line of each staff, in the pixels of a picture `height` high."""
+  music = [block for block in page["blocks"] if block["type"] == "music"]
+  return [lines for block in music for staff in block["lines"] if (lines := _lines(staff, height))]
 
 
 def _lines(staff: dict[str, Any], height: int) -> list[list[list[float]]]:
