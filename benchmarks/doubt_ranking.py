@@ -55,7 +55,7 @@ def main(argv: Sequence[str]) -> None:
     for method, rows in zip(methods, measured, strict=True):
       result = method.separate(truth.page)
       error = score(result.labels, truth.labels)["error_rate"]
-      rows.append((doubt(result), error, truth.page.bilevel))
+      rows.append((doubt(result).score, error, truth.page.bilevel))
   print(
     "| Method | Pages | Count | Rank correlation | Median error, most doubted fifth "
     "| Least doubted fifth | Worst fifth found in the first two fifths |"

@@ -93,7 +93,7 @@ class PageWorker:
     volume.check_unchanged()
     result = self.method.separate(page, probabilities="probabilities" in missing)
     record["height"], record["width"] = page.shape
-    record["staves"], record["doubt"] = len(result.staves), round(doubt(result), 4)
+    record["staves"], record["doubt"] = len(result.staves), round(doubt(result).score, 4)
     refusals: list[InputError] = []
     written = write_outputs(
       result,
