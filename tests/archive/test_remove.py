@@ -1,3 +1,4 @@
+import dataclasses
 import hashlib
 import os
 import shutil
@@ -6,13 +7,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.archive import manifest
+from staffjax._src.archive.manifest import History
 from staffjax._src.archive.runner import run_archive
 from staffjax._src.archive.sources import find_archive
+from staffjax._src.archive.stores.folder import Writer
+from staffjax._src.archive.stores.store import open_store
 from staffjax._src.cli.main import run
 from staffjax._src.io import overlay
 from staffjax._src.io.read import read_page
 from staffjax._src.methods.registry import load_method
+from staffjax._src.pages.labels import CLASSES
 from tests.archive.folders import add_page, arguments, contents, records, remove
 
 
@@ -86,6 +90,28 @@ def test_a_copied_archive_is_still_done(again, scans, out, tmp_path):
   assert again(source=source, target=target) == 0
 
 
+def test_page_xml_names_a_picture_of_its_own_page(again, scans, out):
+  add_page(scans / "c.pdf", shift=4)
+  assert again("--write=page") == 4
+  for stem, source, index in [("sub/book.p0002", "sub/book.tif", 1), ("c", "c.pdf", 0)]:
+    picture = out / f"{stem}.page.png"
+    assert f'imageFilename="{picture.name}"' in (out / f"{stem}.page.xml").read_text()
+    np.testing.assert_array_equal(Image.open(picture), read_page(scans / source, index).pixels)
+  assert 'imageFilename="a.png"' in (out / "a.page.xml").read_text()
+  assert not (out / "a.page.png").exists()
+
+
+def test_a_kind_that_has_fewer_files_now_leaves_no_stale_one(scans, out):
+  class WithText(type(load_method("lth"))):
+    def separate(self, page, **options):
+      return dataclasses.replace(super().separate(page, **options), classes=CLASSES)
+
+  run_archive(find_archive([scans], out), WithText("lth"), kinds=["layers"])
+  assert len(list(out.glob("a.layers.*"))) == 4
+  assert remove(scans, out, "--write=layers", "--overwrite") == 0
+  assert sorted(out.glob("a.*")) == [out / f"a.layers.{number}.png" for number in range(3)]
+
+
 def test_a_torn_last_line_costs_one_page(again, out):
   os.truncate(out / "manifest.jsonl", (out / "manifest.jsonl").stat().st_size - 20)
   assert again() == 1
@@ -132,16 +158,16 @@ def test_a_file_that_is_restored_clears_its_failure(again, scans, out):
   whole = book.read_bytes()
   book.write_bytes(b"")
   assert remove(scans, out) == 1
-  assert [r["status"] for r in manifest.History(out).current()] == ["done", "failed"]
+  assert [r["status"] for r in History(open_store(out).manifests()).current()] == ["done", "failed"]
   book.write_bytes(whole)
   assert again() == 0
-  assert [r["status"] for r in manifest.History(out).current()] == ["done"] * 3
+  assert [r["status"] for r in History(open_store(out).manifests()).current()] == ["done"] * 3
 
 
 def test_a_page_that_gets_a_namesake_is_listed_once(again, scans, out):
   add_page(scans / "a.bmp")
   assert again() == 2
-  names = sorted(record["name"] for record in manifest.History(out).current())
+  names = sorted(record["name"] for record in History(open_store(out).manifests()).current())
   assert names == ["a.bmp", "a.png", "sub/book.p0001", "sub/book.p0002"]
 
 
@@ -164,7 +190,7 @@ def test_a_format_that_cannot_hold_a_page_costs_no_other_output(scans, out, caps
   assert [(r["status"], *r["outputs"]) for r in records(out)] == [("partial", "symbols")] * 3
   assert remove(scans, out) == 0
   assert "3 skipped" in capsys.readouterr().out
-  assert [r["status"] for r in manifest.History(out).current()] == ["done"] * 3
+  assert [r["status"] for r in History(open_store(out).manifests()).current()] == ["done"] * 3
 
 
 def test_an_output_never_replaces_an_input(scans, capsys):
@@ -183,7 +209,7 @@ def test_an_output_folder_that_cannot_be_made_stops_the_run(scans, capsys):
 
 def test_two_runs_cannot_share_a_manifest(scans, out, capsys):
   out.mkdir()
-  writer = manifest.Writer(out, "")
+  writer = Writer(out, "")
   assert remove(scans, out) == 1
   writer.close()
   assert "another run is writing it" in capsys.readouterr().err

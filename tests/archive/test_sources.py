@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from staffjax._src.archive.naming import Namer
 from staffjax._src.archive.selection import Shard, parse_pages
-from staffjax._src.archive.sources import Source, find_archive, output_names
+from staffjax._src.archive.sources import Source, find_archive
 from staffjax._src.system.errors import UsageError
 from tests.archive.folders import add_page, remove
 
@@ -47,16 +48,16 @@ def test_volumes_with_like_names_keep_their_folders(tmp_path):
 def test_names_keep_their_extension_only_where_they_would_clash():
   files = ["a.png", "a.jpg", "b.tif", "book.pdf", "book.p0001.png", "scan.001", "x/a.png"]
   wanted = ["a.png", "a.jpg", "b", "book", "book.p0001.png", "scan.001", "x/a"]
-  assert output_names(files) == wanted
+  assert Namer().names(files) == wanted
 
 
 @settings(max_examples=200)
 @given(st.lists(st.from_regex(r"[aA](\.png|\.pdf|\.p0001){0,3}", fullmatch=True), unique=True))
 def test_no_two_pages_ever_share_a_name(files):
-  chosen = output_names(files)
+  chosen = Namer().names(files)
   pages = [Source("", name).page_name(0, count).lower() for name in chosen for count in (1, 2)]
   assert len(set(pages)) == len(pages)
-  assert output_names(files[::-1]) == chosen[::-1]
+  assert Namer().names(files[::-1]) == chosen[::-1]
 
 
 def test_page_ranges_count_from_one():

@@ -2,23 +2,32 @@
 
 import contextlib
 import datetime
-import errno
 import json
 import os
 import pathlib
 import re
-import sys
-import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NotRequired, TypedDict
 
 from staffjax._src.archive.stamps import Stamp
 from staffjax._src.io.names import printable
-from staffjax._src.system.errors import StaffjaxError, UsageError
+from staffjax._src.system.errors import UsageError
 
 VERSION = 1
-_FILE_NAME = re.compile(r"manifest(\.\d+-of-\d+)?\.jsonl")
-_START = b'{"staffjax_manifest":'
+FILE_NAME = re.compile(r"manifest(\.\d+-of-\d+)?\.jsonl")
+START = b'{"staffjax_manifest":'
+
+
+class CanvasFacts(TypedDict):
+  """Where a page stands in a IIIF book. The last two let a report fetch its picture again."""
+
+  label: str
+  address: str
+  number: int
+  manifest: str
+  collections: list[str]
+  picture: dict[str, Any]
+  public_only: bool
 
 
 class Record(TypedDict):
@@ -34,6 +43,9 @@ class Record(TypedDict):
   settings: dict[str, Any]
   finished: str
   error: NotRequired[str]
+  note: NotRequired[str]
+  pages: NotRequired[int]
+  canvas: NotRequired[CanvasFacts]
   seconds: NotRequired[float]
   width: NotRequired[int]
   height: NotRequired[int]
@@ -46,11 +58,24 @@ def now() -> str:
   return datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
 
 
+def encode(record: Record) -> bytes:
+  # ASCII, because a file's name need not be valid Unicode.
+  return json.dumps(record, separators=(",", ":")).encode() + b"\n"
+
+
+def check_start(address: str, content: bytes) -> None:
+  if not START.startswith(content[: len(START)]):
+    raise UsageError(
+      f"{printable(address)}: it is not a staffjax manifest, or was saved by another program. "
+      "Move it away, or choose another output folder."
+    )
+
+
 def is_manifest(entry: os.DirEntry[str]) -> bool:
-  if not _FILE_NAME.fullmatch(entry.name):
+  if not FILE_NAME.fullmatch(entry.name):
     return False
   with contextlib.suppress(OSError), pathlib.Path(entry).open("rb") as file:
-    return file.read(len(_START)) == _START
+    return file.read(len(START)) == START
   return False
 
 
@@ -60,16 +85,36 @@ class History:
   Records are kept as their lines, which take a fifth of the memory.
   """
 
-  def __init__(self, folder: pathlib.Path) -> None:
+  def __init__(self, manifests: Iterable[tuple[str, Iterable[bytes]]]) -> None:
     self._lines: dict[str, tuple[str, bytes]] = {}
-    for path in sorted(folder.glob("manifest*.jsonl")):
-      if _FILE_NAME.fullmatch(path.name):
-        # Within a file the order decides, since clocks get set back.
-        for name, entry in dict(_read(path)).items():
-          self._lines[name] = max(entry, self._lines.get(name, entry))
+    self._refusals: dict[str, str] = {}
+    self._downloads: dict[str, str] = {}
+    self.has_shards = False
+    for address, lines in manifests:
+      self.has_shards |= not address.endswith("manifest.jsonl")
+      last = {}  # Within a file the order decides, since clocks get set back.
+      for record, line in _read(address, lines):
+        last[record["name"]] = record["finished"], line
+        path = record["source"]["path"]
+        if record["page"] is None:
+          self._refusals[path] = max(record["finished"], self._refusals.get(path, ""))
+        elif "pages" in record and "canvas" not in record:
+          self._downloads[path] = record["name"]
+      for name, entry in last.items():
+        self._lines[name] = max(entry, self._lines.get(name, entry))
 
   def get(self, name: str) -> Record | None:
     return json.loads(self._lines[name][1]) if name in self._lines else None
+
+  def downloaded(self, address: str) -> Record | None:
+    """The record of a page that came from the remote file at `address`."""
+    return self.get(self._downloads.get(address, ""))
+
+  def refused_since(self, record: Record, file_name: str) -> bool:
+    """Whether the page's file, book or collection has failed to open since then."""
+    last = self.get(file_name) or record  # It may have failed under another path.
+    paths = {*_sources(record), last["source"]["path"]}
+    return any(self._refusals.get(path, "") > record["finished"] for path in paths)
 
   def current(self) -> Iterator[Record]:
     """Oldest first, without what has been replaced since: older versions of a file, failures that
@@ -78,84 +123,40 @@ class History:
     states, names = {}, {}
     for record in map(json.loads, lines):
       states[_file_name(record)] = _state(record)
-      names[record["source"]["path"]] = _file_name(record)
+      names.update(dict.fromkeys([*_sources(record)[1:], _identity(record)], _file_name(record)))
     for record in map(json.loads, lines):
       name = _file_name(record)
-      if states[name] == _state(record) and names[record["source"]["path"]] == name:
+      if states[name] == _state(record) and names[_identity(record)] == name:
         yield record
 
 
-class Writer:
-  """Appends to one shard's manifest, which it holds against other processes. Thread-safe."""
-
-  def __init__(self, folder: pathlib.Path, shard_label: str) -> None:
-    self.path = folder / f"manifest{shard_label}.jsonl"
-    self._lock = threading.Lock()
-    self._file = self.path.open("a+b", buffering=0)
-    try:
-      self._claim()
-      self._mend()
-    except BaseException:
-      self._file.close()
-      raise
-
-  def append(self, record: Record) -> None:
-    # ASCII, because a file's name need not be valid Unicode.
-    line = json.dumps(record, separators=(",", ":")).encode() + b"\n"
-    with self._lock:
-      end = self._file.seek(0, os.SEEK_END)
-      try:
-        while line:
-          line = line[self._file.write(line) :]
-      except OSError:
-        self._file.truncate(end)
-        raise
-
-  def close(self) -> None:
-    self._file.close()
-
-  def _claim(self) -> None:
-    if sys.platform == "win32":
-      return
-    import fcntl
-
-    try:
-      fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-      if error.errno in (errno.EAGAIN, errno.EACCES):  # Any other means a drive without locks.
-        raise StaffjaxError(
-          f"{printable(self.path)}: another run is writing it. Wait for that one, or give each "
-          "process its own --shard=I/N."
-        ) from error
-
-  def _mend(self) -> None:
-    """Drops a last line that a kill cut short."""
-    self._file.seek(0)
-    if not _START.startswith(self._file.read(len(_START))):
-      raise UsageError(
-        f"{printable(self.path)}: it is not a staffjax manifest, or was saved by another program. "
-        "Move it away, or choose another output folder."
-      )
-    start = self._file.seek(max(0, self._file.seek(0, os.SEEK_END) - 2**16))
-    self._file.truncate(start + self._file.read().rfind(b"\n") + 1)
-
-
-def _read(path: pathlib.Path) -> Iterator[tuple[str, tuple[str, bytes]]]:
+def _read(address: str, lines: Iterable[bytes]) -> Iterator[tuple[Record, bytes]]:
   """Passes over damaged lines: their pages are simply done again."""
-  with path.open("rb") as file:
-    for line in file:
-      try:
-        record = json.loads(line)
-        version = record["staffjax_manifest"]
-      except (ValueError, KeyError, TypeError):
-        continue
-      if version != VERSION:
-        raise UsageError(
-          f"{printable(path)}: its format version is {version!r}, but this staffjax reads "
-          f"{VERSION}. Upgrade staffjax, or choose another output folder."
-        )
-      if Record.__required_keys__ <= record.keys():
-        yield record["name"], (record["finished"], line)
+  for line in lines:
+    try:
+      record = json.loads(line)
+      version = record["staffjax_manifest"]
+    except (ValueError, KeyError, TypeError):
+      continue
+    if version != VERSION:
+      raise UsageError(
+        f"{printable(address)}: its format version is {version!r}, but this staffjax reads "
+        f"{VERSION}. Upgrade staffjax, or choose another output folder."
+      )
+    if Record.__required_keys__ <= record.keys():
+      yield record, line
+
+
+def _sources(record: Record) -> list[str]:
+  canvas = record.get("canvas")
+  above = [canvas["manifest"], *canvas["collections"]] if canvas else []
+  return [record["source"]["path"], *above]
+
+
+def _identity(record: Record) -> str:
+  """Several canvases may show one image."""
+  canvas = record.get("canvas")
+  return f"{canvas['manifest']} {canvas['number']}" if canvas else record["source"]["path"]
 
 
 def _file_name(record: Record) -> str:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import errno
+import functools
 import os
 import pathlib
 import time
@@ -12,6 +13,7 @@ from staffjax._src.archive import manifest, stamps
 from staffjax._src.archive.doubt import doubt
 from staffjax._src.archive.manifest import Record
 from staffjax._src.archive.sources import Archive, Source
+from staffjax._src.archive.stores.store import Recorder
 from staffjax._src.archive.volume import Volume
 from staffjax._src.io.names import printable
 from staffjax._src.io.outputs import write_outputs
@@ -34,6 +36,7 @@ _BAD_NAME = {
 class Outcome:
   status: Literal["done", "skipped", "failed"]
   error: str = ""
+  note: str = ""
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -46,7 +49,7 @@ class PageWorker:
   dpi: float
   overwrite: bool
   history: manifest.History
-  writer: manifest.Writer
+  recorder: Recorder
   staging: pathlib.Path
 
   def __post_init__(self) -> None:
@@ -54,9 +57,7 @@ class PageWorker:
 
   def process(self, volume: Volume, index: int) -> Outcome:
     """Raises only what must stop the run: a wrong call, or a drive that takes no more."""
-    record = self._record(volume.source, volume.name(index), index + 1)
-    if volume.document.rendered:
-      record["settings"]["dpi"] = self.dpi
+    record = self._page_record(volume, index)
     try:
       return self._complete(record, volume, index)
     except UsageError:
@@ -66,26 +67,33 @@ class PageWorker:
         raise
       return self._fail(record, _explain(error, volume.place(index)))
 
+  def is_done(self, volume: Volume, index: int) -> bool:
+    """Whether `process` would skip the page."""
+    _, outputs = self._earlier(self._page_record(volume, index), volume)
+    return outputs.keys() >= set(self.kinds)
+
   def refuse(self, source: Source, error: InputError) -> Outcome:
     """Records a file that cannot be opened."""
-    if not os.path.lexists(source.path):  # A mistyped path should not haunt every later report.
+    # A mistyped path should not haunt every later report.
+    if not source.remote and not os.path.lexists(source.path):
       return Outcome("failed", str(error))
     return self._fail(self._record(source, source.name, None), str(error))
 
   def _complete(self, record: Record, volume: Volume, index: int) -> Outcome:
-    start, out = time.perf_counter(), self.archive.out
-    earlier = None if self.overwrite else self.history.get(record["name"])
-    record["source"] = volume.stamp(earlier and earlier["source"])
-    outputs = self._still_valid(earlier, record) if earlier else {}
+    start = time.perf_counter()
+    earlier, outputs = self._earlier(record, volume)
     missing = [kind for kind in self.kinds if kind not in outputs]
     if earlier and not missing:
+      now = earlier | {"status": "done", "source": record["source"], "outputs": outputs}
+      now.pop("error", None)
+      if "pages" in record:
+        now["pages"] = record["pages"]
+      if "canvas" in record:
+        now["canvas"] = record["canvas"]
       # A file that was moved or touched gets a new line, to spare the next run its checksum.
-      touched = (earlier["source"], earlier["outputs"]) != (record["source"], outputs)
       # So does one with a failure that no longer holds, to clear it.
-      partial = earlier.pop("error", None)
-      if touched or partial or self._was_refused(volume.source, since=earlier):
-        earlier.update({"status": "done", "source": record["source"], "outputs": outputs})
-        self._append(earlier)
+      if now != earlier or self.history.refused_since(earlier, volume.source.name):
+        self._append(now)
       return Outcome("skipped")
 
     with stage("decode"):
@@ -95,42 +103,74 @@ class PageWorker:
     record["height"], record["width"] = page.shape
     record["staves"], record["doubt"] = len(result.staves), round(doubt(result).score, 4)
     refusals: list[InputError] = []
-    written = write_outputs(
+    write = functools.partial(
+      write_outputs,
       result,
-      out / record["name"],
-      missing,
+      kinds=missing,
       staging=self.staging,
       inputs=self._inputs,
       on_refusal=refusals.append,
+      own_image=not volume.is_image_file,
     )
-    for kind, paths in written.items():
-      outputs[kind] = [stamps.stamp(path, path.relative_to(out).as_posix()) for path in paths]
+    written = self.archive.out.publish(record["name"], write, self.staging)
+    self._drop_stale(record["name"], written)
+    outputs |= written
+    if volume.note:
+      record["note"] = volume.note
     record["seconds"], record["outputs"] = round(time.perf_counter() - start, 3), outputs
     if refusals:
       # An encoder knows the file's name, but not its folder or the page's number.
       causes = (str(error).removeprefix(f"{page.name}: ") for error in refusals)
       return self._fail(record, f"{volume.place(index)}: {' '.join(causes)}")
     self._append(record)
-    return Outcome("done")
+    return Outcome("done", note=volume.note and f"{volume.place(index)}: {volume.note}.")
 
-  def _still_valid(self, earlier: Record, record: Record) -> dict[str, list[stamps.Stamp]]:
-    """The outputs of an earlier run that this one would write just the same."""
-    if _recipe(earlier) != _recipe(record):
-      return {}
+  def _earlier(
+    self, record: Record, volume: Volume
+  ) -> tuple[Record | None, dict[str, list[stamps.Stamp]]]:
+    """An earlier run's record, and those of its outputs that this one would write just the same.
+
+    Fills in the source of `record`.
+    """
+    earlier = None if self.overwrite else self.history.get(record["name"])
+    record["source"] = volume.stamp(earlier and earlier["source"])
+    if not earlier or _recipe(earlier) != _recipe(record):
+      return earlier, {}
     valid = {}
     for kind, files in earlier.get("outputs", {}).items():
-      intact = [now for file in files if (now := stamps.renewed(file, self.archive.out))]
-      if len(intact) == len(files):
+      intact = [now for file in files if (now := self.archive.out.renewed(file))]
+      # staffjax 0.1.0 wrote PAGE XML without the picture that it needs.
+      lacks_image = kind == "page" and len(files) == 1 and not volume.is_image_file
+      if len(intact) == len(files) and not lacks_image:
         valid[kind] = intact
-    return valid
+    return earlier, valid
 
-  def _was_refused(self, source: Source, since: Record) -> bool:
-    last = self.history.get(source.name) or since
-    return last["page"] is None and last["finished"] > since["finished"]
+  def _drop_stale(self, name: str, written: dict[str, list[stamps.Stamp]]) -> None:
+    """Deletes what an earlier run wrote beyond the files that a kind has now."""
+    earlier, out = self.history.get(name), self.archive.out
+    for kind, files in written.items():
+      kept = {file["path"] for file in files}
+      for file in earlier.get("outputs", {}).get(kind, []) if earlier else []:
+        path = file["path"]
+        ours = path.startswith(f"{name}.{kind}.") and "/" not in path[len(name) :]
+        if ours and path not in kept and not self._is_input(path) and out.renewed(file):
+          out.delete(path)
+
+  def _is_input(self, name: str) -> bool:
+    place = f"{self.archive.out.address}/{name}"
+    return place in self.archive.remote or os.path.realpath(place) in self._inputs
+
+  def _page_record(self, volume: Volume, index: int) -> Record:
+    record = self._record(volume.source, volume.name(index), index + 1)
+    if volume.document.rendered:
+      record["settings"]["dpi"] = self.dpi
+    if volume.source.remote:
+      record["pages"] = len(volume.document)
+    return record
 
   def _record(self, source: Source, name: str, page: int | None) -> Record:
-    path = str(pathlib.Path(source.path).absolute())
-    return Record(
+    path = source.path if source.remote else str(pathlib.Path(source.path).absolute())
+    record = Record(
       staffjax_manifest=manifest.VERSION,
       name=name,
       status="done",
@@ -141,6 +181,9 @@ class PageWorker:
       settings={"staffjax": staffjax.__version__},
       finished="",
     )
+    if source.canvas:
+      record["canvas"] = source.canvas
+    return record
 
   def _fail(self, record: Record, message: str) -> Outcome:
     record["status"], record["error"] = "partial" if record.get("outputs") else "failed", message
@@ -149,7 +192,7 @@ class PageWorker:
 
   def _append(self, record: Record) -> None:
     record["finished"] = manifest.now()
-    self.writer.append(record)
+    self.recorder.append(record)
 
 
 def _recipe(record: Record) -> tuple[object, ...]:

@@ -6,6 +6,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+from staffjax._src.archive.selection import Shard, is_dealt_by_page
+from staffjax._src.archive.sources import Archive
 from staffjax._src.archive.tally import Tally
 
 _SECONDS_BETWEEN_LINES = 10
@@ -13,30 +15,59 @@ _SECONDS_BETWEEN_LINES = 10
 
 @contextlib.contextmanager
 def show_progress() -> Iterator[Callable[[Tally], None]]:
-  """Gives the `watch` for a run. Failures are printed as they happen."""
-  errors_shown = 0
+  """Gives the `watch` for a run. Failures and notes are printed as they happen."""
+  errors_shown = notes_shown = 0
   with _bar() if sys.stderr.isatty() else contextlib.nullcontext(_Lines()) as show:
 
     def watch(tally: Tally) -> None:
-      nonlocal errors_shown
-      for error in tally.errors[errors_shown:]:
-        print(f"staffjax: {error}", file=sys.stderr)
-      errors_shown = len(tally.errors)
+      nonlocal errors_shown, notes_shown
+      for line in tally.errors[errors_shown:] + tally.notes[notes_shown:]:
+        print(f"staffjax: {line}", file=sys.stderr)
+      errors_shown, notes_shown = len(tally.errors), len(tally.notes)
       show(tally)
 
     yield watch
 
 
-def summary(tally: Tally, passed_over: int) -> str:
+def summary(tally: Tally) -> str:
   parts = [f"{counted(tally.done, 'page')} done in {_duration(tally.seconds)}"]
   if tally.done > 1:
     parts[0] += f" ({_rate(tally)})"
   if tally.skipped:
     parts.append(f"{tally.skipped:,} skipped as already done")
   parts.append(f"{len(tally.errors):,} failed")
-  if passed_over:
-    parts.append(f"{counted(passed_over, 'other file')} passed over")
+  if tally.notes:
+    parts.append(f"{len(tally.notes):,} done with less than the whole picture")
+  if tally.passed_over:
+    parts.append(f"{counted(tally.passed_over, 'other file')} passed over")
   return ", ".join(parts) + "."
+
+
+def shard_plan(shard: Shard, why: str, archive: Archive) -> str:
+  """What can be said before any file is opened."""
+  others = [source for source in archive.sources if not shard.opens(source)]
+  books = sum(map(is_dealt_by_page, archive.sources))
+  share = f"about {shard.count - 1} in {shard.count}"
+  parts = []
+  if others or not (books or archive.remote):
+    parts.append(_pages_left(len(others), any(source.may_have_pages for source in others)))
+  if books:
+    parts.append(f"{share} pages of {counted(books, 'PDF')}")
+  if archive.remote:
+    parts.append(f"{share} remote pages")
+  return f"Taking shard {shard}, because {why}. Left to other shards: {', and '.join(parts)}."
+
+
+def shard_summary(shard: Shard, why: str, tally: Tally) -> str:
+  left = _pages_left(tally.left, tally.left_more or tally.stopped)
+  return (
+    f"This was shard {shard}, because {why}. It left {left} to other shards; "
+    "--shard=none takes them all."
+  )
+
+
+def _pages_left(number: int, or_more: bool) -> str:
+  return f"{'at least ' if or_more else ''}{counted(number, 'page')}"
 
 
 def counted(number: int, noun: str) -> str:
@@ -68,9 +99,11 @@ def _bar() -> Iterator[Callable[[Tally], None]]:
 
 
 def _status(tally: Tally) -> str:
-  text = f"{tally.finished:,}/{tally.expected:,} pages"
+  text = f"{tally.finished:,}/{tally.expected:,}{'+' if tally.listing else ''} pages"
+  if tally.done:
+    text += f", {_rate(tally)}"
   if tally.seconds_left is not None:
-    text += f", {_rate(tally)}, {_duration(tally.seconds_left)} left"
+    text += f", {_duration(tally.seconds_left)} left"
   return text + (f", {len(tally.errors):,} failed" if tally.errors else "")
 
 

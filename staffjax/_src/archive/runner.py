@@ -3,14 +3,16 @@
 import concurrent.futures
 import contextlib
 import pathlib
-import shutil
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from staffjax._src.archive import manifest
+from staffjax._src.archive.intake import Intake
 from staffjax._src.archive.pages import Outcome, PageWorker
 from staffjax._src.archive.selection import ALL_PAGES, Shard
-from staffjax._src.archive.sources import Archive, Source
+from staffjax._src.archive.shard_log import ShardLog
+from staffjax._src.archive.sources import Archive
+from staffjax._src.archive.stores.store import Store
 from staffjax._src.archive.tally import Tally
 from staffjax._src.archive.volume import Volume
 from staffjax._src.io.names import printable
@@ -23,6 +25,7 @@ from staffjax._src.system.machine import usable_cores
 # Larger pages take the places of several, so that a run of folios does not multiply memory.
 _PIXELS_A_WORKER = 16_000_000
 _MOST_WORKERS = 64
+_UPLOADERS = 4  # A page that waits for its upload keeps no core busy.
 _WHOLE = Shard()
 
 
@@ -44,45 +47,46 @@ def run_archive(
       tally = run_archive(find_archive(["scans"], "out"), method)
 
   Args:
-    pages: The indices to take from files of several pages.
-    workers: Pages in flight. By default two more than there are cores.
+    pages: The indices to take from files of several pages, and from IIIF books.
+    workers: Pages in flight. By default two more than there are cores, and six for a bucket.
     stop: Once it is set, the pages in flight are finished and no more are begun.
     watch: Called on this thread after every page.
 
   Raises:
     StaffjaxError: The output folder cannot be written. Bad inputs are only counted.
   """
-  kinds, stop = check_kinds(kinds), stop or threading.Event()
-  workers = workers or min(usable_cores() + 2, _MOST_WORKERS)
-  sources = [source for source in archive.sources if shard.opens(source)]
-  tally = Tally(files=len(sources))
+  kinds, stop, out = check_kinds(kinds), stop or threading.Event(), archive.out
+  workers = workers or min(usable_cores() + 2 + (0 if out.folder else _UPLOADERS), _MOST_WORKERS)
+  tally = Tally(files=0, passed_over=archive.passed_over)
+  flying: dict[concurrent.futures.Future[Outcome], int] = {}
 
   def count(outcome: Outcome) -> None:
     tally.count(outcome)
     watch(tally)
 
-  with _output_folder(archive.out, shard) as (writer, staging):
+  def land(timeout: float | None = None) -> None:
+    for future in concurrent.futures.wait(flying, timeout, "FIRST_COMPLETED").done:
+      del flying[future]
+      count(future.result())
+
+  with _stopping_if_unwritable(out), out.recording(shard.label) as (recorder, staging):
+    history = manifest.History(out.manifests())
+    log = ShardLog(out, shard, archive.inputs, wanted=shard.count > 1 or history.has_shards)
     worker = PageWorker(
       archive=archive,
       method=method,
       kinds=kinds,
       dpi=dpi,
       overwrite=overwrite,
-      history=manifest.History(archive.out),
-      writer=writer,
+      history=history,
+      recorder=recorder,
       staging=staging,
     )
+    intake = Intake(worker=worker, pages=pages, shard=shard, tally=tally, count=count)
     with (
       concurrent.futures.ThreadPoolExecutor(workers, "staffjax-page") as pool,
-      contextlib.closing(_pages(sources, pages, shard, worker, tally, count)) as waiting,
+      contextlib.closing(intake.waiting(workers, stop, idle=lambda: land(0))) as waiting,
     ):
-      flying: dict[concurrent.futures.Future[Outcome], int] = {}
-
-      def land() -> None:
-        for future in concurrent.futures.wait(flying, return_when="FIRST_COMPLETED").done:
-          del flying[future]
-          count(future.result())
-
       for volume, index in waiting:
         weight = max(_area(volume, index), _PIXELS_A_WORKER)
         while flying and sum(flying.values()) + weight > workers * _PIXELS_A_WORKER:
@@ -94,39 +98,9 @@ def run_archive(
         flying[pool.submit(_process, worker, volume, index)] = weight
       while flying:
         land()
+    if not tally.stopped and intake.saw_all:
+      log.finish()
   return tally
-
-
-def _pages(
-  sources: Sequence[Source],
-  pages: Sequence[range],
-  shard: Shard,
-  worker: PageWorker,
-  tally: Tally,
-  count: Callable[[Outcome], None],
-) -> Generator[tuple[Volume, int], None, None]:
-  """Opens one file after another, and counts those that fail."""
-  for source in sources:
-    tally.opened += 1
-    try:
-      volume = Volume(source, worker.dpi)
-      try:
-        indices = [i for i in _chosen(volume, pages) if shard.takes(source, i)]
-        tally.found += len(indices)
-        yield from ((volume, index) for index in indices)
-      finally:
-        volume.release()
-    except InputError as error:
-      if shard.takes(source):
-        tally.found += 1
-        count(worker.refuse(source, error))
-
-
-def _chosen(volume: Volume, pages: Sequence[range]) -> list[int]:
-  length = len(volume.document)
-  if length == 1:
-    return [0]
-  return [index for index in range(length) if any(index in span for span in pages)]
 
 
 def _area(volume: Volume, index: int) -> int:
@@ -144,24 +118,18 @@ def _process(worker: PageWorker, volume: Volume, index: int) -> Outcome:
 
 
 @contextlib.contextmanager
-def _output_folder(
-  out: pathlib.Path, shard: Shard
-) -> Iterator[tuple[manifest.Writer, pathlib.Path]]:
-  """This shard's manifest, and a hidden folder for its unfinished files."""
-  staging = out / f".partial{shard.label}"
+def _stopping_if_unwritable(out: Store) -> Iterator[None]:
   try:
-    out.mkdir(parents=True, exist_ok=True)
-    with contextlib.closing(manifest.Writer(out, shard.label)) as writer:
-      shutil.rmtree(staging, ignore_errors=True)  # What a killed run left.
-      staging.mkdir(exist_ok=True)
-      try:
-        yield writer, staging
-      finally:
-        shutil.rmtree(staging, ignore_errors=True)
+    yield
   except OSError as error:
-    where = pathlib.Path(error.filename2 or error.filename or out)
+    where = str(error.filename2 or error.filename or out.address)
+    in_bucket = where.startswith(out.address) and not out.folder
+    if in_bucket or where.startswith(str(pathlib.Path(out.address, ".partial"))):
+      where = out.address
+    remedy = "Free some space or mend the permissions"
+    if in_bucket:
+      remedy = "Check the address, the credentials and the endpoint"
     raise StaffjaxError(
-      f"{printable(out if where.is_relative_to(staging) else where)}: it cannot be written "
-      f"({error.strerror or error}), so the run has stopped. Free some space or mend the "
-      "permissions, then run the same command to go on."
+      f"{printable(where)}: it cannot be written ({error.strerror or error}), so the run has "
+      f"stopped. {remedy}, then run the same command to go on."
     ) from error

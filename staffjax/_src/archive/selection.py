@@ -39,9 +39,11 @@ class Shard:
 
   @classmethod
   def parse(cls, text: str) -> "Shard":
+    if text.strip().lower() == "none":
+      return cls()
     match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text.strip())
     if not match or int(match[1]) >= int(match[2]):
-      raise UsageError(f"--shard is {text!r}. Give I/N with I from 0 to N-1, as in 0/4.")
+      raise UsageError(f"--shard is {text!r}. Give I/N with I from 0 to N-1, as in 0/4, or none.")
     return cls(int(match[1]), int(match[2]))
 
   @classmethod
@@ -60,8 +62,11 @@ class Shard:
       pass
     raise UsageError(
       "the SLURM_ARRAY_TASK variables do not describe an evenly spaced array. "
-      "Submit one such as --array=0-7, or give --shard=I/N."
+      "Submit one such as --array=0-7, or give --shard=I/N or --shard=none."
     )
+
+  def __str__(self) -> str:
+    return f"{self.index}/{self.count}"
 
   @property
   def label(self) -> str:
@@ -69,14 +74,15 @@ class Shard:
     return "" if self.count == 1 else f".{self.index}-of-{self.count}"
 
   def opens(self, source: Source) -> bool:
-    return _is_dealt_by_page(source) or self.takes(source)
+    return is_dealt_by_page(source) or self.takes(source)
 
   def takes(self, source: Source, page: int = 0) -> bool:
     if self.count == 1:
       return True
     turn = int.from_bytes(hashlib.sha256(os.fsencode(source.name)).digest()[:8])
-    return (turn + page * _is_dealt_by_page(source)) % self.count == self.index
+    return (turn + page * is_dealt_by_page(source)) % self.count == self.index
 
 
-def _is_dealt_by_page(source: Source) -> bool:
-  return source.path.lower().endswith(".pdf")
+def is_dealt_by_page(source: Source) -> bool:
+  name = source.remote.file_name if source.remote else source.path
+  return name.lower().endswith(".pdf")

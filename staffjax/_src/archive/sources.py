@@ -1,101 +1,161 @@
-"""The files of a run, each with a name for its outputs that no other shares."""
+"""The inputs of a run. Local ones are all found at the start, and remote ones as it goes."""
 
-import collections
 import dataclasses
-import itertools
 import os
 import pathlib
-import re
-import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Protocol
 
-from staffjax._src.archive.walk import walk
+from staffjax._src.archive.inputs.folders import walk
+from staffjax._src.archive.manifest import CanvasFacts
+from staffjax._src.archive.naming import Namer
+from staffjax._src.archive.stores.store import Store, open_store
 from staffjax._src.io import formats
 from staffjax._src.io.names import printable
-from staffjax._src.system.errors import UsageError
+from staffjax._src.remote import addresses, buckets
+from staffjax._src.system.errors import InputError, UsageError
 
-_EXTENSION = re.compile(r"(?<=[^/])\.[a-z][a-z0-9]{0,4}\Z", re.I)
-_PAGE_NUMBER = re.compile(r"\.p\d{4,}\Z")
+
+class Remote(Protocol):
+  """How to get an input that is not on a drive."""
+
+  @property
+  def file_name(self) -> str: ...
+
+  def is_still(self, version: str) -> bool:
+    """Whether it is what an earlier download was. Downloads nothing."""
+
+  def download(self, path: pathlib.Path) -> tuple[str, str]:
+    """Returns its version, and a note if it is less than it should be. Raises `InputError`."""
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Source:
-  """An input file. `name` is the stem of its outputs, relative to the output folder."""
+  """An input file or canvas. `name` is the stem of its outputs, relative to the output folder."""
 
   path: str
   name: str
+  remote: Remote | None = None
+  canvas: CanvasFacts | None = None
+
+  @property
+  def may_have_pages(self) -> bool:
+    """Whether files of its kind often hold several."""
+    return not self.canvas and self.path.lower().endswith((".pdf", ".tif", ".tiff", ".gif"))
 
   def page_name(self, index: int, count: int) -> str:
     return self.name if count == 1 else f"{self.name}.p{index + 1:04d}"
 
 
+@dataclasses.dataclass(frozen=True)
+class Batch:
+  """One step of the listing of remote inputs.
+
+  Attributes:
+    failure: Why a list could not be read.
+    failed: That list, if it is part of a collection and so belongs in the manifest.
+  """
+
+  sources: Sequence[Source] = ()
+  passed_over: int = 0
+  failure: InputError | None = None
+  failed: Source | None = None
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Archive:
-  """What to read and where to write. `passed_over` counts sidecars and other files of no pages."""
+  """What to read and where to write.
 
+  Attributes:
+    inputs: All that were given, local ones as absolute paths.
+    sources: The local files.
+    remote: The inputs that are yet to be listed: buckets, URLs and saved IIIF manifests.
+    passed_over: Local sidecars and other files of no pages.
+  """
+
+  inputs: Sequence[str]
   sources: Sequence[Source]
-  out: pathlib.Path
+  remote: Sequence[str] = ()
+  out: Store
   passed_over: int = 0
 
 
 def find_archive(inputs: Iterable[str | os.PathLike[str]], out: str | os.PathLike[str]) -> Archive:
   """Walks the folders among `inputs`. Files that are named outright are always taken."""
-  out = pathlib.Path(out)
-  if out.exists() and not out.is_dir():
+  given = list(dict.fromkeys(os.fspath(path) for path in inputs))
+  store = open_store(out, given)
+  if store.folder and store.folder.exists() and not store.folder.is_dir():
     raise UsageError(f"{printable(out)}: it is a file. Give a folder for the outputs.")
-  roots = [pathlib.Path(path) for path in inputs]
+  remote = [text for text in given if addresses.is_remote(text) or _is_saved_manifest(text)]
+  for address in filter(addresses.is_remote, remote):
+    _check_address(address, store)
+  not_local = set(remote)
+  roots = [pathlib.Path(text) for text in given if text not in not_local]
+  sources, passed_over = _local_sources(roots, store.folder)
+  if not sources and not remote:
+    raise no_pages(given)
+  whole = [
+    addresses.without_password(text).rstrip("/")
+    if addresses.is_remote(text)
+    else _absolute(pathlib.Path(text))
+    for text in given
+  ]
+  return Archive(inputs=whole, sources=sources, remote=remote, out=store, passed_over=passed_over)
+
+
+def no_pages(inputs: Iterable[str]) -> UsageError:
+  named = ", ".join(printable(addresses.without_password(text)) for text in inputs)
+  return UsageError(f"{named}: no pages here. staffjax reads {formats.NAMES}.")
+
+
+def _is_saved_manifest(path: str) -> bool:
+  if not path.lower().endswith((".json", ".jsonld")) or not os.path.isfile(path):  # noqa: PTH113
+    return False
+  try:
+    with pathlib.Path(path).open("rb") as file:
+      return formats.is_json(file.read(formats.HEAD_BYTES))
+  except OSError:
+    return False
+
+
+def _check_address(address: str, store: Store) -> None:
+  if addresses.is_bucket(address):
+    if address.rstrip("/") == store.address:
+      raise _both_ways(store.address)
+    buckets.check_address(address)
+  elif not addresses.is_web(address):
+    raise UsageError(
+      f"{printable(addresses.without_password(address))}: staffjax cannot read such an address. "
+      "Give a path, or an address with http, https, s3 or gs."
+    )
+
+
+def _both_ways(folder: str) -> UsageError:
+  return UsageError(
+    f"{printable(folder)}: it is both an input and the output folder, so a second run would "
+    f"take the outputs for pages. Give them their own, such as {printable(folder)}/out."
+  )
+
+
+def _local_sources(roots: list[pathlib.Path], out: pathlib.Path | None) -> tuple[list[Source], int]:
   found: dict[str, tuple[str, str]] = {}
   passed_over = 0
   for root in roots:
     if not os.path.isdir(root):  # noqa: PTH112 - Path.is_dir raises where it may not look.
       found.setdefault(_absolute(root), (str(root), root.name))
       continue
-    if out.exists() and out.samefile(root):
-      raise UsageError(
-        f"{printable(root)}: it is both an input and the output folder, so a second run would "
-        f"take the outputs for pages. Give them their own, such as {printable(root / 'out')}."
-      )
+    if out and out.exists() and out.samefile(root):
+      raise _both_ways(str(root))
     for path, wanted in walk(root, out):
       if wanted:
         found.setdefault(_absolute(path), (str(path), path.relative_to(root).as_posix()))
       passed_over += not wanted
-  if not found:
-    raise UsageError(
-      f"{', '.join(map(printable, roots))}: no pages here. staffjax reads {formats.NAMES}."
-    )
   names = [name for _, name in found.values()]
   if len(set(names)) < len(names):  # Two volumes, each with a 001.tif: keep their folders.
     common = os.path.commonpath(list(found))
     names = [pathlib.Path(path).relative_to(common).as_posix() for path in found]
-  pairs = zip(found.values(), output_names(names), strict=True)
-  sources = [Source(path, name) for (path, _), name in pairs]
-  return Archive(sources=sources, out=out, passed_over=passed_over)
-
-
-def output_names(files: Sequence[str]) -> list[str]:
-  """Drops each file's extension, unless its outputs might then be taken for another's."""
-  stems = [_EXTENSION.sub("", file) for file in files]
-  uses = collections.Counter(map(_key, stems))
-  names, taken, books = list(stems), set(), set()
-
-  def is_free(name: str) -> bool:
-    """Any file may turn out to have pages, so "book" and "book.p0001" exclude each other."""
-    key = _key(name)
-    return key not in taken and key not in books and _PAGE_NUMBER.sub("", key) not in taken
-
-  for index in sorted(range(len(files)), key=lambda index: (len(stems[index]), files[index])):
-    file, stem = files[index], stems[index]
-    plain = [stem, file] if uses[_key(stem)] == 1 else [file]
-    numbered = (f"{file}~{number}" for number in itertools.count(2))
-    names[index] = next(filter(is_free, itertools.chain(plain, numbered)))
-    taken.add(_key(names[index]))
-    books.add(_PAGE_NUMBER.sub("", _key(names[index])))
-  return names
-
-
-def _key(name: str) -> str:
-  """Equal for names that the file systems of macOS and Windows do not tell apart."""
-  return unicodedata.normalize("NFC", name).casefold()
+  pairs = zip(found.values(), Namer().names(names), strict=True)
+  return [Source(path, name) for (path, _), name in pairs], passed_over
 
 
 def _absolute(path: pathlib.Path) -> str:

@@ -3,16 +3,20 @@
 import hashlib
 import os
 import pathlib
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class Stamp(TypedDict):
-  """A file or a folder of files. While `touched` stands, `sha256` is taken on trust."""
+  """A file or a folder of files. While `touched` stands, `sha256` is taken on trust.
+
+  A remote file has a `version` for that, and 0 for `touched`.
+  """
 
   path: str
   bytes: int
   touched: int
   sha256: str
+  version: NotRequired[str]
 
 
 def glance(path: pathlib.Path) -> tuple[int, int]:

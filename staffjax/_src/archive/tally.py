@@ -10,17 +10,27 @@ from staffjax._src.archive.pages import Outcome
 class Tally:
   """Attributes:
   files: The files that this shard has to open, of which `opened` held `found` pages for it.
+  listing: More files may yet be found.
+  left: Pages that fell to other shards. A file that was not opened counts as one.
+  left_more: Some such file may hold several.
+  passed_over: Sidecars and other files of no pages.
   skipped: Pages that an earlier run had done.
   errors: One line for each page or file that failed.
+  notes: One line for each page that is done, but less than it should be.
   stopped: The run was told to stop before it was through.
   """
 
   files: int
   opened: int = 0
   found: int = 0
+  listing: bool = False
+  left: int = 0
+  left_more: bool = False
+  passed_over: int = 0
   done: int = 0
   skipped: int = 0
   errors: list[str] = dataclasses.field(default_factory=list)
+  notes: list[str] = dataclasses.field(default_factory=list)
   stopped: bool = False
   seconds: float = 0.0
   _start: float = dataclasses.field(default_factory=time.monotonic)
@@ -33,6 +43,8 @@ class Tally:
       self.errors.append(outcome.error)
     elif outcome.status == "done":
       self.done += 1
+      if outcome.note:
+        self.notes.append(outcome.note)
     else:
       self.skipped += 1
       if not self.done:
@@ -53,4 +65,6 @@ class Tally:
 
   @property
   def seconds_left(self) -> float | None:
-    return (self.expected - self.finished) / self.pages_a_second if self.done else None
+    if not self.done or self.listing:
+      return None
+    return (self.expected - self.finished) / self.pages_a_second

@@ -1,22 +1,73 @@
 """An input file while its pages are being worked on."""
 
+import abc
+import contextlib
+import dataclasses
 import pathlib
+import secrets
 import threading
 
 from staffjax._src.archive import stamps
+from staffjax._src.archive.manifest import Record
 from staffjax._src.archive.sources import Source
-from staffjax._src.io.names import page_place, printable
-from staffjax._src.io.read import open_document, unreadable
+from staffjax._src.io.names import Alias, Named, page_place, printable
+from staffjax._src.io.read import Document, open_document, unreadable
+from staffjax._src.pages.page import Page
+from staffjax._src.remote import addresses
 from staffjax._src.system.errors import InputError
 
 
-class Volume:
-  """Stays open until its opener, and everyone who called `hold`, has called `release`."""
+class Volume(abc.ABC):
+  """Stays open until its opener, and everyone who called `hold`, has called `release`.
 
-  def __init__(self, source: Source, dpi: float) -> None:
-    self.source, self._path = source, pathlib.Path(source.path)
-    self._lock, self._stamping = threading.Lock(), threading.Lock()
+  Attributes:
+    note: Why the pages are less than they should be, if they are.
+  """
+
+  note = ""
+
+  def __init__(self, source: Source, document: Document, named: Named) -> None:
+    self.source, self.document, self._named = source, document, named
+    self._lock = threading.Lock()
     self._holders = 1
+
+  def name(self, index: int) -> str:
+    return self.source.page_name(index, len(self.document))
+
+  def place(self, index: int) -> str:
+    return page_place(self._named, index, len(self.document))
+
+  @property
+  def is_image_file(self) -> bool:
+    """Whether other tools can open the input as the picture of its page."""
+    on_web = self.source.canvas or addresses.is_web(self.source.path)
+    return len(self.document) == 1 and not self.document.rendered and not on_web
+
+  @abc.abstractmethod
+  def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
+    """Describes the input. `known` is what an earlier run recorded."""
+
+  def check_unchanged(self) -> None:  # noqa: B027 - only a local file can change.
+    """Else the checksum of one version could be recorded beside the pages of another."""
+
+  def hold(self) -> None:
+    with self._lock:
+      self._holders += 1
+
+  def release(self) -> None:
+    with self._lock:
+      self._holders -= 1
+      if not self._holders:
+        self._close()
+
+  def _close(self) -> None:
+    self.document.close()
+
+
+class LocalVolume(Volume):
+  def __init__(self, source: Source, dpi: float) -> None:
+    self._path = pathlib.Path(source.path)
+    self._stamping = threading.Lock()
     self._stamp: stamps.Stamp | None = None
     try:
       if self._path.is_dir():
@@ -24,13 +75,7 @@ class Volume:
       self._when_opened = stamps.glance(self._path)
     except OSError as error:
       raise unreadable(self._path, error) from error
-    self.document = open_document(self._path, dpi=dpi)
-
-  def name(self, index: int) -> str:
-    return self.source.page_name(index, len(self.document))
-
-  def place(self, index: int) -> str:
-    return page_place(self._path, index, len(self.document))
+    super().__init__(source, open_document(self._path, dpi=dpi), self._path)
 
   def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
     """Reads the file for its checksum once at most."""
@@ -45,7 +90,6 @@ class Volume:
       return self._stamp
 
   def check_unchanged(self) -> None:
-    """Else the checksum of one version could be recorded beside the pages of another."""
     try:
       unchanged = stamps.glance(self._path) == self._when_opened
     except OSError as error:
@@ -55,12 +99,72 @@ class Volume:
         f"{printable(self._path)}: it changed while it was read. Run the same command again."
       )
 
-  def hold(self) -> None:
-    with self._lock:
-      self._holders += 1
 
-  def release(self) -> None:
-    with self._lock:
-      self._holders -= 1
-      if not self._holders:
-        self.document.close()
+class DownloadedVolume(Volume):
+  """A copy in `scratch`, which goes when the volume closes."""
+
+  def __init__(self, source: Source, dpi: float, scratch: pathlib.Path) -> None:
+    assert source.remote is not None
+    alias = _alias(source)
+    self._copy = scratch / f"{secrets.token_hex(8)}.download"
+    with contextlib.ExitStack() as on_failure:
+      on_failure.callback(self._copy.unlink, missing_ok=True)
+      try:
+        version, self.note = source.remote.download(self._copy)
+      except InputError as error:
+        if not source.canvas:
+          raise
+        raise InputError(f"{printable(alias)}: {error}") from error
+      self._stamp = stamps.stamp(self._copy, source.path) | {"touched": 0, "version": version}
+      super().__init__(source, open_document(self._copy, dpi=dpi, alias=alias), alias)
+      on_failure.pop_all()
+
+  def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
+    return self._stamp
+
+  def _close(self) -> None:
+    super()._close()
+    with contextlib.suppress(OSError):  # Windows keeps a file that a PDF worker has open.
+      self._copy.unlink()
+
+
+class RememberedVolume(Volume):
+  """A remote file as the record of one of its pages describes it: enough to skip them all."""
+
+  def __init__(self, source: Source, record: Record) -> None:
+    alias = _alias(source)
+    super().__init__(source, _Absent(alias, record["pages"], "dpi" in record["settings"]), alias)
+    self._stamp = record["source"] | {"path": source.path}
+
+  def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
+    return self._stamp
+
+
+@dataclasses.dataclass(frozen=True)
+class _Absent:
+  alias: Alias
+  count: int
+  rendered: bool
+
+  def __len__(self) -> int:
+    return self.count
+
+  def area(self, index: int) -> int:
+    return 0
+
+  def read(self, index: int) -> Page:
+    raise InputError(
+      f"{printable(self.alias)}: its outputs changed during the run. Run the same command again."
+    )
+
+  def close(self) -> None:
+    pass
+
+
+def _alias(source: Source) -> Alias:
+  assert source.remote is not None
+  place = source.path
+  if canvas := source.canvas:
+    label = f" ({canvas['label'][:80]})" if canvas["label"] else ""
+    place = f"{canvas['manifest']}, canvas {canvas['number']}{label}"
+  return Alias(place, source.remote.file_name)

@@ -1,9 +1,13 @@
 """usage: staffjax remove INPUT... --out=DIR [flags]
 
 Takes the staff lines out of images, PDFs and folders of them. Folders are mirrored under DIR.
-The same command goes on where it stopped, and redoes only what has changed.
+An INPUT may also be the URL of an image, a PDF, or a IIIF manifest or collection, and INPUT and
+DIR may be s3:// or gs:// addresses. The same command goes on where it stopped, and redoes only
+what has changed.
 
   staffjax remove scans/ --out=out --write=symbols,overlay
+  staffjax remove https://example.org/iiif/book/manifest.json --out=out --pages=1-20
+  staffjax remove s3://library/scans --out=s3://library/out
 """
 
 import contextlib
@@ -22,7 +26,7 @@ from staffjax._src.system.errors import UsageError
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-  absl_flags.DEFINE_string("out", None, "The folder for the outputs.", flag_values=flags)
+  absl_flags.DEFINE_string("out", None, "The folder or bucket for outputs.", flag_values=flags)
   absl_flags.DEFINE_string("method", "default", method_flags.METHOD_HELP, flag_values=flags)
   absl_flags.DEFINE_list(
     "write",
@@ -35,7 +39,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_string(
     "pages",
     None,
-    "The pages to take from each file that has several, such as 1,4-7,20-.",
+    "The pages to take from each file or IIIF book that has several, such as 1,4-7,20-.",
     flag_values=flags,
   )
   absl_flags.DEFINE_integer(
@@ -49,7 +53,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_string(
     "shard",
     None,
-    "I/N: take part I, from 0, of N. Unset, a cluster or a Slurm job array decides.",
+    "I/N: take part I, from 0, of N. none: take all. Unset, a Slurm job array or a cluster "
+    "decides.",
     flag_values=flags,
   )
   absl_flags.DEFINE_integer(
@@ -70,7 +75,7 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   from staffjax._src.archive import progress
   from staffjax._src.archive.runner import run_archive
   from staffjax._src.archive.selection import ALL_PAGES, Shard, parse_pages
-  from staffjax._src.archive.sources import find_archive
+  from staffjax._src.archive.sources import find_archive, no_pages
   from staffjax._src.io.names import printable
   from staffjax._src.io.outputs import check_kinds
 
@@ -87,10 +92,13 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
 
     # From here on each works alone. In the cluster, one's end or failure would be everyone's.
     jax.distributed.shutdown()
+  if (flags.shard or "").strip().lower() == "none":
+    process, processes = 0, 1
   shard = Shard(job.index * processes + process, job.count * processes)
+  why = _why_sharded(flags.shard, job.count, process, processes)
   method = method_flags.load_method(flags.method, flags)
   if shard.count > 1:
-    print(f"Taking shard {shard.index}/{shard.count}.", file=sys.stderr)
+    print(progress.shard_plan(shard, why, archive), file=sys.stderr)
 
   with _stop_on_signal() as stop, progress.show_progress() as watch:
     tally = run_archive(
@@ -105,15 +113,31 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
       stop=stop,
       watch=watch,
     )
-  print(progress.summary(tally, archive.passed_over))
+  print(progress.summary(tally))
+  if shard.count > 1:
+    print(progress.shard_summary(shard, why, tally))
   if tally.stopped:
     print("staffjax: stopped. Run the same command to go on.", file=sys.stderr)
     return 128 + stop.signal_number
   if not tally.finished and shard.count == 1:
+    if flags.pages is None:
+      raise no_pages(arguments)
     raise UsageError(f"--pages is {flags.pages!r}, but no file has such a page. Give lower ones.")
   if tally.done or tally.skipped:
-    print(f"To look them over: staffjax report {printable(shlex.quote(str(archive.out)))}")
+    print(f"To look them over: staffjax report {printable(shlex.quote(archive.out.address))}")
   return 1 if tally.errors else 0
+
+
+def _why_sharded(flag: str | None, jobs: int, process: int, processes: int) -> str:
+  reasons = []
+  if jobs > 1 and flag:
+    reasons.append(f"of --shard={flag.strip()}")
+  elif jobs > 1:
+    task = os.environ["SLURM_ARRAY_TASK_ID"]
+    reasons.append(f"this is a task of a Slurm job array of {jobs} (SLURM_ARRAY_TASK_ID={task})")
+  if processes > 1:
+    reasons.append(f"this is process {process} of {processes} in a cluster")
+  return ", and because ".join(reasons)
 
 
 class _Stop(threading.Event):

@@ -1,12 +1,12 @@
 """usage: staffjax report DIR [flags]
 
 Writes DIR/report.html for the runs into DIR: failures, then pages by doubt, each with a
-before-and-after slider. It opens from disk, and may be made while a run goes on.
+before-and-after slider. It opens from disk, and may be made while a run goes on. It names
+the shards that are missing or unfinished. DIR may be in a bucket.
 
   staffjax report out
 """
 
-import pathlib
 import sys
 import warnings
 from collections.abc import Sequence
@@ -32,6 +32,7 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     raise UsageError("give the output folder of one run, as in: staffjax report out")
 
   from staffjax._src.archive.report import write_report
+  from staffjax._src.archive.stores.store import open_store
   from staffjax._src.io.names import printable
 
   def watch(done: int, total: int) -> None:
@@ -39,6 +40,12 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
       print(f"{done:,}/{total:,} previews", file=sys.stderr)
 
   warnings.filterwarnings("ignore", module="PIL")
-  path = write_report(pathlib.Path(arguments[0]), previews=flags.previews, watch=watch)
-  print(f"Open {printable(path)} in a browser.")
+  out = open_store(arguments[0])
+  report = write_report(out, previews=flags.previews, watch=watch)
+  for gap in report.gaps:
+    print(gap)
+  if out.folder:
+    print(f"Open {printable(report.address)} in a browser.")
+  else:
+    print(f"Wrote {printable(report.address)}. Copy or serve its folder to open it in a browser.")
   return 0

@@ -25,6 +25,10 @@ EXTENSIONS = re.compile(
 )
 
 
+def is_json(head: bytes) -> bool:
+  return head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
+
+
 def sniff(head: bytes) -> str | None:
   """The format of a file that starts with `head`, if it is one that staffjax reads."""
   return next((name for name, start in _SIGNATURES.items() if re.match(start, head, re.S)), None)

@@ -28,7 +28,9 @@ function card(page, index) {
     "button",
     { className: "card", onclick: () => view(index) },
     picture,
-    make("strong", {}, page.name),
+    make("strong", {}, page.label || page.name),
+    ...[page.label && page.name, page.canvas].filter(Boolean).map((text) => make("small", {}, text)),
+    ...(page.note ? [make("small", { className: "note" }, page.note)] : []),
     // The root spreads out the low scores, where most pages lie.
     make("meter", { value: Math.sqrt(page.doubt), low: 0.25, high: 0.5, optimum: 0 }),
     make("small", {}, facts(page)),
@@ -57,7 +59,7 @@ function filter() {
   shown = pages.filter(
     (page) =>
       (choice === "all" || (choice === "with") === page.staves > 0) &&
-      folded(page.name).includes(text),
+      folded(`${page.name} ${page.label ?? ""}`).includes(text),
   );
   turn(0);
 }
@@ -68,13 +70,14 @@ function view(index) {
   const page = shown[index];
   const kinds = Object.keys(page.after);
   const kind = kinds.includes(preferredKind) ? preferredKind : kinds[0];
-  $("name").textContent = page.name;
+  $("name").textContent = page.label ? `${page.label} · ${page.name}` : page.name;
+  const place = `${number(index + 1)} of ${number(shown.length)}`;
   $("facts").textContent =
-    `${number(index + 1)} of ${number(shown.length)} · ${facts(page)} · ${page.source}`;
+    [place, facts(page), page.canvas, page.source].filter(Boolean).join(" · ");
   $("kind").replaceChildren(...kinds.map((name) => new Option(name, name, false, name === kind)));
   $("stage").style.setProperty("--aspect", page.size[0] / page.size[1]);
   $("stage").style.setProperty("--width", `${page.size[0]}px`);
-  $("note").textContent = "";
+  $("note").textContent = page.note ? `Note: ${page.note}. ` : "";
   load("before", page.before,
     "No picture of the input: it has moved or changed, or lies beyond --previews. ");
   load("after", page.after[kind], "No picture of the result: write symbols, clean or overlay. ");

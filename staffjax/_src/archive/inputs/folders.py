@@ -10,22 +10,22 @@ from staffjax._src.io import formats
 
 _SYSTEM_FOLDERS = {"@eaDir", "__MACOSX", "$RECYCLE.BIN", "System Volume Information", "lost+found"}
 # Cameras' thumbnails and raw files start like a JPEG or a TIFF, but show only a preview.
-_PREVIEWS = {".thm", ".dng", ".cr2", ".nef", ".arw", ".pef", ".iiq", ".3fr"}
+PREVIEWS = {".thm", ".dng", ".cr2", ".nef", ".arw", ".pef", ".iiq", ".3fr"}
 
 
-def walk(root: pathlib.Path, out: pathlib.Path) -> Iterator[tuple[pathlib.Path, bool]]:
+def walk(root: pathlib.Path, out: pathlib.Path | None) -> Iterator[tuple[pathlib.Path, bool]]:
   """Each visible file under `root`, and whether it is to be read, in a fixed order.
 
   A folder that cannot be listed counts as a file to read, so that it fails by name.
   """
-  top, out = root.resolve(), pathlib.Path(os.path.realpath(out))
+  top, out = root.resolve(), out and pathlib.Path(os.path.realpath(out))
   # A link to a folder above the archive would pull in all its neighbours.
   seen = {out, *top.parents} - {top}
   folders = collections.deque([root])
   while folders:
     folder = folders.popleft()
     place = folder.resolve()
-    if place in seen or place.is_relative_to(out) > top.is_relative_to(out):
+    if place in seen or (out and place.is_relative_to(out) > top.is_relative_to(out)):
       continue
     seen.add(place)
     try:
@@ -38,7 +38,7 @@ def walk(root: pathlib.Path, out: pathlib.Path) -> Iterator[tuple[pathlib.Path, 
       continue  # The outputs of another run.
     below = []
     for entry in entries:
-      if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
+      if is_hidden(entry.name):
         continue
       path = folder / entry.name
       if not _is_folder(entry):
@@ -48,6 +48,16 @@ def walk(root: pathlib.Path, out: pathlib.Path) -> Iterator[tuple[pathlib.Path, 
       else:
         below.append(path)
     folders.extendleft(reversed(below))
+
+
+def is_hidden(name: str) -> bool:
+  return name.startswith(".") or name in _SYSTEM_FOLDERS
+
+
+def starts_like_pages(head: bytes) -> bool:
+  kind = formats.sniff(head)
+  # A ZIP or a mail may carry a PDF near its start.
+  return kind is not None and (kind != "PDF" or head.startswith(b"%PDF"))
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:
@@ -62,12 +72,9 @@ def _holds_pages(path: pathlib.Path) -> bool:
   if formats.EXTENSIONS.fullmatch(path.suffix):
     return True
   try:
-    if path.suffix.lower() in _PREVIEWS or not path.is_file():
+    if path.suffix.lower() in PREVIEWS or not path.is_file():
       return False
     with path.open("rb") as file:
-      head = file.read(formats.HEAD_BYTES)
+      return starts_like_pages(file.read(formats.HEAD_BYTES))
   except OSError:
     return True
-  kind = formats.sniff(head)
-  # A ZIP or a mail may carry a PDF near its start.
-  return kind is not None and (kind != "PDF" or head.startswith(b"%PDF"))

@@ -1,0 +1,1 @@
+"""IIIF: the Presentation API, which lists pages, and the Image API, which serves them."""
