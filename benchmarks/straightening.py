@@ -9,7 +9,6 @@
 import collections
 import dataclasses
 import functools
-import json
 import pathlib
 import tempfile
 import time
@@ -204,11 +203,8 @@ def _write_symbols(method: Method, path: pathlib.Path) -> None:
 
 def _write(result: Result, kind: str) -> None:
   result = dataclasses.replace(result)  # Forgets the layout.
-  if kind == "staves":
-    json.dumps(result._staves_file(StripSettings()))
-  else:
-    for picture in [result.flat()] if kind == "flat" else result.strips(lines=kind == "strips"):
-      png.encode_pixels(picture.pixels)
+  options = outputs.Options(strips=StripSettings(lines=kind != "bare strips"))
+  list(outputs.encode(result, kind.removeprefix("bare "), options))
 
 
 def _cpu_seconds(work: Callable[[], None]) -> float:

@@ -38,7 +38,7 @@ def test_the_folder_holds_the_outputs_and_nothing_else(written):
   paths = [path for group in written.values() for path in group]
   assert set(paths[0].parent.iterdir()) == set(paths)
   for kind, extension in outputs.EXTENSIONS.items():
-    number = ".0" if kind == "layers" else ""
+    number = ".0" if kind in outputs.NUMBERED else ""
     assert written[kind][0].name == f"op. 1.{kind}{number}.{extension}"
 
 

@@ -51,6 +51,7 @@ class Record(TypedDict):
   height: NotRequired[int]
   staves: NotRequired[int]
   doubt: NotRequired[float]
+  strips: NotRequired[dict[str, Any]]
   outputs: NotRequired[dict[str, list[Stamp]]]
 
 

@@ -3,9 +3,11 @@
 import dataclasses
 import errno
 import functools
+import itertools
 import os
 import pathlib
 import time
+from collections.abc import Collection
 from typing import Literal
 
 import staffjax
@@ -16,8 +18,9 @@ from staffjax._src.archive.sources import Archive, Source
 from staffjax._src.archive.stores.store import Recorder
 from staffjax._src.archive.volume import Volume
 from staffjax._src.io.names import printable
-from staffjax._src.io.outputs import write_outputs
+from staffjax._src.io.outputs import NUMBERED, Options, write_outputs
 from staffjax._src.result import Method
+from staffjax._src.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.stopwatch import stage
 
@@ -30,6 +33,8 @@ _BAD_NAME = {
   errno.ENOTDIR,
   errno.EEXIST,
 }
+# The kinds that depend on how strips are cut.
+_WITH_STRIPS = frozenset({"strips", "staves"})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +51,7 @@ class PageWorker:
   archive: Archive
   method: Method
   kinds: tuple[str, ...]
+  strips: StripSettings
   dpi: float
   overwrite: bool
   history: manifest.History
@@ -69,8 +75,9 @@ class PageWorker:
 
   def is_done(self, volume: Volume, index: int) -> bool:
     """Whether `process` would skip the page."""
-    _, outputs = self._earlier(self._page_record(volume, index), volume)
-    return outputs.keys() >= set(self.kinds)
+    earlier, outputs = self._earlier(self._page_record(volume, index), volume)
+    missing, _ = self._plan(earlier, outputs)
+    return not missing
 
   def refuse(self, source: Source, error: InputError) -> Outcome:
     """Records a file that cannot be opened."""
@@ -82,7 +89,8 @@ class PageWorker:
   def _complete(self, record: Record, volume: Volume, index: int) -> Outcome:
     start = time.perf_counter()
     earlier, outputs = self._earlier(record, volume)
-    missing = [kind for kind in self.kinds if kind not in outputs]
+    missing, strips = self._plan(earlier, outputs)
+    outputs = {kind: files for kind, files in outputs.items() if kind not in missing}
     if earlier and not missing:
       now = earlier | {"status": "done", "source": record["source"], "outputs": outputs}
       now.pop("error", None)
@@ -110,11 +118,15 @@ class PageWorker:
       staging=self.staging,
       inputs=self._inputs,
       on_refusal=refusals.append,
-      own_image=not volume.is_image_file,
+      options=Options(strips=strips, own_image=not volume.is_image_file),
     )
     written = self.archive.out.publish(record["name"], write, self.staging)
     self._drop_stale(record["name"], written)
     outputs |= written
+    if not _WITH_STRIPS.isdisjoint(written):
+      record["strips"] = dataclasses.asdict(strips)
+    elif earlier and "strips" in earlier and not _WITH_STRIPS.isdisjoint(outputs):
+      record["strips"] = earlier["strips"]
     if volume.note:
       record["note"] = volume.note
     record["seconds"], record["outputs"] = round(time.perf_counter() - start, 3), outputs
@@ -145,15 +157,33 @@ class PageWorker:
         valid[kind] = intact
     return earlier, valid
 
+  def _plan(
+    self, earlier: Record | None, valid: Collection[str]
+  ) -> tuple[list[str], StripSettings]:
+    """The kinds to write and how to cut strips, so that the staves file fits the strips."""
+    missing = [kind for kind in self.kinds if kind not in valid]
+    before = StripSettings(**earlier["strips"]) if earlier and "strips" in earlier else None
+    if "strips" in self.kinds:
+      recut = before != self.strips
+    elif before and "strips" in valid:
+      return missing, before
+    else:
+      recut = "staves" in self.kinds and before not in (None, self.strips)
+    again = sorted(_WITH_STRIPS.intersection(valid)) if recut else []
+    return missing + again, self.strips
+
   def _drop_stale(self, name: str, written: dict[str, list[stamps.Stamp]]) -> None:
     """Deletes what an earlier run wrote beyond the files that a kind has now."""
     earlier, out = self.history.get(name), self.archive.out
     for kind, files in written.items():
+      found = [f["path"] for f in earlier.get("outputs", {}).get(kind, [])] if earlier else []
+      if kind in NUMBERED:  # After a kill, or a run of other kinds, the manifest lacks some.
+        further = (f"{name}.{kind}.{number}.png" for number in itertools.count(len(files)))
+        found += itertools.takewhile(out.has, further)
       kept = {file["path"] for file in files}
-      for file in earlier.get("outputs", {}).get(kind, []) if earlier else []:
-        path = file["path"]
+      for path in dict.fromkeys(reversed(found)):  # From the last, so that a kill leaves no gap.
         ours = path.startswith(f"{name}.{kind}.") and "/" not in path[len(name) :]
-        if ours and path not in kept and not self._is_input(path) and out.renewed(file):
+        if ours and path not in kept and not self._is_input(path):
           out.delete(path)
 
   def _is_input(self, name: str) -> bool:

@@ -19,6 +19,7 @@ from staffjax._src.io.names import printable
 from staffjax._src.io.outputs import check_kinds
 from staffjax._src.io.read import DEFAULT_DPI
 from staffjax._src.result import Method
+from staffjax._src.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, StaffjaxError
 from staffjax._src.system.machine import usable_cores
 
@@ -26,7 +27,7 @@ from staffjax._src.system.machine import usable_cores
 _PIXELS_A_WORKER = 16_000_000
 _MOST_WORKERS = 64
 _UPLOADERS = 4  # A page that waits for its upload keeps no core busy.
-_WHOLE = Shard()
+_WHOLE, _USUAL_STRIPS = Shard(), StripSettings()
 
 
 def run_archive(
@@ -34,6 +35,7 @@ def run_archive(
   method: Method,
   *,
   kinds: Iterable[str] = ("symbols",),
+  strips: StripSettings = _USUAL_STRIPS,
   overwrite: bool = False,
   dpi: float = DEFAULT_DPI,
   pages: Sequence[range] = ALL_PAGES,
@@ -76,6 +78,7 @@ def run_archive(
       archive=archive,
       method=method,
       kinds=kinds,
+      strips=strips,
       dpi=dpi,
       overwrite=overwrite,
       history=history,

@@ -6,6 +6,7 @@ DIR may be s3:// or gs:// addresses. The same command goes on where it stopped, 
 what has changed.
 
   staffjax remove scans/ --out=out --write=symbols,overlay
+  staffjax remove photos/ --out=out --write=flat,strips,staves --strip_per=system
   staffjax remove https://example.org/iiif/book/manifest.json --out=out --pages=1-20
   staffjax remove s3://library/scans --out=s3://library/out
 """
@@ -31,8 +32,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_list(
     "write",
     "symbols",
-    "Outputs, separated by commas: symbols, staff, labels, clean, overlay, staves, layers, "
-    "pixeljs, probabilities, jsomr, mung, page, mei; or all.",
+    "Outputs, separated by commas: symbols, staff, labels, clean, overlay, staves, flat, strips, "
+    "layers, pixeljs, probabilities, jsomr, mung, page, mei; or all.",
     flag_values=flags,
   )
   absl_flags.DEFINE_bool("overwrite", False, "Redo pages that are done.", flag_values=flags)
@@ -64,8 +65,35 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     lower_bound=1,
     flag_values=flags,
   )
+  _define_strip_flags(flags)
   method_flags.define_flags(flags)
   cluster_flags.define_flags(flags)
+
+
+def _define_strip_flags(flags: absl_flags.FlagValues) -> None:
+  absl_flags.DEFINE_enum(
+    "strip_per",
+    "staff",
+    ["staff", "system"],
+    "Strips: cut one for each staff, or for each system.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_float(
+    "strip_spacing", 20, "Strips: pixels between staff lines, 2 to 100.", flag_values=flags
+  )
+  absl_flags.DEFINE_float(
+    "strip_margin",
+    4,
+    "Strips: room above and below for ledger lines, in staff spacings, 0.5 to 20.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_enum(
+    "strip_lines",
+    "keep",
+    ["keep", "remove"],
+    "Strips: leave the staff lines in, or paint them out.",
+    flag_values=flags,
+  )
 
 
 def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
@@ -78,10 +106,17 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   from staffjax._src.archive.sources import find_archive, no_pages
   from staffjax._src.io.names import printable
   from staffjax._src.io.outputs import check_kinds
+  from staffjax._src.straightening.strip import StripSettings
 
   # Damaged metadata is harmless, and damaged pixels get a line of our own.
   warnings.filterwarnings("ignore", module="PIL")
   kinds = check_kinds(flags.write)
+  strips = StripSettings(
+    per=flags.strip_per,
+    spacing=flags.strip_spacing,
+    margin=flags.strip_margin,
+    lines=flags.strip_lines == "keep",
+  )
   pages = ALL_PAGES if flags.pages is None else parse_pages(flags.pages)
   job = Shard.of_slurm_array(os.environ) if flags.shard is None else Shard.parse(flags.shard)
   # Shells leave the tilde in --out=~/results alone.
@@ -96,15 +131,19 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     process, processes = 0, 1
   shard = Shard(job.index * processes + process, job.count * processes)
   why = _why_sharded(flags.shard, job.count, process, processes)
-  method = method_flags.load_method(flags.method, flags)
-  if shard.count > 1:
-    print(progress.shard_plan(shard, why, archive), file=sys.stderr)
 
-  with _stop_on_signal() as stop, progress.show_progress() as watch:
+  with contextlib.ExitStack() as stack:
+    # Before the model loads: joining a cluster has left a handler of JAX's that swallows SIGTERM.
+    stop = stack.enter_context(_stop_on_signal())
+    method = method_flags.load_method(flags.method, flags)
+    if shard.count > 1:
+      print(progress.shard_plan(shard, why, archive), file=sys.stderr)
+    watch = stack.enter_context(progress.show_progress())
     tally = run_archive(
       archive,
       method,
       kinds=kinds,
+      strips=strips,
       overwrite=flags.overwrite,
       dpi=flags.dpi,
       pages=pages,

@@ -1,5 +1,6 @@
 """The kinds of output, their file names, and writing them whole or not at all."""
 
+import dataclasses
 import importlib
 import json
 import pathlib
@@ -12,12 +13,14 @@ from staffjax._src.io.overlay import encode_overlay, render_overlay
 from staffjax._src.io.png import encode_labels
 from staffjax._src.io.probabilities import encode_zarr
 from staffjax._src.result import Result
-from staffjax._src.staves.json_format import staves_to_json
+from staffjax._src.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.stopwatch import stage
 
 __all__ = [
   "EXTENSIONS",
+  "NUMBERED",
+  "Options",
   "check_kinds",
   "encode",
   "encode_labels",
@@ -32,6 +35,8 @@ EXTENSIONS = {
   "clean": "png",
   "overlay": "jpg",
   "staves": "json",
+  "flat": "png",
+  "strips": "png",
   "layers": "png",
   "pixeljs": "zip",
   "probabilities": "zarr",
@@ -40,6 +45,22 @@ EXTENSIONS = {
   "page": "xml",
   "mei": "mei",
 }
+# Kinds of any number of files: `<stem>.<kind>.0.png`, and so on.
+NUMBERED = ("layers", "strips")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options:
+  """Attributes:
+  strips: How strips are cut, in their own files and in the staves file.
+  own_image: The page is no image file of its own, so PAGE XML needs one written beside it.
+  """
+
+  strips: StripSettings = dataclasses.field(default_factory=StripSettings)
+  own_image: bool = False
+
+
+_USUAL = Options()
 
 
 def check_kinds(kinds: Iterable[str]) -> tuple[str, ...]:
@@ -52,19 +73,23 @@ def check_kinds(kinds: Iterable[str]) -> tuple[str, ...]:
   return tuple(dict.fromkeys(names))
 
 
-def encode(result: Result, kind: str, image_stem: str | None = None) -> Iterator[tuple[str, bytes]]:
-  """The files of one kind: what follows the stem in each one's path, and its content.
-
-  With `image_stem`, PAGE XML comes with a picture of the page under that stem, and names it.
-  """
+def encode(
+  result: Result, kind: str, options: Options = _USUAL, stem: str = ""
+) -> Iterator[tuple[str, bytes]]:
+  """The files of one kind: what follows `stem` in each one's name, and its content."""
   ending = f".{kind}.{EXTENSIONS[kind]}"
   if kind == "layers":
     for number, layer in enumerate(layers.encode_layers(result)):
       yield f".layers.{number}.png", layer
-  elif kind == "page" and image_stem:
+  elif kind == "strips":
+    for number, strip in enumerate(result.strips(**dataclasses.asdict(options.strips))):
+      yield f".strips.{number}.png", png.encode_pixels(strip.pixels)
+  elif kind == "staves":
+    yield ending, json.dumps(result._staves_file(options.strips)).encode() + b"\n"
+  elif kind == "page" and options.own_image:
     from staffjax._src.io.staff_formats import page
 
-    yield ending, page.encode(result, f"{image_stem}.page.png")
+    yield ending, page.encode(result, f"{stem}.page.png")
     yield ".page.png", png.encode_pixels(result._page.pixels, result._page.dpi)
   elif kind == "probabilities":
     for key, content in encode_zarr(result).items():
@@ -81,7 +106,7 @@ def write_outputs(
   staging: pathlib.Path | None = None,
   inputs: frozenset[str] = frozenset(),
   on_refusal: Callable[[InputError], None] | None = None,
-  own_image: bool = False,
+  options: Options = _USUAL,
 ) -> dict[str, list[pathlib.Path]]:
   """Writes `<stem>.<kind>.<ext>` for each kind, and returns the paths by kind.
 
@@ -92,7 +117,6 @@ def write_outputs(
     inputs: Resolved paths that must not be replaced.
     on_refusal: Told of a format that cannot express this page; the other kinds are then written.
       Without it, the error is raised.
-    own_image: The page is no image file of its own, so PAGE XML needs one written beside it.
   """
   stem.parent.mkdir(parents=True, exist_ok=True)
   with tempfile.TemporaryDirectory(".partial", ".", staging or stem.parent) as name:
@@ -101,7 +125,7 @@ def write_outputs(
     for kind in kinds:
       try:
         with stage("encode"):
-          endings[kind] = _write_kind(result, kind, folder, stem.name if own_image else None)
+          endings[kind] = _write_kind(encode(result, kind, options, stem.name), folder)
       except InputError as error:
         if on_refusal is None:
           raise
@@ -120,11 +144,9 @@ def write_outputs(
   return {kind: [targets[ending] for ending in group] for kind, group in endings.items()}
 
 
-def _write_kind(
-  result: Result, kind: str, folder: pathlib.Path, image_stem: str | None
-) -> list[str]:
+def _write_kind(files: Iterable[tuple[str, bytes]], folder: pathlib.Path) -> list[str]:
   endings = []
-  for ending, content in encode(result, kind, image_stem):
+  for ending, content in files:
     path = folder / f"new{ending}"
     if path.parent != folder:
       path.parent.mkdir(parents=True, exist_ok=True)
@@ -146,9 +168,8 @@ def _encode_file(result: Result, kind: str) -> bytes:
       return png.encode_pixels(result.clean(), dpi)
     case "overlay":
       return encode_overlay(result)
-    case "staves":
-      height, width = result.labels.shape
-      return json.dumps(staves_to_json(result.staves, width, height)).encode() + b"\n"
+    case "flat":
+      return png.encode_pixels(result.flat().pixels, dpi)
     case "pixeljs":
       return layers.encode_pixeljs(result)
     case _:

@@ -37,6 +37,10 @@ class BucketStore:
     found = (e.key[len(self._prefix) :] for e in self._entries(prefix))
     return [name for name in found if "/" not in name[len(prefix) :]]
 
+  def has(self, name: str) -> bool:
+    found, _ = self._bucket.entries(self._prefix + name, most=1)
+    return any(entry.key == self._prefix + name for entry in found)
+
   def read(self, name: str) -> bytes:
     file = io.BytesIO()
     self._bucket.download(self._prefix + name, file)

@@ -30,6 +30,9 @@ class FolderStore:
     except (FileNotFoundError, NotADirectoryError):
       return []
 
+  def has(self, name: str) -> bool:
+    return os.path.isfile(self.folder / name)  # noqa: PTH113 - Path's raises on a long name.
+
   def read(self, name: str) -> bytes:
     return (self.folder / name).read_bytes()
 

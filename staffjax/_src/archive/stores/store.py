@@ -37,6 +37,9 @@ class Store(Protocol):
   def names(self, prefix: str) -> list[str]:
     """The files whose names begin with `prefix`, in the folder that it ends in."""
 
+  def has(self, name: str) -> bool:
+    """Whether there is such a file."""
+
   def read(self, name: str) -> bytes: ...
 
   def write(self, name: str, content: bytes) -> None:
