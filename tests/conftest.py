@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import pathlib
 import tempfile
@@ -16,10 +17,23 @@ settings.load_profile("seeded")
 ROOT = pathlib.Path(__file__).parents[1]
 
 
+@dataclasses.dataclass(frozen=True)
+class RealData:
+  """`real_data / "SET/..."` is a path. It skips the test if that set was not built."""
+
+  folder: pathlib.Path
+
+  def __truediv__(self, part):
+    name = pathlib.Path(part).parts[0]
+    if not (self.folder / name).is_dir():
+      pytest.skip(f"no {name} set in {self.folder}")
+    return self.folder / part
+
+
 @pytest.fixture(scope="session")
 def real_data():
   """Real pages, which the project cannot ship. Set STAFFJAX_DATA to their folder."""
   folder = pathlib.Path(os.environ.get("STAFFJAX_DATA", ROOT.parent / "shared" / "data"))
   if not folder.is_dir():
     pytest.skip("no real pages here")
-  return folder
+  return RealData(folder)
