@@ -98,6 +98,23 @@ def test_a_file_that_was_changed_is_named_and_left_alone(entries, tmp_path, caps
   assert built(tmp_path)["f1"] == b"mine"
 
 
+@pytest.mark.parametrize("make", [os.mkdir, lambda path: path.symlink_to("unmounted")])
+def test_what_cannot_be_read_is_named_and_the_rest_is_built(make, entries, tmp_path, capsys):
+  (tmp_path / "data/paper").mkdir(parents=True)
+  make(tmp_path / "data/paper/f0")
+  assert data(tmp_path) == 1
+  out, err = capsys.readouterr()
+  assert "f0: it cannot be read" in err and "2 built, 0 there already, 1 failed" in out
+
+
+@pytest.mark.parametrize("file", ["data", "data/paper"])
+def test_a_file_in_a_folders_place_is_a_wrong_call(file, entries, tmp_path, capsys):
+  (tmp_path / file).parent.mkdir(exist_ok=True)
+  (tmp_path / file).write_text("mine")
+  assert data(tmp_path) == 2
+  assert f"{tmp_path / file}: it is a file" in capsys.readouterr().err
+
+
 def test_a_commit_that_is_gone_gives_only_the_files_that_are_the_same(
   entries, mirrors, tmp_path, capsys
 ):
@@ -125,10 +142,12 @@ def test_without_git_it_says_so(entries, tmp_path, monkeypatch, capsys):
   assert "git is not installed" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("sets", ["engraved", "paper,../up", ""])
-def test_an_unknown_set_is_told_the_choices(sets, tmp_path, capsys):
+@pytest.mark.parametrize(
+  ("sets", "fault"), [("engraved", "no public copy"), ("paper,../up", "unknown"), ("", "unknown")]
+)
+def test_an_unknown_set_is_told_the_choices(sets, fault, tmp_path, capsys):
   assert data(tmp_path, sets) == 2
-  assert "Choose from handwritten" in capsys.readouterr().err
+  assert re.search(f"{fault}.*Choose from handwritten", capsys.readouterr().err)
   assert not (tmp_path / "data").exists()
 
 

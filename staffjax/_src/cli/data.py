@@ -21,6 +21,10 @@ from staffjax._src.system.errors import UsageError
 
 _T = TypeVar("_T")
 _SECONDS_BETWEEN_LINES = 10
+_WITHOUT_SOURCE = {
+  "engraved": "has no public copy, but `staffjax synth --scores` engraves pages of its kind",
+  **dict.fromkeys(("hard", "file-forms", "scans"), "has no public copy"),
+}
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -34,8 +38,12 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   names = list(CREDITS if flags.sets is None else dict.fromkeys(flags.sets or [""]))
   for name in names:
     if name not in CREDITS:
-      raise UsageError(f"--sets: {name!r} is unknown. Choose from {', '.join(CREDITS)}.")
-  out = pathlib.Path(flags.out)
+      fault = _WITHOUT_SOURCE.get(name, "is unknown")
+      raise UsageError(f"--sets: {name!r} {fault}. Choose from {', '.join(CREDITS)}.")
+  out = pathlib.Path(flags.out).expanduser()
+  for path in (*out.parents, out, *(out / name for name in names)):
+    if path.exists() and not path.is_dir():
+      raise UsageError(f"{path}: it is a file, where --out needs a folder. Give another --out.")
   cache = out / ".staffjax-sources"
   unfinished = [name for name in names if not _build(name, out / name, cache / name)]
   if cache.is_dir() and not any(cache.iterdir()):

@@ -5,6 +5,7 @@ import dataclasses
 import fnmatch
 import io
 import itertools
+import os
 import pathlib
 from collections.abc import Iterator, Sequence
 from typing import Literal
@@ -44,12 +45,10 @@ def build_set(
   missing: dict[Source, list[Entry]] = {}
   for entry in entries:
     path = folder / entry.file
-    if not path.exists():
-      missing.setdefault(entry.source, []).append(entry)
-    elif match := _compare(path.read_bytes(), entry):
-      yield Outcome(match=match, kept=True)
+    if os.path.lexists(path):
+      yield _check(path, entry)
     else:
-      yield Outcome(match=None, note=f"{path}: it fails its check. Move it away to build it anew.")
+      missing.setdefault(entry.source, []).append(entry)
   for source, wanted in missing.items():
     done = 0
     try:
@@ -69,6 +68,16 @@ def write_sources(entries: Sequence[Entry], path: pathlib.Path) -> None:
     source, paths = entry.source, " | ".join(entry.paths)
     writer.writerow([entry.file, source.repository, source.commit, paths, source.terms][:columns])
   write_text(path, table.getvalue())
+
+
+def _check(path: pathlib.Path, entry: Entry) -> Outcome:
+  try:
+    if match := _compare(path.read_bytes(), entry):
+      return Outcome(match=match, kept=True)
+    fault = "it fails its check"
+  except OSError as error:
+    fault = f"it cannot be read ({error.strerror or error})"
+  return Outcome(match=None, note=f"{path}: {fault}. Move it away to build it anew.")
 
 
 def _build_from(
