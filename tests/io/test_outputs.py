@@ -65,6 +65,12 @@ def test_pillow_reads_any_mask_back(mask):
   np.testing.assert_array_equal(Image.open(io.BytesIO(png.encode_mask(mask.T))), ~mask.T)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (7, 1, 3), (1, 9, 4), (700, 800, 3)])
+def test_pillow_reads_any_pixels_back(shape):
+  pixels = np.random.default_rng(0).integers(256, size=shape, dtype=np.uint8).swapaxes(0, 1)
+  np.testing.assert_array_equal(Image.open(io.BytesIO(png.encode_pixels(pixels))), pixels)
+
+
 def test_the_overlay_tells_layers_apart_and_draws_the_traced_lines():
   picture = outputs.render_overlay(RESULT).astype(int)
   assert [picture[index == LABELS].mean(axis=0).argmax() for index in (1, 2, 3)] == [0, 2, 1]

@@ -4,7 +4,6 @@ import io
 import struct
 import zlib
 
-import cv2
 import numpy as np
 from jaxtyping import UInt8
 from PIL import Image
@@ -21,7 +20,8 @@ PALETTE = np.array([*_CLASS_COLOURS, *_FURTHER_COLOURS * 63], np.uint8)
 PALETTE[label.UNLABELLED] = 160
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_HEADER_END = 33
+_HEADER_END, _CHUNK, _FILTER_UP = 33, 1 << 20, 2
+_COLOUR_TYPES = {1: 0, 3: 2, 4: 6}  # By the number of channels.
 _INCHES_A_METRE = 1 / 0.0254
 
 
@@ -31,15 +31,7 @@ def encode_mask(ink: Mask, dpi: Dpi = None) -> bytes:
   rows = np.zeros((height, 1 + (width + 7) // 8), np.uint8)  # Each starts with its filter: none.
   np.invert(np.packbits(ink, axis=1), out=rows[:, 1:])
   deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
-  return b"".join(
-    [
-      _SIGNATURE,
-      _chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 1, 0, 0, 0, 0)),
-      _resolution(dpi),
-      _chunk(b"IDAT", deflate.compress(rows.data) + deflate.flush()),
-      _chunk(b"IEND", b""),
-    ]
-  )
+  return _file(width, height, 1, 0, dpi, deflate.compress(rows.data) + deflate.flush())
 
 
 def decode_bilevel(data: bytes) -> Gray | None:
@@ -65,15 +57,26 @@ def encode_labels(labels: label.Labels, dpi: Dpi = None) -> bytes:
 
 
 def encode_pixels(pixels: UInt8[np.ndarray, "height width *channels"], dpi: Dpi = None) -> bytes:
-  """Gray, RGB or RGBA."""
-  if pixels.ndim == 3:
-    pixels = cv2.cvtColor(
-      pixels, cv2.COLOR_RGB2BGR if pixels.shape[2] == 3 else cv2.COLOR_RGBA2BGRA
-    )
-  encoded, data = cv2.imencode(".png", pixels)
-  if not encoded:
-    raise ValueError(f"a picture of shape {pixels.shape} does not fit a PNG")
-  return b"".join([data[:_HEADER_END], _resolution(dpi), data[_HEADER_END:]])
+  """Gray, RGB or RGBA. On a scan, libdeflate takes a third of the time of OpenCV's zlib."""
+  import imagecodecs
+
+  height, width = pixels.shape[:2]
+  plain = pixels.reshape(height, -1)
+  rows = np.empty((height, 1 + plain.shape[1]), np.uint8)
+  rows[:, 0], rows[0, 1:] = _FILTER_UP, plain[0]
+  np.subtract(plain[1:], plain[:-1], out=rows[1:, 1:])
+  colour_type = _COLOUR_TYPES[plain.shape[1] // width]
+  data = imagecodecs.deflate_encode(rows, level=1)  # type: ignore[arg-type]
+  return _file(width, height, 8, colour_type, dpi, data)
+
+
+def _file(
+  width: int, height: int, bits: int, colour_type: int, dpi: Dpi, data: bytes | bytearray
+) -> bytes:
+  header = _chunk(b"IHDR", struct.pack(">II5B", width, height, bits, colour_type, 0, 0, 0))
+  # Some readers refuse a chunk of many megabytes.
+  body = (_chunk(b"IDAT", data[at : at + _CHUNK]) for at in range(0, len(data), _CHUNK))
+  return b"".join([_SIGNATURE, header, _resolution(dpi), *body, _chunk(b"IEND", b"")])
 
 
 def _resolution(dpi: Dpi) -> bytes:
@@ -83,6 +86,6 @@ def _resolution(dpi: Dpi) -> bytes:
   return _chunk(b"pHYs", struct.pack(">IIB", x, y, 1))
 
 
-def _chunk(name: bytes, content: bytes) -> bytes:
+def _chunk(name: bytes, content: bytes | bytearray) -> bytes:
   body = name + content
   return struct.pack(">I", len(content)) + body + struct.pack(">I", zlib.crc32(body))
