@@ -171,10 +171,13 @@ def test_pages_and_shards_pick_canvases_and_fetch_no_other(library, out, local):
   assert len(image_requests(library)) == 5
 
 
-def test_books_of_one_title_stay_apart_and_a_saved_manifest_works(library, out, local, tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_books_of_one_title_stay_apart_and_a_saved_manifest_works(
+  library, out, local, tmp_path, encoding
+):
   assert remove(library.book([library.plain(page(0))]), out) == 0
   library.book([library.plain(page(1))], path="/other")
-  (tmp_path / "saved.json").write_text(json.dumps(library.files["/other"]), "utf-8-sig")
+  (tmp_path / "saved.json").write_text(json.dumps(library.files["/other"]), encoding)
   assert remove(tmp_path / "saved.json", out) == 0
   assert sorted(in_order(out)) == sorted(local[:2])
 

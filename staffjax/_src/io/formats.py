@@ -1,5 +1,6 @@
 """Tells a file's format from its first bytes, since extensions lie."""
 
+import json
 import re
 
 HEAD_BYTES = 1024
@@ -26,7 +27,7 @@ EXTENSIONS = re.compile(
 
 
 def is_json(head: bytes) -> bool:
-  return head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
+  return head.decode(json.detect_encoding(head), "replace").lstrip().startswith("{")
 
 
 def sniff(head: bytes) -> str | None:
