@@ -122,3 +122,17 @@ def test_a_terminal_gets_a_bar_and_a_log_plain_lines(scans, tmp_path, capsys):
   remove(scans / "0", tmp_path / "log")
   log = capsys.readouterr().err
   assert log.startswith("1/17 pages, ") and log.endswith(" left\n") and "\x1b" not in log
+
+
+@pytest.mark.slow
+def test_a_signal_is_not_lost_between_joining_a_cluster_and_the_first_page(scans, tmp_path):
+  signalled_while_loading = (
+    "import os, signal; from staffjax._src.cli import main, method_flags as m;"
+    "load = m.load_method;"
+    "m.load_method = lambda *a: (os.kill(os.getpid(), signal.SIGTERM), load(*a))[1]; main.main()"
+  )
+  with socket.create_server(("127.0.0.1", 0)) as spare:
+    cluster = f"--coordinator=127.0.0.1:{spare.getsockname()[1]}", "--num_processes=1"
+  call = arguments(scans, tmp_path, *cluster, "--process_id=0")
+  process = subprocess.run([sys.executable, "-c", signalled_while_loading, *call], timeout=120)
+  assert process.returncode == 143 and not contents(tmp_path)
