@@ -6,6 +6,8 @@ import cv2
 import numpy as np
 from jaxtyping import Bool, UInt8
 
+from staffjax._src.pages.polarity import is_negative
+
 Gray = UInt8[np.ndarray, "height width"]
 Pixels = UInt8[np.ndarray, "height width *rgb"]
 Mask = Bool[np.ndarray, "height width"]
@@ -41,7 +43,7 @@ class Page:
     two_tone = _as_bilevel(gray)
     if two_tone is not None:
       gray = two_tone
-    negative = _is_negative(gray)
+    negative = is_negative(gray)
     return cls(
       pixels=pixels,
       gray=cv2.bitwise_not(gray) if negative else gray,
@@ -71,18 +73,3 @@ def _as_bilevel(gray: Gray) -> Gray | None:
   if high - low > 1 and cv2.countNonZero(cv2.inRange(gray, low + 1, high - 1)):
     return None
   return gray if (low, high) == (0, 255) else cv2.threshold(gray, low, 255, cv2.THRESH_BINARY)[1]
-
-
-def _is_negative(gray: Gray, run: int = 96, lines: int = 64) -> bool:
-  """Ink is what stands out from its surroundings, so frames and dark desks do not count."""
-  skew = 0.0
-  for image in (gray, gray.T):
-    sample = image[:: max(1, len(image) // lines)]
-    length = min(run, sample.shape[1])
-    runs = sample[:, : sample.shape[1] // length * length].reshape(-1, length).astype(np.float32)
-    # A run with unlike ends crosses an edge between two areas, which has no polarity.
-    runs = runs[np.abs(runs[:, 0] - runs[:, -1]) < 64]
-    if len(runs):
-      residual = runs - np.sort(runs, axis=1)[:, length // 2, None]
-      skew += float((residual * residual * residual).sum())
-  return skew > 0 if skew else bool(gray[::4, ::4].mean() < 128)
