@@ -121,6 +121,17 @@ def test_tablature_keeps_its_sixth_line_where_letters_hide_the_inner_ones():
   assert_found(labels, truth)
 
 
+@pytest.mark.parametrize("covered", [[0], [0, 1], [1, 3], [3, 4]])
+def test_lines_under_beams_still_count(covered):
+  truth = [staff(40), staff(200)]
+  labels = draw(truth)
+  for top in (40, 200):
+    for line in covered:
+      row = top + 14 * line
+      labels[row - 3 : row + 5, 60:765][:, np.arange(705) % 120 < 110] = label.SYMBOL
+  assert_found(labels, truth)
+
+
 def test_a_large_initial_does_not_part_a_staff():
   truth = [staff(40), staff(200)]
   labels = draw(truth)

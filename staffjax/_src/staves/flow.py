@@ -48,9 +48,14 @@ class Flow:
   def y(self, x: Values, level: Values) -> Values:
     """The inverse of `level`."""
     y = level
-    for _ in range(5):
+    for _ in range(3):
       y = level + self._drop_at(x, y)
     return y
+
+  def rows(self, x: Values, levels: Values) -> Float[np.ndarray, "levels points"]:
+    """The y of each of `levels` at each `x`. Faster than `y`, as it works on the grid's columns."""
+    grid = np.arange(self.drop.shape[1]) * self.cell
+    return np.array([np.interp(x, grid, row) for row in self.y(grid, levels[:, None])])
 
   def _drop_at(self, x: Values, y: Values) -> Values:
     rows, columns = self.drop.shape

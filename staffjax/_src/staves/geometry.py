@@ -67,7 +67,9 @@ def reading_order(staves: Sequence[Staff], *, columns: bool = True) -> tuple[Sta
   half = np.array([max(s.spacing * len(s.lines) / 2, 4 * s.thickness, 1) for s in staves])
   boxes = np.stack([ends[:, 0, 0], ends[:, 1, 0], middle - half, middle + half], axis=1)
   everything = np.arange(len(staves))
-  order = _by_columns(boxes, everything) if columns else _by_rows(boxes)
+  # Where all staves share some x, there is no gutter to look for.
+  side_by_side = columns and boxes[:, 0].max() > boxes[:, 1].min()
+  order = _by_columns(boxes, everything) if side_by_side else _by_rows(boxes)
   return tuple(staves[index] for index in order)
 
 

@@ -40,6 +40,13 @@ class Line:
     return max(common, 0.0) / max(self.right - self.left, 1.0)
 
 
+def extent(lines: list[Line]) -> tuple[float, float]:
+  """Two lines must agree on an end, so that one stray stroke does not stretch the staff."""
+  seen = [line for line in lines if line.support]
+  rank = int(len(seen) >= 3)
+  return sorted(line.left for line in seen)[rank], sorted(line.right for line in seen)[-1 - rank]
+
+
 def collect_lines(page: Strokes, strokes: Indices) -> list[Line]:
   """Collects strokes into lines, from top to bottom."""
   strokes = strokes[np.argsort(page.line[strokes], kind="stable")]
@@ -110,4 +117,13 @@ def _parts_staves(
   span = max(line.right for line in side) - min(line.left for line in side) + page.step
   trust = min(1.0, max(line.support for line in side) * page.step / span / 0.8) ** 2
   width, bare = width * trust, bare * trust
-  return bool(width >= _HUGE or bare >= _WIDE or (square and width >= _GUTTER))
+  if width >= _HUGE or bare >= _WIDE or (square and width >= _GUTTER):
+    return True
+  # A coda's clef hides the ends of its lines, but the staff before it is closed.
+  return bool(fewest >= 4 and bare >= _GUTTER and _ends_in_barline(page, levels, start))
+
+
+def _ends_in_barline(page: Strokes, levels: np.ndarray, end: float) -> bool:
+  x = end + np.arange(-2 * page.unit, 2 * page.unit)
+  across = np.linspace(levels[0], levels[-1], 3 * len(levels) - 2)
+  return bool(page.symbols_at(x, page.flow.rows(x, across)).all(axis=0).any())

@@ -6,16 +6,9 @@ The less a group of lines is like the page's other staves, the longer and cleare
 import numpy as np
 
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.lines import Line
+from staffjax._src.staves.lines import Line, extent
 from staffjax._src.staves.staff import Staff
 from staffjax._src.staves.strokes import Strokes
-
-
-def extent(lines: list[Line]) -> tuple[float, float]:
-  """Two lines must agree on an end, so that one stray stroke does not stretch the staff."""
-  seen = [line for line in lines if line.support]
-  rank = int(len(seen) >= 3)
-  return sorted(line.left for line in seen)[rank], sorted(line.right for line in seen)[-1 - rank]
 
 
 def fill(page: Strokes, lines: list[Line]) -> float:
@@ -31,15 +24,46 @@ def is_long_enough(page: Strokes, lines: list[Line], usual: int) -> bool:
   share = fill(page, lines)
   shown = share * (right - left)
   if len(lines) <= 3:
-    return shown >= 8 * page.unit and share >= 0.4
+    return shown >= 8 * page.unit and share >= (0.4 if len(lines) > 1 else 0.2)
   spacing = (lines[-1].level - lines[0].level) / (len(lines) - 1)
   return right - left >= 2.5 * spacing and shown >= (1.5 if len(lines) == usual else 4) * spacing
 
 
 def is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
-  """Ledger lines and the ruling for a text run close to a staff. One of few lines would not."""
+  """Ledger lines and the ruling for a text run close to a staff. Another staff would not."""
   gap = max(lines[0].level - staff[-1].level, staff[0].level - lines[-1].level)
-  return len(lines) < 3 and gap < 2.5 * page.unit and lines[0].share_within(*extent(staff)) > 0.5
+  seen = [line for line in lines if line.support]
+  reach = 2.8 if len(seen) < 3 else 1.3 if len(seen) < len(staff) else 0
+  return gap < reach * page.unit and seen[0].share_within(*extent(staff)) > 0.5
+
+
+def is_in_line(page: Strokes, staff: Staff, others: list[Staff]) -> bool:
+  """A staff of one or two lines shares an end with the fuller ones. A bracket or slur does not."""
+  fuller = [other.lines[0][[0, -1], 0] for other in others if len(other.lines) > 3]
+  if not fuller:
+    return True
+  ends = staff.ends[:, 0]
+  longest = np.ptp(fuller, axis=1).max()
+  shares_an_end = np.abs(np.array(fuller) - ends).min() < 2 * page.unit
+  return bool(ends[1] - ends[0] > (0.3 if shares_an_end else 0.75) * longest)
+
+
+def is_grid(page: Strokes, lines: list[Line]) -> bool:
+  """Chord grids have uprights about as close together as their frets, from the top to the foot."""
+  if len(lines) < 3:
+    return False
+  left, right = extent(lines)
+  spacing = (lines[-1].level - lines[0].level) / (len(lines) - 1)
+  shown = fill(page, lines) * (right - left) / spacing
+  if shown > 16:
+    return False
+  x = np.arange(left - spacing, right + spacing)
+  spaces = lines[0].level + spacing * (np.arange(2 * len(lines) - 1) / 2 + 0.25)
+  spaces[-1] += 0.2 * spacing
+  ink = page.labels_at(x, page.flow.rows(x, spaces)) > 0
+  ink = ink[:, 1:] | ink[:, :-1]
+  upright = (ink[:-1].mean(axis=0) > 0.8) & ~ink[-1]
+  return bool(np.count_nonzero(upright[1:] > upright[:-1]) >= max(4, 0.7 * shown))
 
 
 def is_clear_enough(page: Strokes, staff: Staff, clarity: float, usual: int) -> bool:
@@ -47,7 +71,8 @@ def is_clear_enough(page: Strokes, staff: Staff, clarity: float, usual: int) -> 
   if not _has_clear_spaces(page, staff):
     return False
   if len(staff.lines) < 3:
-    return clarity >= 0.6 and (_is_crossed(page, staff) or _has_no_symbols(page))
+    shows = clarity >= 0.6 or _is_unbroken(page, staff)
+    return shows and (_is_crossed(page, staff) or _has_no_symbols(page))
   if len(staff.lines) == 3:
     return clarity >= 0.5 and (_holds_notes(page, staff) or _has_no_symbols(page))
   # Faded lines with notes on them are a staff. Without notes they show through from overleaf.
@@ -69,6 +94,13 @@ def _has_clear_spaces(page: Strokes, staff: Staff) -> bool:
   x, y = np.concatenate(staff.lines).T
   rows = np.rint(y + (staff.spacing or page.unit) / 2).clip(0, len(page.labels) - 1)
   return bool(np.mean(page.labels[rows.astype(int), x.astype(int)] == label.STAFF) < 0.25)
+
+
+def _is_unbroken(page: Strokes, staff: Staff) -> bool:
+  """Inked all along, whether as staff or as symbol."""
+  x = np.arange(staff.ends[0, 0], staff.ends[1, 0], page.step)
+  y = np.interp(x, *staff.lines[0].T) + np.arange(-1, 2)[:, None]
+  return bool(page.labels_at(x, y).any(axis=0).mean() > 0.9)
 
 
 def _holds_notes(page: Strokes, staff: Staff) -> bool:

@@ -1,5 +1,6 @@
 """Finds strokes, the unbroken pieces of staff line, and joins them into lines."""
 
+import bisect
 import dataclasses
 
 import cv2
@@ -7,7 +8,8 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.staves.flow import Flow, Values
-from staffjax._src.staves.runs import Indices, Runs, nearest, period_votes
+from staffjax._src.staves.measures import is_symbol, measure
+from staffjax._src.staves.runs import Indices, Runs, nearest
 
 # Lengths are in units: about one staff spacing.
 _BINS = 8  # levels told apart in a unit
@@ -25,8 +27,7 @@ class Strokes:
   Attributes:
     labels: The page.
     flow: Converts between y and level.
-    spacing: The page's commonest staff spacing; 0 if no lines repeat.
-    usual_thickness: The page's commonest line thickness.
+    spacing, widest: As in `Measures`.
     unit: The scale of all tolerances: the spacing, within limits.
     step: Distance between the columns that were read.
     x, level, thickness: For each point, in order of stroke and x.
@@ -37,7 +38,7 @@ class Strokes:
   labels: label.Labels
   flow: Flow
   spacing: float
-  usual_thickness: float
+  widest: float
   unit: float
   step: int
   x: Values
@@ -54,29 +55,28 @@ class Strokes:
     count = self.count[strokes]
     return np.arange(count.sum()) + np.repeat(self.first[strokes] - count.cumsum() + count, count)
 
-  def symbols_at(self, x: Values, y: Values) -> np.ndarray:
-    """True where a symbol lies; False outside the page."""
+  def labels_at(self, x: Values, y: Values) -> np.ndarray:
+    """Background outside the page."""
     height, width = self.labels.shape
     row, column = np.rint(y).astype(int), np.rint(x).astype(int)
     inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
-    found = self.labels[row * inside, column * inside]
-    return inside & (found >= label.SYMBOL) & (found != label.UNLABELLED)
+    return self.labels[row * inside, column * inside] * inside
 
-
-def widest_spacing(thickness: float) -> float:
-  """Lines of this thickness that are further apart are staves of one line each."""
-  return min(20 + 30 * thickness, max(110, 16 * thickness))
+  def symbols_at(self, x: Values, y: Values) -> np.ndarray:
+    return is_symbol(self.labels_at(x, y))
 
 
 def find_strokes(labels: label.Labels) -> Strokes | None:
   """None if the staff layer holds nothing like a line."""
-  measures = _measure(labels)
+  measures = measure(labels)
   if measures is None:
     return None
-  spacing, thickness = measures
+  spacing, thickness = measures.spacing, measures.thickness
   unit = max(6.0, min(spacing or 10 * thickness, 24 + 8 * thickness))
-  step = max(2, round(unit / 4))
-  runs = _staff_runs(labels, step)
+  # Whole lines on a large page need fewer columns than broken ones.
+  sparse = measures.regular > 0.6 and labels.shape[1] > 80 * unit
+  step = max(2, round(unit / (2 if sparse else 4)))
+  runs = Runs.of(np.ascontiguousarray(labels[:, ::step]) == label.STAFF)
   if not len(runs):
     return None
   x, y = runs.column * float(step), runs.centre
@@ -85,7 +85,9 @@ def find_strokes(labels: label.Labels) -> Strokes | None:
   level = flow.level(x, y)
   order, count = _unbroken(x, level, unit, step)
   if _drift(level[order], count) > _MAX_DRIFT * unit:
-    flow = _flow_along(x[order], y[order], count, labels.shape, unit) or flow
+    flow = (
+      _flow_along(x[order], y[order], count, labels.shape, unit, round(2 * unit / step)) or flow
+    )
     level = flow.level(x, y)
     order, count = _unbroken(x, level, unit, step)
   if not len(count):
@@ -94,13 +96,13 @@ def find_strokes(labels: label.Labels) -> Strokes | None:
   x, level = x[order], level[order]
   last = count.cumsum()
   first = last - count
-  total, tip = np.r_[0, level.cumsum()], np.minimum(count, 12)
+  total, tip = np.r_[0, level.cumsum()], np.minimum(count, round(3 * unit / step))
   head, tail = (total[first + tip] - total[first]) / tip, (total[last] - total[last - tip]) / tip
   return Strokes(
     labels=labels,
     flow=flow,
     spacing=spacing,
-    usual_thickness=thickness,
+    widest=measures.widest,
     unit=unit,
     step=step,
     x=x,
@@ -129,7 +131,7 @@ def _rough_flow(
 
 
 def _flow_along(
-  x: Values, y: Values, count: Indices, shape: tuple[int, int], unit: float, apart: int = 8
+  x: Values, y: Values, count: Indices, shape: tuple[int, int], unit: float, apart: int
 ) -> Flow | None:
   """From points some way `apart` on one stroke, which ragged edges and specks disturb less."""
   stroke = np.repeat(np.arange(len(count)), count)
@@ -157,30 +159,6 @@ def _drift(level: Values, count: Indices) -> float:
     return 0.0
   mean = np.add.reduceat(level, count.cumsum() - count) / count
   return float(np.abs(level - np.repeat(mean, count)).mean())
-
-
-def _staff_runs(labels: label.Labels, step: int) -> Runs:
-  columns = np.ascontiguousarray(labels[:, ::step])
-  return Runs.of(columns == label.STAFF)
-
-
-def _measure(labels: label.Labels) -> tuple[float, float] | None:
-  """The page's commonest spacing, or 0, and its line thickness."""
-  runs = _staff_runs(labels, max(1, labels.shape[1] // 96))
-  if not len(runs):
-    return None
-  thickness = float(np.median(runs.length))
-  below = np.r_[0, period_votes(runs).cumsum()]
-  period = np.arange(min(len(below) - 1, int(widest_spacing(thickness)) + 1))
-  reach = 1 + period // 10
-  votes = below[np.minimum(period + reach + 1, len(below) - 1)] - below[(period - reach).clip(0)]
-  # Specks repeat too, but at short distances, and so vote with less weight.
-  spacing = int((votes * np.sqrt(period)).argmax())
-  if votes[spacing] < max(5, 0.02 * len(runs)):
-    return 0.0, thickness
-  periods = runs.periods()
-  regular = np.abs(periods - spacing) <= 1 + spacing // 6
-  return float(periods[regular].mean()), float(np.median(runs.length[regular]))
 
 
 def _ridges(x: Values, level: Values, unit: float, step: int) -> Indices:
@@ -220,19 +198,24 @@ def _join(
 ) -> Indices:
   """For each stroke its line: from left to right, a stroke continues the line nearest in level."""
   line = np.zeros(len(left), int)
-  level, end = np.zeros(len(left)), np.zeros(len(left))
-  lines = 0
-  for stroke in np.argsort(left, kind="stable").tolist():
-    miss = np.abs(level[:lines] - head[stroke])
-    near = np.flatnonzero((miss < _JOIN * unit) & (end[:lines] < left[stroke] + 3 * unit))
-    if len(near):
-      chosen = near[np.argmin(miss[near] + 0.02 * np.abs(left[stroke] - end[near]))]
-      if right[stroke] > end[chosen]:
+  # The level, right end and number of each line so far, by rising level.
+  lines: list[tuple[float, float, int]] = []
+  order = np.argsort(left, kind="stable")
+  strokes = np.stack([left, right, head, tail, np.minimum(weight, 1)], axis=1)[order].tolist()
+  for stroke, (start, stop, first, last, pull) in zip(order.tolist(), strokes, strict=True):
+    low, high = (bisect.bisect(lines, (first + side * _JOIN * unit,)) for side in (-1, 1))
+    near = [
+      (abs(level - first) + 0.02 * abs(start - end), index)
+      for index, (level, end, _) in enumerate(lines[low:high], low)
+      if end < start + 3 * unit
+    ]
+    if near:
+      level, end, number = lines.pop(min(near)[1])
+      if stop > end:
         # A short stroke may be a stray one, so it moves the line only part of the way.
-        level[chosen] += min(1.0, weight[stroke]) * (tail[stroke] - level[chosen])
-        end[chosen] = right[stroke]
+        level, end = level + pull * (last - level), stop
     else:
-      chosen, lines = lines, lines + 1
-      level[chosen], end[chosen] = tail[stroke], right[stroke]
-    line[stroke] = chosen
+      level, end, number = last, stop, len(lines)
+    bisect.insort(lines, (level, end, number))
+    line[stroke] = number
   return line

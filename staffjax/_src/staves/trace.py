@@ -9,12 +9,13 @@ from staffjax._src.pages import labels as label
 from staffjax._src.staves.flow import Values
 from staffjax._src.staves.geometry import axes, reading_order
 from staffjax._src.staves.grouping import group_lines, usual_count
-from staffjax._src.staves.lines import Line
+from staffjax._src.staves.lines import Line, extent
 from staffjax._src.staves.plausibility import (
-  extent,
   fill,
   is_beside,
   is_clear_enough,
+  is_grid,
+  is_in_line,
   is_long_enough,
 )
 from staffjax._src.staves.staff import Staff
@@ -22,10 +23,26 @@ from staffjax._src.staves.strokes import Strokes, find_strokes
 
 # Up to this many degrees the page is read as it lies, which is faster and more exact.
 _LEVEL_ENOUGH = 4.0
+_SMOOTH = np.array([[0.25, 1, 0.25]])
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Tracing:
+  """Attributes:
+  staves: In reading order.
+  grids: Chord grids that were labelled staff, described as if they were staves.
+  """
+
+  staves: tuple[Staff, ...] = ()
+  grids: tuple[Staff, ...] = ()
 
 
 def trace_staves(labels: label.Labels, angle: float = 0.0) -> tuple[Staff, ...]:
-  """The staves of a labelled page in reading order, in page pixels.
+  return trace(labels, angle).staves
+
+
+def trace(labels: label.Labels, angle: float = 0.0) -> Tracing:
+  """The staves of a labelled page, in page pixels.
 
   Args:
     labels: 1 on staff lines; 2 or more on symbols, which may hide them.
@@ -33,7 +50,7 @@ def trace_staves(labels: label.Labels, angle: float = 0.0) -> tuple[Staff, ...]:
       descend to the right. Lines run that way, and their top is to the left of it.
   """
   if abs(angle) <= _LEVEL_ENOUGH:
-    return reading_order(_trace_level(labels))
+    return _trace_level(np.ascontiguousarray(labels))
   turn = axes(angle)
   height, width = labels.shape
   corners = np.array([[0, 0], [width - 1, 0], [0, height - 1], [width - 1, height - 1]]) @ turn.T
@@ -42,42 +59,52 @@ def trace_staves(labels: label.Labels, angle: float = 0.0) -> tuple[Staff, ...]:
   level = cv2.warpAffine(
     labels, np.c_[turn.T, origin], size.tolist(), flags=cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
   )
-  return reading_order(
-    [
+
+  def turned_back(staves: tuple[Staff, ...]) -> tuple[Staff, ...]:
+    return tuple(
       dataclasses.replace(staff, lines=tuple(line @ turn + origin for line in staff.lines))
-      for staff in _trace_level(level)
-    ]
-  )
+      for staff in staves
+    )
+
+  found = _trace_level(level)
+  return Tracing(staves=turned_back(found.staves), grids=turned_back(found.grids))
 
 
-def _trace_level(labels: label.Labels) -> list[Staff]:
+def _trace_level(labels: label.Labels) -> Tracing:
   page = find_strokes(labels)
   if page is None:
-    return []
-  groups = group_lines(page)
-  if not groups:
-    return []
-  usual, clearest = usual_count(groups), fill(page, groups[0])
+    return Tracing()
+  groups, grids = [], []
+  for lines in group_lines(page):
+    if is_grid(page, lines):
+      grids.append(_fit(page, lines))
+    else:
+      groups.append(lines)
+  usual = usual_count(groups)
   staves: list[Staff] = []
   kept: list[list[Line]] = []
   for lines in groups:
     if is_long_enough(page, lines, usual) and not any(is_beside(page, lines, o) for o in kept):
       staff = _fit(page, lines)
-      if is_clear_enough(page, staff, fill(page, lines) / clearest, usual):
+      if is_clear_enough(page, staff, fill(page, lines) / fill(page, groups[0]), usual):
         staves.append(staff)
         kept.append(lines)
-  return staves
+  staves = [staff for staff in staves if len(staff.lines) > 2 or is_in_line(page, staff, staves)]
+  return Tracing(staves=reading_order(staves), grids=tuple(grids))
 
 
 def _fit(page: Strokes, lines: list[Line]) -> Staff:
   """Draws the lines from end to end of their staff."""
   left, right = extent(lines)
   points = [page.points(line.strokes) for line in lines]
-  x = np.linspace(left, right, max(2, round((right - left) / (1.5 * page.unit)) + 1))
+  x = np.linspace(left, right, max(2, round((right - left) / (2 * page.unit)) + 1))
   levels = _levels(page, lines, points, x)
-  x[0] -= _overhang(page, left, levels[:, 0], -1)
-  x[-1] += _overhang(page, right, levels[:, -1], 1)
   y = np.clip(page.flow.y(x, levels), 0, page.labels.shape[0] - 1)
+  for end, inner, direction in ((0, 1, -1), (-1, -2, 1)):
+    further = direction * _overhang(page, x[end], y[:, end], direction)
+    y[:, end] += further * np.mean(y[:, end] - y[:, inner]) / (x[end] - x[inner])
+    x[end] += further
+  y = np.clip(y, 0, page.labels.shape[0] - 1)
   thickness = page.thickness[np.concatenate(points)]
   # Runs are measured vertically, and a slope makes them longer.
   upright = float(np.cos(np.arctan2(np.mean(y[:, -1] - y[:, 0]), x[-1] - x[0])))
@@ -100,26 +127,29 @@ def _levels(page: Strokes, lines: list[Line], points: list[np.ndarray], x: Value
     np.bincount(cell, weights, len(lines) * len(x)).reshape(len(lines), -1)
     for weights in (None, offset)
   )
-  shared = _average(total.sum(axis=0), count.sum(axis=0))
-  own = [_average(t - shared * c, c) for t, c in zip(total, count, strict=True)]
-  return mean[:, None] + shared + np.array(own)
+  shared = _average(total.sum(axis=0, keepdims=True), count.sum(axis=0, keepdims=True))
+  return mean[:, None] + shared + _average(total - shared * count, count)
 
 
 def _average(total: Values, count: Values) -> Values:
-  """Slightly smoothed means, interpolated where there is nothing to average."""
-  total, count = (np.convolve(values, [0.25, 1, 0.25])[1:-1] for values in (total, count))
-  known = np.flatnonzero(count >= 1)
-  if not len(known):
-    return np.zeros(len(total))
-  return np.interp(np.arange(len(total)), known, total[known] / count[known])
+  """Slightly smoothed means along each row, interpolated where there is nothing to average."""
+  total, count = (
+    cv2.filter2D(values.astype(float), -1, _SMOOTH, borderType=cv2.BORDER_CONSTANT)
+    for values in (total, count)
+  )
+  known = count >= 1
+  means, at = total / np.maximum(count, 1) * known, np.arange(total.shape[1])
+  for row, has in zip(means, known, strict=True):
+    if 0 < np.count_nonzero(has) < len(has):
+      row[:] = np.interp(at, at[has], row[has])
+  return means
 
 
-def _overhang(page: Strokes, end: float, levels: Values, direction: int) -> float:
+def _overhang(page: Strokes, end: float, y: Values, direction: int) -> float:
   """How far most lines go on past the last column read, in the open or under symbols."""
   height, width = page.labels.shape
   x = end + direction * np.arange(1, round(2 * page.unit))
   x = x[(x >= 0) & (x < width)].astype(int)
-  y = np.rint(page.flow.y(np.array(end), levels)).astype(int)
-  rows = np.clip(y[:, None] + np.arange(-1, 2), 0, height - 1)
+  rows = np.clip(np.rint(y).astype(int)[:, None] + np.arange(-1, 2), 0, height - 1)
   inked = page.labels[rows[..., None], x].any(axis=1).mean(axis=0) > 0.5
   return float(np.argmin(np.r_[inked, False]))
