@@ -26,12 +26,14 @@ class Evidence:
 
   Attributes:
     unbroken: It is inked from end to end, and thin here and there.
+    short: It has hardly any ink near one end of the staff.
     shift: From its level to the middle of its ink where that is thin.
     alone: Away from all symbols, the share of it that shows. Ledger lines have none.
     under_text: A row of letters stands on it.
   """
 
   unbroken: np.ndarray
+  short: np.ndarray
   shift: Values
   alone: Values
   under_text: np.ndarray
@@ -57,8 +59,10 @@ def weigh(page: Strokes, levels: Values, spacing: float, left: float, right: flo
   clear &= bare.sum(axis=0) - bare >= 2
   letters = (above[:, 1:] > above[:, :-1]).sum(axis=1) * spacing / max(right - left, spacing)
   usual = np.sort(letters)[len(letters) // 2]
+  tenth = max(1, len(x) // 10)
   return Evidence(
     unbroken=(inked.sum(axis=1) >= _UNBROKEN * len(x)) & (thin.sum(axis=1) >= 0.03 * len(x)),
+    short=np.minimum(inked[:, :tenth].mean(axis=1), inked[:, -tenth:].mean(axis=1)) < 0.2,
     shift=offsets @ ink.sum(axis=2) / np.maximum(ink.sum(axis=(0, 2)), 1),
     alone=((bare & clear).sum(axis=1) + 2) / (clear.sum(axis=1) + 2),
     under_text=letters > max(_LETTERS, 2.2 * usual),

@@ -6,7 +6,7 @@ import numpy as np
 
 from staffjax._src.staves.columns import part_at_gutter
 from staffjax._src.staves.ladders import best_staff
-from staffjax._src.staves.lines import Line, collect_lines, cut_lines, find_gutter
+from staffjax._src.staves.lines import Line, collect_lines, cut_lines, find_gutter, spacing_of
 from staffjax._src.staves.strokes import Strokes
 
 
@@ -52,7 +52,7 @@ def _groups(page: Strokes, pool: list[Line], usual: int) -> list[list[Line]]:
       break
     staff = best_staff(page, seed, pool, usual)
     seen = [line for line in staff if line.support]
-    spacing = (staff[-1].level - staff[0].level) / max(len(staff) - 1, 1) or page.unit
+    spacing = spacing_of(staff) or page.unit
     top, bottom = staff[0].level - 0.7 * spacing, staff[-1].level + 0.7 * spacing
     if (x := find_gutter(page, seen)) is not None:
       near = [line for line in pool if top - spacing < line.level < bottom + spacing]

@@ -13,6 +13,7 @@ from staffjax._src.staves.strokes import Strokes
 # A staff's score counts a whole line as 1.
 _LINE_PRICE = 0.35  # what a line must bring to be taken
 _SIXTH_LINE = 0.7  # and an outer one of six, which few staves have
+_SHORT_OUTER = 0.7  # and one more than is usual, if it stops short as a hairpin does
 _USUAL_BONUS = 0.38  # for having as many lines as most staves of the page
 _HIDDEN = 0.6  # the worth of a line that is all under symbols
 _ODD_SPACING = 0.7  # factor for a spacing unlike the page's
@@ -21,11 +22,12 @@ _TOLERANCE = 0.4  # in spacings: how far a line may lie from where the last one 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class _Ladder:
-  """Lines from top to bottom, what each is worth, and which of them is the seed."""
+  """Lines from top to bottom, what each is worth, which is the seed, and which stop short."""
 
   lines: list[Line]
   shares: list[float]
   seed: int
+  short: frozenset[int] = frozenset()
 
 
 def best_staff(page: Strokes, seed: Line, pool: list[Line], usual: int) -> list[Line]:
@@ -91,7 +93,8 @@ def _ladder(
         lines[index] = Line(line.strokes, line.level + float(found.shift[index]))
     elif found.alone[index] < 0.3 * well_shown:
       shares[index] = min(share, float(found.alone[index]))
-  return _Ladder(lines=lines, shares=shares, seed=len(above))
+  short = frozenset(np.flatnonzero(found.short).tolist())
+  return _Ladder(lines=lines, shares=shares, seed=len(above), short=short)
 
 
 def _rungs(seed: Line, strength: dict[Line, float], step: float) -> list[Line]:
@@ -129,6 +132,8 @@ def _best_stretch(ladder: _Ladder, usual: int) -> tuple[float, list[Line]]:
       score -= 1.6 * max(enough - min(gains[first + 1 : last], default=1), 0)
       if count == 6 != usual and min(gains[first], gains[last]) < _SIXTH_LINE - _LINE_PRICE:
         score -= _SIXTH_LINE - _LINE_PRICE
+      if count > (usual if usual >= 4 else 5):
+        score -= _SHORT_OUTER * bool({first, last} & ladder.short)
       if count > 1:
         spacing = statistics.median(gaps[first:last])
         misses = [abs(gap / spacing - 1) for gap in gaps[first:last]]

@@ -47,6 +47,11 @@ def extent(lines: list[Line]) -> tuple[float, float]:
   return sorted(line.left for line in seen)[rank], sorted(line.right for line in seen)[-1 - rank]
 
 
+def spacing_of(lines: list[Line]) -> float:
+  """0 for one line."""
+  return (lines[-1].level - lines[0].level) / max(len(lines) - 1, 1)
+
+
 def collect_lines(page: Strokes, strokes: Indices) -> list[Line]:
   """Collects strokes into lines, from top to bottom."""
   strokes = strokes[np.argsort(page.line[strokes], kind="stable")]
@@ -120,10 +125,10 @@ def _parts_staves(
   if width >= _HUGE or bare >= _WIDE or (square and width >= _GUTTER):
     return True
   # A coda's clef hides the ends of its lines, but the staff before it is closed.
-  return bool(fewest >= 4 and bare >= _GUTTER and _ends_in_barline(page, levels, start))
+  return bool(fewest >= 4 and bare >= _GUTTER and _has_barline(page, levels, start))
 
 
-def _ends_in_barline(page: Strokes, levels: np.ndarray, end: float) -> bool:
+def _has_barline(page: Strokes, levels: np.ndarray, end: float) -> bool:
   x = end + np.arange(-2 * page.unit, 2 * page.unit)
-  across = np.linspace(levels[0], levels[-1], 3 * len(levels) - 2)
+  across = np.linspace(levels[0], levels[-1], 3 * len(levels) - 2)[1:-1]
   return bool(page.symbols_at(x, page.flow.rows(x, across)).all(axis=0).any())

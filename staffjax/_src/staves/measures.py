@@ -28,14 +28,14 @@ class Measures:
   regular: float = 0.0
 
 
-def measure(labels: label.Labels) -> Measures | None:
+def measure(labels: label.Labels, widest: float) -> Measures | None:
   """None for a page with no staff pixels in the columns read. Its staves are roughly level."""
   columns = np.ascontiguousarray(labels[:, :: max(1, labels.shape[1] // _COLUMNS)])
   runs = Runs.of(columns == label.STAFF)
   if not len(runs):
     return None
   thickness = float(np.median(runs.length))
-  widest = _widest(runs, Runs.of(is_symbol(columns)), thickness)
+  widest = min(widest, _widest(runs, Runs.of(is_symbol(columns)), thickness))
   below = np.r_[0, period_votes(runs).cumsum()]
   period = np.arange(min(len(below) - 1, int(widest) + 1))
   reach = 1 + period // 10

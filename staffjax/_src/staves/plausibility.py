@@ -6,9 +6,13 @@ The less a group of lines is like the page's other staves, the longer and cleare
 import numpy as np
 
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.lines import Line, extent
+from staffjax._src.staves.lines import Line, extent, spacing_of
+from staffjax._src.staves.marks import CLOSEST_ROWS, are_writing
 from staffjax._src.staves.staff import Staff
 from staffjax._src.staves.strokes import Strokes
+
+# In pixels. Short lines that lie closer are the shading of a woodcut.
+_HATCHING = 7
 
 
 def fill(page: Strokes, lines: list[Line]) -> float:
@@ -25,7 +29,9 @@ def is_long_enough(page: Strokes, lines: list[Line], usual: int) -> bool:
   shown = share * (right - left)
   if len(lines) <= 3:
     return shown >= 8 * page.unit and share >= (0.4 if len(lines) > 1 else 0.2)
-  spacing = (lines[-1].level - lines[0].level) / (len(lines) - 1)
+  spacing = spacing_of(lines)
+  if spacing < _HATCHING and right - left < 30 * spacing:
+    return False
   return right - left >= 2.5 * spacing and shown >= (1.5 if len(lines) == usual else 4) * spacing
 
 
@@ -38,7 +44,7 @@ def is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
 
 
 def is_in_line(page: Strokes, staff: Staff, others: list[Staff]) -> bool:
-  """A staff of one or two lines shares an end with the fuller ones. A bracket or slur does not."""
+  """A staff of two lines shares an end with the fuller ones. A bracket or slur does not."""
   fuller = [other.lines[0][[0, -1], 0] for other in others if len(other.lines) > 3]
   if not fuller:
     return True
@@ -53,7 +59,7 @@ def is_grid(page: Strokes, lines: list[Line]) -> bool:
   if len(lines) < 3:
     return False
   left, right = extent(lines)
-  spacing = (lines[-1].level - lines[0].level) / (len(lines) - 1)
+  spacing = spacing_of(lines)
   shown = fill(page, lines) * (right - left) / spacing
   if shown > 16:
     return False
@@ -66,11 +72,28 @@ def is_grid(page: Strokes, lines: list[Line]) -> bool:
   return bool(np.count_nonzero(upright[1:] > upright[:-1]) >= max(4, 0.7 * shown))
 
 
+def is_writing(page: Strokes, lines: list[Line]) -> bool:
+  """The lines are staves of one line each, with small neumes or letters between them."""
+  spacing = spacing_of(lines)
+  if spacing < CLOSEST_ROWS:
+    return False
+  x = np.arange(*extent(lines)).astype(int)
+  rows = page.flow.rows(x, np.linspace(lines[0].level, lines[-1].level, 8 * len(lines)))
+  columns = x[:: max(1, len(x) // 100)]
+  down = (
+    page.flow.y(columns, lines[0].level + np.zeros(len(columns)))
+    + np.arange(-spacing, len(lines) * spacing)[:, None]
+  )
+  return are_writing(page.labels_at(columns, down) > 0, page.symbols_at(x, rows).T, spacing)
+
+
 def is_clear_enough(page: Strokes, staff: Staff, clarity: float, usual: int) -> bool:
   """`clarity` is the staff's fill over that of the page's strongest."""
   if not _has_clear_spaces(page, staff):
     return False
-  if len(staff.lines) < 3:
+  if len(staff.lines) == 1:
+    return clarity >= 0.3
+  if len(staff.lines) == 2:
     shows = clarity >= 0.6 or _is_unbroken(page, staff)
     return shows and (_is_crossed(page, staff) or _has_no_symbols(page))
   if len(staff.lines) == 3:
@@ -111,7 +134,7 @@ def _holds_notes(page: Strokes, staff: Staff) -> bool:
 
 
 def _is_crossed(page: Strokes, staff: Staff) -> bool:
-  """Notes and barlines cross a staff of one line. They do not cross a rule or a hairpin."""
+  """Notes and barlines cross a staff. They do not cross a double rule or a hairpin."""
   line = staff.lines[0]
   x = np.arange(line[0, 0], line[-1, 0])
   y = np.interp(x, line[:, 0], line[:, 1])

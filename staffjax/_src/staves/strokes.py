@@ -66,9 +66,9 @@ class Strokes:
     return is_symbol(self.labels_at(x, y))
 
 
-def find_strokes(labels: label.Labels) -> Strokes | None:
-  """None if the staff layer holds nothing like a line."""
-  measures = measure(labels)
+def find_strokes(labels: label.Labels, widest: float = np.inf) -> Strokes | None:
+  """None if the staff layer holds nothing like a line. No staff has a spacing over `widest`."""
+  measures = measure(labels, widest)
   if measures is None:
     return None
   spacing, thickness = measures.spacing, measures.thickness

@@ -6,10 +6,12 @@ import cv2
 import numpy as np
 
 from staffjax._src.pages import labels as label
+from staffjax._src.staves import overlooked
 from staffjax._src.staves.flow import Values
 from staffjax._src.staves.geometry import axes, reading_order
 from staffjax._src.staves.grouping import group_lines, usual_count
-from staffjax._src.staves.lines import Line, extent
+from staffjax._src.staves.lines import Line, extent, spacing_of
+from staffjax._src.staves.lone_lines import is_table_row, lone_staves
 from staffjax._src.staves.plausibility import (
   fill,
   is_beside,
@@ -17,6 +19,7 @@ from staffjax._src.staves.plausibility import (
   is_grid,
   is_in_line,
   is_long_enough,
+  is_writing,
 )
 from staffjax._src.staves.staff import Staff
 from staffjax._src.staves.strokes import Strokes, find_strokes
@@ -30,11 +33,13 @@ _SMOOTH = np.array([[0.25, 1, 0.25]])
 class Tracing:
   """Attributes:
   staves: In reading order.
-  grids: Chord grids that were labelled staff, described as if they were staves.
+  grids: Chord grids and rows of tables that were labelled staff, described as if they were staves.
+  unsure: Lines that were too short, faint or odd for a staff, and yet may be one.
   """
 
   staves: tuple[Staff, ...] = ()
   grids: tuple[Staff, ...] = ()
+  unsure: tuple[Staff, ...] = ()
 
 
 def trace_staves(labels: label.Labels, angle: float = 0.0) -> tuple[Staff, ...]:
@@ -67,21 +72,45 @@ def trace(labels: label.Labels, angle: float = 0.0) -> Tracing:
     )
 
   found = _trace_level(level)
-  return Tracing(staves=turned_back(found.staves), grids=turned_back(found.grids))
+  return Tracing(
+    staves=turned_back(found.staves),
+    grids=turned_back(found.grids),
+    unsure=turned_back(found.unsure),
+  )
 
 
 def _trace_level(labels: label.Labels) -> Tracing:
-  page = find_strokes(labels)
-  if page is None:
-    return Tracing()
-  groups, grids = [], []
-  for lines in group_lines(page):
-    if is_grid(page, lines):
-      grids.append(_fit(page, lines))
-    else:
-      groups.append(lines)
+  page, found = _trace_labelled(labels)
+  full = [staff for staff in found.staves if len(staff.lines) > 1]
+  if page and full:
+    others = overlooked.lines_between(page, full)
+  else:
+    others = list(_trace_labelled(overlooked.thin_ink_as_staff(labels), widest=0)[1].staves)
+  lines = [staff for staff in found.staves if len(staff.lines) == 1]
+  lone = lone_staves(labels, lines + others, full)
+  rest = [line for line in lines if line not in lone]
+  rows = [line for line in rest if is_table_row(labels, line)]
+  # Where some single lines are staves, the others may be too.
+  unsure = (*found.unsure, *(rest if lone else ()))
+  return Tracing(staves=reading_order(full + lone), grids=(*found.grids, *rows), unsure=unsure)
+
+
+def _trace_labelled(labels: label.Labels, widest: float = np.inf) -> tuple[Strokes | None, Tracing]:
+  """Goes by the pixels that are labelled staff. Single lines are not yet judged."""
+  page = find_strokes(labels, widest)
+  groups = group_lines(page) if page else []
+  if page and groups and is_writing(page, groups[0]):
+    page = find_strokes(labels, widest=0.6 * spacing_of(groups[0]))
+    groups = group_lines(page) if page else []
+  return page, _judge(page, groups) if page else Tracing()
+
+
+def _judge(page: Strokes, groups: list[list[Line]]) -> Tracing:
+  grids = [lines for lines in groups if is_grid(page, lines)]
+  groups = [lines for lines in groups if lines not in grids]
   usual = usual_count(groups)
   staves: list[Staff] = []
+  unsure: list[Staff] = []
   kept: list[list[Line]] = []
   for lines in groups:
     if is_long_enough(page, lines, usual) and not any(is_beside(page, lines, o) for o in kept):
@@ -89,8 +118,15 @@ def _trace_level(labels: label.Labels) -> Tracing:
       if is_clear_enough(page, staff, fill(page, lines) / fill(page, groups[0]), usual):
         staves.append(staff)
         kept.append(lines)
-  staves = [staff for staff in staves if len(staff.lines) > 2 or is_in_line(page, staff, staves)]
-  return Tracing(staves=reading_order(staves), grids=tuple(grids))
+      elif len(lines) > 2:
+        unsure.append(staff)
+  return Tracing(
+    staves=tuple(
+      staff for staff in staves if len(staff.lines) != 2 or is_in_line(page, staff, staves)
+    ),
+    grids=tuple(_fit(page, lines) for lines in grids),
+    unsure=tuple(unsure),
+  )
 
 
 def _fit(page: Strokes, lines: list[Line]) -> Staff:
