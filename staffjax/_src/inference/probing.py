@@ -1,44 +1,98 @@
 """Settles a page's staff spacing where the picture alone leaves it in doubt.
 
 Faint lines between rows of heavy text are the usual case. The network then looks at a part of the
-page at each likely scale, and the spacing is measured on the lines that it finds.
+page at each likely scale, and the spacing is measured on the staves that it finds.
 """
 
 import dataclasses
 from collections.abc import Callable
 
-import cv2
 import numpy as np
 
 from staffjax._src.inference.framing import Framing
 from staffjax._src.models.folder import Reading
 from staffjax._src.pages import labels as label
 from staffjax._src.pages import survey
-from staffjax._src.pages.page import Page, Pixels
+from staffjax._src.pages.page import Gray, Page, Pixels
+from staffjax._src.pages.survey import Survey
+from staffjax._src.staves import marks
+from staffjax._src.staves.staff import Staff
+from staffjax._src.staves.trace import trace_staves
+
+Classify = Callable[[Pixels], label.Labels]
 
 # The side of the part, as the network sees it.
 _PART = 1000
-_CONVINCING, _LEAST_STAFF_PIXELS = 0.12, 1500
+_CONVINCING, _BEYOND_DOUBT = 0.12, 0.2
+# Strokes follow one another at most this many spacings apart, as a rule.
+_WIDEST_PITCH = 1.5
 
 
-def measure(
-  page: Page, pixels: Pixels, reading: Reading, classify: Callable[[Pixels], label.Labels] | None
-) -> survey.Survey:
+def measure(page: Page, pixels: Pixels, reading: Reading, classify: Classify | None) -> Survey:
   """`classify` labels a part of `pixels`; None for a network that does not know staff lines."""
   found = survey.candidates(page.gray)
   guess = survey.likeliest(found)
   if classify is None or not reading.spacing or (len(found) == 1 and guess.certain):
     return guess
-  saw_lines = False
-  for candidate in found:
-    side = round(_PART / Framing.of(page.shape, candidate, reading).zoom)
-    top, left = (max(0, (n - side) // 2) for n in page.shape)
-    part = pixels[top : top + side, left : left + side]
-    framing = Framing.of(part.shape[:2], candidate, reading)
-    staff = cv2.inRange(classify(framing.forward(part)), label.STAFF, label.STAFF)
-    if np.count_nonzero(staff) > _LEAST_STAFF_PIXELS:
-      saw_lines, seen = True, survey.survey(~staff)
-      if seen.spacing and seen.strength > _CONVINCING and abs(seen.angle) < 20:
-        return dataclasses.replace(candidate, spacing=seen.spacing / framing.zoom)
-  # The middle of a page with few staves may be bare; but a weak comb with no lines is just text.
-  return guess if saw_lines or guess.strength > _CONVINCING else survey.Survey()
+  rows = [comb for comb in found if _is_writing(page.gray, comb)]
+  combs = [comb for comb in found if comb not in rows]
+  guess = survey.likeliest(combs)
+  if guess.strength > _BEYOND_DOUBT and all(_agree(guess, comb) for comb in combs):
+    return guess
+
+  angle = max(rows, key=lambda comb: comb.strength).angle if rows else 0.0
+  plain = Survey(spacing=_spacing_by_marks(page.gray, reading), angle=angle)
+  for candidate in _different([*combs, plain], page, reading):
+    staves, zoom = _staves_in_a_part(pixels, candidate, reading, classify)
+    full = [staff for staff in staves if len(staff.lines) > 2 and _is_long(staff)]
+    if spacings := [staff.spacing / zoom for staff in full]:
+      return dataclasses.replace(candidate, spacing=float(np.median(spacings)))
+    if staves:
+      plain = dataclasses.replace(plain, angle=candidate.angle)
+  # The middle of a page with few staves may be bare; but a weak comb with no staff is just text.
+  return guess if guess.strength > _CONVINCING else plain
+
+
+def _is_writing(gray: Gray, comb: Survey) -> bool:
+  if comb.spacing is None or comb.spacing < marks.CLOSEST_ROWS:
+    return False
+  level = gray if abs(comb.angle) < 45 else gray.T
+  return marks.are_writing(*marks.ink_on_cuts(level, comb.spacing), comb.spacing)
+
+
+def _is_long(staff: Staff) -> bool:
+  """Longer than a chord grid or a patch of shading."""
+  return bool(np.ptp(staff.ends[:, 0]) > 10 * staff.spacing)
+
+
+def _agree(guess: Survey, comb: Survey) -> bool:
+  """A fine comb that is much weaker may still be the staves. A coarse one is their rows."""
+  return comb.strength < 0.035 or (comb.spacing or 0) > 0.9 * (guess.spacing or 0)
+
+
+def _spacing_by_marks(gray: Gray, reading: Reading) -> float | None:
+  """For a page with no comb whose marks are too large for the network; otherwise None."""
+  greatest = reading.spacing[1]
+  spacing = marks.stroke_pitch(marks.ink_on_cuts(gray, greatest)[1]) / _WIDEST_PITCH
+  return spacing if spacing > greatest else None
+
+
+def _different(candidates: list[Survey], page: Page, reading: Reading) -> list[Survey]:
+  """The first of those that would show the page to the network in the same way."""
+  views: dict[tuple[float, ...], Survey] = {}
+  for candidate in candidates:
+    framing = Framing.of(page.shape, candidate, reading)
+    view = round(4 * np.log(framing.zoom)), framing.quarter, round(framing.skew / 6)
+    views.setdefault(view, candidate)
+  return list(views.values())
+
+
+def _staves_in_a_part(
+  pixels: Pixels, candidate: Survey, reading: Reading, classify: Classify
+) -> tuple[tuple[Staff, ...], float]:
+  """The staves in the middle of the page, and the zoom at which they were traced."""
+  side = round(_PART / Framing.of(pixels.shape[:2], candidate, reading).zoom)
+  top, left = (max(0, (n - side) // 2) for n in pixels.shape[:2])
+  part = pixels[top : top + side, left : left + side]
+  framing = Framing.of(part.shape[:2], candidate, reading)
+  return trace_staves(classify(framing.forward(part))), framing.zoom
