@@ -11,11 +11,12 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from staffjax._src.inference import decisions, devices, probing
 from staffjax._src.inference.compiling import compile_program
+from staffjax._src.inference.correction.correct import corrected
 from staffjax._src.inference.engine import Engine
 from staffjax._src.inference.framing import Framing
 from staffjax._src.inference.program import Program
 from staffjax._src.inference.tiling import Tiler
-from staffjax._src.models.architectures import round_up
+from staffjax._src.models.architectures import Compact, round_up
 from staffjax._src.models.folder import Model
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray, Page, Pixels
@@ -94,7 +95,7 @@ class NetworkMethod:
       if shape.selectional:
         labels = decisions.rest_as_staff(page, labels.view(bool))
         planes = decisions.with_staff_plane(labels, planes[1]) if probabilities else []
-    return Result(
+    result = Result(
       labels=labels,
       method=self.name,
       classes=self.model.classes,
@@ -102,6 +103,10 @@ class NetworkMethod:
       _page=page,
       _angle=framing.found.angle,
     )
+    if not isinstance(shape, Compact):
+      return result  # The papers' methods stay as they were published.
+    with stage("stitch"):
+      return corrected(result)
 
   def engine(self, probabilities: bool = False) -> Engine:
     """Compiles on first use."""

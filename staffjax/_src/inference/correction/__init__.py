@@ -1,0 +1,1 @@
+"""Gives the traced staves a say in a network's labels."""

@@ -1,0 +1,215 @@
+"""Staff pixels that lie on no staff: parts of hairpins, ties, ledger lines, rules and grids.
+
+The tracer can miss a staff, a line or an end. Whatever could be one of those is left alone.
+"""
+
+import collections
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Gray
+from staffjax._src.staves.crossings import Places, read_across, upright
+from staffjax._src.staves.geometry import axes, nominal_spacing, outline
+from staffjax._src.staves.staff import Polyline, Staff
+from staffjax._src.staves.trace import Tracing
+
+# Lengths are in spacings.
+_MARGIN = 0.1  # beside a line, beyond its thickness
+_LEDGER = 2.6  # the longest ledger line, give or take
+_LEDGERS_REACH = 5.3
+_WINDOW = 7  # the side of the square in which lines are counted
+_STAFF_LIKE = 2.6  # more lines than a hairpin has, in that square
+
+
+def strays(labels: label.Labels, tracing: Tracing, angle: float) -> Places:
+  """Their rows and columns. `angle` is the direction of the staves."""
+  staves = tracing.staves
+  rows, columns = _off_the_lines(labels, staves)
+  y, x = (columns, rows) if abs(angle) > 45 else (rows, columns)
+  view = labels.T if abs(angle) > 45 else labels
+  if not len(y):
+    return rows, columns
+  run = _runs(y, x)
+  apart = ~_hangs_on_a_line(view, y, x, run)[run]
+  rows, columns, run = rows[apart], columns[apart], run[apart]
+  if not len(run):
+    return rows, columns
+  level_run = _runs(x[apart], y[apart])
+  thickness = np.minimum(np.bincount(run)[run], np.bincount(level_run)[level_run])
+  points = np.stack([columns, rows], axis=1).astype(float)
+  spacing = _spacing(staves, float(np.median(thickness)))
+  spared = _may_be_staff(labels, tracing, points, 1 / thickness, spacing)
+  # The rest of a spared stroke's thickness goes with it.
+  taken = (np.bincount(run, spared) == 0)[run]
+  return rows[taken], columns[taken]
+
+
+def _off_the_lines(labels: label.Labels, staves: Sequence[Staff]) -> Places:
+  rest = (labels == label.STAFF).view(np.uint8)
+  for staff in staves:
+    width = 2 * round(staff.thickness / 2 + max(0.6, _MARGIN * nominal_spacing(staff)))
+    cv2.polylines(rest, [_corners(line) for line in staff.lines], False, 0, width)
+  return np.divmod(np.flatnonzero(rest.view(bool)), labels.shape[1])
+
+
+def _spacing(staves: Sequence[Staff], thickness: float) -> float:
+  """The page's, or one that is ample for any staff with lines so thick."""
+  spacings = [staff.spacing for staff in staves if staff.spacing]
+  return float(np.median(spacings)) if spacings else 16 + 4 * min(thickness, 12)
+
+
+def _may_be_staff(
+  labels: label.Labels, tracing: Tracing, points: Polyline, length: np.ndarray, spacing: float
+) -> np.ndarray:
+  """`length` is what each point adds to the length of its stroke."""
+  span = _spans(points, spacing)
+  long = length * (span > _LEDGER * spacing)
+  counts = collections.Counter(len(staff.lines) for staff in tracing.staves)
+  spared, owned = np.zeros((2, len(points)), bool)
+  for staff in tracing.staves:
+    lacks_a_line = 1 < len(staff.lines) < max(counts.most_common(1)[0][0], 6 - counts.total())
+    near, belongs, foreign = _beside(labels, staff, points, long, lacks_a_line)
+    spared[near] |= belongs
+    owned[near] |= foreign
+  for grid in tracing.grids:
+    owned |= _inside(outline(grid, 0.5 * grid.spacing), points)
+  for staff in tracing.unsure:
+    spared |= _inside(outline(staff, 0.5 * nominal_spacing(staff)), points) & ~owned
+  if not any(count > 1 for count in counts):
+    # Nothing says what a line is like on this page, so the network's word stands for long ones.
+    spared |= (span > 12 * spacing) & ~owned
+  # Few lines are left of a staff that the page's edge cuts.
+  at_edge = (np.minimum(points, labels.shape[::-1] - points) < 2 * spacing).any(axis=1)
+  length = length * ~owned * (1 + at_edge)
+  return spared | (_crowded(points, length, spacing) & ~owned)
+
+
+def is_ink(gray: Gray, places: Places, staves: Sequence[Staff]) -> np.ndarray:
+  """Strays much fainter than the lines are grain, or show through from overleaf."""
+  if not len(places[0]) or not staves:
+    return np.ones(len(places[0]), bool)
+  reach = round(nominal_spacing(staves[0]) / 2)
+
+  def depth(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    at = rows * gray.shape[1] + columns
+    across = gray.shape[1] if upright(staves[0]) else 1
+    near = gray.take(at + across * np.array([-reach, reach, -1, 0, 1])[:, None], mode="clip")
+    return near[:2].max(axis=0).astype(int) - near[2:].min(axis=0)
+
+  x, y = np.rint(np.concatenate([line for staff in staves for line in staff.lines])).astype(int).T
+  return depth(*places) > 0.6 * np.median(depth(y, x))
+
+
+def _corners(line: Polyline) -> np.ndarray:
+  return np.rint(cv2.approxPolyDP(line.astype(np.float32), 0.5, False)).astype(np.int32)
+
+
+def _runs(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+  """For each pixel, the number of the upright run that it is in."""
+  keys = x * (y.max() + 2) + y
+  order = np.argsort(keys)
+  run = np.empty(len(y), int)
+  run[order] = np.r_[0, (np.diff(keys[order]) > 1).cumsum()]
+  return run
+
+
+def _hangs_on_a_line(
+  labels: label.Labels, y: np.ndarray, x: np.ndarray, run: np.ndarray
+) -> np.ndarray:
+  """For each run, whether its staff pixels go on into a line: its swellings and ragged edges."""
+  last = len(labels) - 1
+  neighbours = sum(
+    (labels[(y + step).clip(0, last), x] == label.STAFF) & (y != edge)
+    for step, edge in ((-1, 0), (1, last))
+  )
+  return np.bincount(run, neighbours) > 2 * np.bincount(run) - 2
+
+
+def _spans(points: Polyline, spacing: float) -> np.ndarray:
+  """For each point, the length of the unbroken stroke that it is on."""
+  cell = max(3, spacing / 3)
+  column, row = (points / cell).astype(int).T
+  grid = np.zeros((row.max() + 1, column.max() + 1), np.uint8)
+  grid[row, column] = 1
+  count, numbers = cv2.connectedComponents(grid)
+  stroke = numbers[row, column]
+  low, high = np.full((count, 2), np.inf), np.zeros((count, 2))
+  for axis in (0, 1):
+    np.minimum.at(low[:, axis], stroke, points[:, axis])
+    np.maximum.at(high[:, axis], stroke, points[:, axis])
+  return (high - low).max(axis=1)[stroke]
+
+
+def _inside(polygon: Polyline, points: Polyline) -> np.ndarray:
+  """Within its bounding box."""
+  return ((polygon.min(axis=0) - 3 <= points) & (points <= polygon.max(axis=0) + 3)).all(axis=1)
+
+
+def _crowded(points: Polyline, length: np.ndarray, spacing: float) -> np.ndarray:
+  """Near enough lines for a staff that was not traced."""
+  column, row = (points / spacing).astype(int).T
+  shape = row.max() + 1, column.max() + 1
+  grid = np.bincount(row * shape[1] + column, length, shape[0] * shape[1]).reshape(shape)
+  window = (_WINDOW, _WINDOW)
+  total = cv2.boxFilter(grid, -1, window, normalize=False, borderType=cv2.BORDER_CONSTANT)
+  crowded = (total > _STAFF_LIKE * _WINDOW * spacing).view(np.uint8)
+  return cv2.dilate(crowded, np.ones((_WINDOW + 2, 3 * _WINDOW), np.uint8))[row, column] > 0
+
+
+def _beside(
+  labels: label.Labels, staff: Staff, points: Polyline, long: np.ndarray, lacks_a_line: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+  """The points near a staff; which of them may be its own; and which can be no other staff's.
+
+  It may go on beyond its traced ends, have one more line, or run beside its traced place.
+  `long` is each point's length, or 0 on a stroke that is short enough for a ledger line.
+  """
+  turn, spacing = axes(staff.angle), nominal_spacing(staff)
+  top, bottom = staff.lines[0] @ turn.T, staff.lines[-1] @ turn.T
+  down = points @ turn[1]
+  reach = (_LEDGERS_REACH if staff.spacing else 1) * spacing
+  near = np.flatnonzero((down > top[:, 1].min() - reach) & (down < bottom[:, 1].max() + reach))
+  if not len(near):
+    return near, np.zeros(0, bool), np.zeros(0, bool)
+  along, down, long = points[near] @ turn[0], down[near], long[near]
+  depth = (down - np.interp(along, *top.T)) / spacing
+  outside = np.maximum(-depth, (down - np.interp(along, *bottom.T)) / spacing)
+  beyond = (along < top[0, 0]) | (along > top[-1, 0])
+  own = (outside < 0.4) & beyond
+
+  for side in (depth < 0, depth > 0) if lacks_a_line else ():
+    rung = side & (np.abs(outside - 1) < 0.3)
+    if long[rung].sum() > 0.2 * (top[-1, 0] - top[0, 0]) and _is_level(along[rung], depth[rung]):
+      own |= rung
+
+  number = np.rint(depth).clip(0, len(staff.lines) - 1).astype(int)
+  inner = np.flatnonzero((outside < 0.45) & ~beyond)
+  if len(inner):
+    # Where the traced line has no ink under it, this stroke is the line.
+    own[inner] |= ~_has_ink(labels, staff, number[inner], points[near[inner]])
+  ledger = (long == 0) & (np.abs(outside - np.rint(outside)) < 0.3)
+  # At its ends a staff may curve away from its traced course.
+  middle = (along > top[0, 0] + 5 * spacing) & (along < top[-1, 0] - 5 * spacing)
+  return near, own, middle & ((outside < 1.6) | ledger)
+
+
+def _has_ink(
+  labels: label.Labels, staff: Staff, number: np.ndarray, points: Polyline
+) -> np.ndarray:
+  """Whether the line of each `number` is inked beside each point."""
+  inked = np.zeros(len(points), bool)
+  for index in np.unique(number).tolist():
+    seen = read_across(
+      labels, staff.lines[index], points[number == index], round(staff.thickness / 2 + 1)
+    )
+    inked[number == index] = seen.any(axis=0)
+  return inked
+
+
+def _is_level(along: np.ndarray, depth: np.ndarray) -> bool:
+  """A line keeps its distance from the staff, and the arm of a hairpin does not."""
+  halves = along < np.median(along)
+  return bool(halves.any() and abs(depth[halves].mean() - depth[~halves].mean()) < 0.12)
