@@ -96,7 +96,7 @@ class Photograph:
   """A drawing as a camera sees it, on a canvas that holds all of it."""
 
   def __init__(self, flat: Drawing, camera: Camera) -> None:
-    self._camera, self._width = camera, flat.planes.shape[1]
+    self.camera, self._width = camera, flat.planes.shape[1]
     self._centre = (np.array(flat.planes.shape[1::-1]) - 1) / 2
     steps = np.linspace(-1, 1, 33)
     sheet = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) * self._centre
@@ -112,8 +112,8 @@ class Photograph:
     )
 
   def from_paper(self, points: Points) -> Points:
-    return self._camera.project((points - self._centre) / self._width) * self._width - self._corner
+    return self.camera.project((points - self._centre) / self._width) * self._width - self._corner
 
   def to_paper(self, points: Points) -> Points:
-    on_paper = self._camera.trace_back((points + self._corner) / self._width)
+    on_paper = self.camera.trace_back((points + self._corner) / self._width)
     return on_paper * self._width + self._centre

@@ -9,6 +9,7 @@
 import collections
 import dataclasses
 import functools
+import itertools
 import pathlib
 import tempfile
 import time
@@ -24,11 +25,12 @@ from staffjax._src.io.read import read_page
 from staffjax._src.methods.registry import load_method
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Method, Result
-from staffjax._src.staves.geometry import distances, resample
+from staffjax._src.staves.geometry import distances, length, resample
 from staffjax._src.staves.staff import Staff
+from staffjax._src.straightening import resampling
 from staffjax._src.straightening.strip import StripSettings
 from staffjax._src.synthesis.damage import damage_patch
-from staffjax._src.synthesis.drawing import Drawing, paste
+from staffjax._src.synthesis.drawing import Drawing, exact_labels, paste
 from staffjax._src.synthesis.engraving import installed_engravers
 from staffjax._src.synthesis.generator import Generator
 from staffjax._src.synthesis.scanner import clean_scan
@@ -88,6 +90,17 @@ def sways(truth: Sequence[Staff], result: Result, again: Result) -> list[float]:
   return measured
 
 
+def sways_with_true_labels(truth: Sequence[Staff], photograph: Photograph) -> list[float]:
+  """As `sways`, for a method that makes no mistake: what is left is the tracing and the warp."""
+  labels = exact_labels(photograph.drawing.planes)
+  page = Page.of(np.where(labels, 0, 255).astype(np.uint8))
+  angle = (photograph.camera.roll + 90) % 180 - 90
+  result = Result(labels=labels, method="truth", _page=page, _angle=angle)
+  flat = result.flat()
+  moved = resampling.resample(labels, flat._mesh, 0, nearest=True)
+  return sways(truth, result, Result(labels=moved, method="truth", _page=Page.of(flat.pixels)))
+
+
 def leans(flat: Drawing, photograph: Photograph, result: Result) -> np.ndarray:
   """Degrees from upright in `flat`, of what was upright across each staff. Upside down is 180."""
   bars = np.array([[resample(s.lines[n], 9) for n in (0, -1)] for s in flat.staves])
@@ -100,8 +113,13 @@ def leans(flat: Drawing, photograph: Photograph, result: Result) -> np.ndarray:
 def round_trips(result: Result) -> list[float]:
   """Dots are put on the page, found again in the strips' pixels, and carried back. In pixels."""
   dots = np.zeros(result.labels.shape, np.float32)
-  places = [np.rint(resample(s.lines[0], 7)[1:-1]).astype(int) for s in result.staves]
-  for x, y in np.reshape(places, (-1, 2)).astype(int):
+  # A short staff gets fewer, or a dot's neighbours would be measured with it.
+  counts = [int(np.clip(length(s.lines[0]) / 40, 3, 7)) for s in result.staves]
+  places = [
+    np.rint(resample(staff.lines[0], count)[1:-1]).astype(int)
+    for staff, count in zip(result.staves, counts, strict=True)
+  ]
+  for x, y in itertools.chain(*places):
     dots[y : y + 1, x : x + 1] = 1
   dots = cv2.GaussianBlur(dots, (0, 0), 2)
   dotted = Page.of((255 - 250 * dots / max(dots.max(), 1e-9)).round().astype(np.uint8))
@@ -122,19 +140,24 @@ def shape_table(method: Method) -> None:
     result = method.separate(page)
     again = method.separate(Page.of(result.flat().pixels))
     truth = [photograph.drawing.staves[n] for n in _on_the_page(flat)]
-    row = sways(truth, result, again), leans(flat, photograph, result), round_trips(result)
+    row = (
+      sways(truth, result, again),
+      sways_with_true_labels(truth, photograph),
+      leans(flat, photograph, result),
+      round_trips(result),
+    )
     measured[pose].append(row)
     measured["all"].append(row)
   print(
-    "| Pose | Lines | Sway within 3 px | Not found | Median sway | Lean of barlines, median "
-    "| 95th percentile | Round trip, worst |\n" + "| --- " * 8 + "|"
+    "| Pose | Lines | Sway within 3 px | Not found | Median sway | Within 3 px, on true labels "
+    "| Lean of barlines, median | 95th percentile | Round trip, worst |\n" + "| --- " * 9 + "|"
   )
   for pose, rows in measured.items():
-    sway, lean, trip = (np.concatenate(column) for column in zip(*rows, strict=True))
+    sway, best, lean, trip = (np.concatenate(column) for column in zip(*rows, strict=True))
     print(
       f"| {pose} | {len(sway)} | {np.mean(sway <= 3):.1%} | {np.mean(np.isinf(sway)):.1%} | "
-      f"{np.median(sway):.1f} px | {np.median(lean):.2f}° | {np.quantile(lean, 0.95):.2f}° | "
-      f"{trip.max():.2f} px |"
+      f"{np.median(sway):.1f} px | {np.mean(best <= 3):.1%} | {np.median(lean):.2f}° | "
+      f"{np.quantile(lean, 0.95):.2f}° | {trip.max():.2f} px |"
     )
 
 
