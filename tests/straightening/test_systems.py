@@ -30,6 +30,24 @@ def test_a_broken_barline_still_joins():
   assert result_of(labels).systems == [(0, 1), (2, 3)]
 
 
+def test_a_remnant_of_the_opening_line_joins_a_voice_to_its_piano_but_not_to_a_voice():
+  labels = engraved(systems=[(0, 1), (2,), (3,)], bars=(0,))
+  for top in range(250, 500, 16):
+    labels[top : top + 8, 50:52] = SYMBOL
+  labels[430:500, 48:54] = 0
+  assert with_staves(labels, PIANO).systems == [(0, 1, 2), (3,)]
+  labels[120:186, 48:54] = 0
+  assert with_staves(labels, PIANO).systems == ALONE
+
+
+@pytest.mark.parametrize("bars", [(0.31, 0.68), (0.4,)])
+def test_a_voice_with_the_bars_of_its_piano_joins_it_unless_all_rows_have_them(bars):
+  music = engraved(PIANO[:3], [(0,), (1, 2)], bars=bars)
+  for last, systems in (((0.2, 0.55), [(0, 1, 2), (3,)]), (bars, [(0,), (1, 2), (3,)])):
+    labels = np.maximum(music, engraved(PIANO[3:], [(0,)], bars=last))
+    assert with_staves(labels, PIANO).systems == systems
+
+
 def test_systems_are_found_in_perspective():
   result, _ = photographed(Camera(roll=-12, pitch=25, yaw=15), engraved(bars=(0,)))
   assert result.systems == [(0, 1), (2, 3)]

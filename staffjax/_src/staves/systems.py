@@ -1,5 +1,6 @@
 """Groups staves into systems: those that a barline, a brace or a bracket joins."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ class _Stroke(NamedTuple):
 
 
 _BRACE, _BARLINE = _Stroke(0.4, 0.2, 0.6), _Stroke(0.12, 0.2, 0.35)
+# Only a hairline joins a voice to its piano, and scans often lose most of that.
+_REMNANT = _Stroke(0.12, 0.65, math.inf)
 
 
 def find_systems(ink: Mask, boxes: Boxes, spacing: float) -> list[System]:
@@ -46,15 +49,19 @@ def find_systems(ink: Mask, boxes: Boxes, spacing: float) -> list[System]:
   rows = np.rint(boxes[:, 2:] * ROWS_A_SPACING / spacing).astype(int)
   pairs, group = list(_neighbours(boxes)), np.arange(len(boxes))
   strokes = _without_rules(ink.astype(np.uint8), boxes, rows, spacing)
-  for stroke in (_BRACE, _BARLINE):
-    for pair in pairs:
+  for stroke in (_BRACE, _BARLINE, _REMNANT):
+    # From the bottom, so that a piano gathers the voices above it one by one.
+    for pair in pairs[::-1] if stroke is _REMNANT else pairs:
       upper, lower = (group == group[index] for index in pair)
       if (upper & lower).any() or _are_side_by_side(boxes[upper], boxes[lower], spacing):
+        continue
+      if stroke is _REMNANT and (upper.sum() > 1) == (lower.sum() > 1):
         continue
       span = _where_to_look(stroke, boxes, pair, spacing)
       if span and _are_joined(strokes, stroke, span, rows[pair], spacing):
         group[lower] = group[pair[0]]
   _adopt_pieces(group, boxes, spacing)
+  _adopt_by_barlines(group, pairs, strokes, boxes, rows, spacing)
   members = [np.flatnonzero(group == name) for name in np.unique(group)]
   around = np.array([_around(boxes[part]) for part in members])
   return [
@@ -111,6 +118,8 @@ def _where_to_look(
   early, late = np.sort(boxes[pair, 0])
   if stroke is _BARLINE:
     return late - spacing, boxes[pair, 1].min() + spacing
+  if stroke is _REMNANT:
+    return (early - spacing / 2, early + spacing / 2) if late - early < spacing else None
   if late - early > SURROUNDINGS * spacing:
     return None
   # The tracer may begin both staves only after their clefs. Other staves then show the margin.
@@ -154,6 +163,52 @@ def _adopt_pieces(group: np.ndarray, boxes: Boxes, spacing: float) -> None:
     left, right, top, bottom = _around(boxes[group == name])
     inside = (left < x) & (x < right) & (top - spacing < y) & (y < bottom + spacing)
     group[inside & (sizes[group] == 1)] = name
+
+
+def _adopt_by_barlines(
+  group: np.ndarray,
+  pairs: list[list[int]],
+  ink: np.ndarray,
+  boxes: Boxes,
+  rows: np.ndarray,
+  spacing: float,
+) -> None:
+  """A lone staff that has the bars of the system beside it joins it. Changes `group` in place."""
+  sizes = np.bincount(group)
+  lone = sizes[group] == 1
+  if lone.all() or not lone.any():
+    return
+  barred = np.array([_barred(ink, *staff, spacing) for staff in zip(boxes, rows, strict=True)])
+  claims = np.zeros((len(sizes), len(group)), bool)
+  for name in np.flatnonzero(sizes > 1):
+    members = group == name
+    bars = _runs(barred[members].mean(axis=0) > 0.7)
+    alike = barred[:, bars].sum(axis=1) >= max(2, 0.6 * len(bars))
+    if len(bars) == 1:  # Among many stems, one would fit by chance.
+      alike = barred[:, bars[0]] & (barred.sum(axis=1) < 2.5 * spacing)
+    if (alike | members).all():  # Where every row has the same bars, they say nothing.
+      continue
+    for pair in [*pairs, *reversed(pairs)]:
+      if members[pair].any():
+        members[pair] |= (lone & alike)[pair]
+    claims[name] = members & lone
+  sure = claims.sum(axis=0) == 1
+  group[sure] = claims.argmax(axis=0)[sure]
+
+
+def _barred(ink: np.ndarray, box: np.ndarray, rows: np.ndarray, spacing: float) -> np.ndarray:
+  """The columns near a stroke that crosses the whole staff, clear of its clef and its end."""
+  found = np.zeros((1, ink.shape[1]), np.uint8)
+  inner = slice(round(box[0] + 5 * spacing), round(box[1] - 2 * spacing))
+  if rows[1] - rows[0] >= 2 * ROWS_A_SPACING:
+    wide = cv2.dilate(ink[rows[0] : rows[1] + 1], np.ones((1, 3), np.uint8))
+    found[0, inner] = wide[:, inner].mean(axis=0) > 0.9
+  return cv2.dilate(found, np.ones((1, round(spacing / 2) | 1), np.uint8))[0] > 0
+
+
+def _runs(row: np.ndarray) -> np.ndarray:
+  """The middle of each run of True."""
+  return np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2).sum(axis=1) // 2
 
 
 def _around(boxes: Boxes) -> np.ndarray:
