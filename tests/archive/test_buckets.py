@@ -152,6 +152,13 @@ def test_one_object_with_outputs_inside_the_input_folder(bucket, capsys):
   assert remove(bucket.scans, bucket.scans + "/") == 2
 
 
+def test_stale_strips_leave_a_bucket(bucket):
+  for name in ("1.png", "2.png", "3.png.bak"):
+    bucket.put(f"out/a.strips.{name}", b"old")
+  assert remove(f"{bucket.scans}/a.png", bucket.out, "--write=strips") == 0
+  assert list(bucket.outputs()) == ["a.strips.0.png", "a.strips.3.png.bak"]
+
+
 def test_work_begins_before_the_listing_ends(bucket, local, tmp_path, monkeypatch):
   monkeypatch.setattr(listing, "KEYS_A_REQUEST", 5)  # A stretch then ends between a.bmp and a.png.
   entries, finished, waited = S3Bucket.entries, [], []
