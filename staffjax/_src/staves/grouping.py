@@ -44,12 +44,21 @@ def _columns(page: Strokes, lines: list[Line]) -> list[list[Line]]:
   return [*columns, lines]
 
 
+def _out_of_step(page: Strokes, lines: list[Line]) -> set[Line]:
+  """Those with no neighbour a spacing away. No note hides such a rule, so it is often strongest."""
+  level, support = np.array([(line.level, line.support) for line in lines]).T
+  in_step = np.abs(np.abs(level[:, None] - level) - page.spacing) < 0.2 * page.spacing
+  accompanied = (in_step & (support > 0.3 * support[:, None])).any(axis=1)
+  return {line for line, has in zip(lines, accompanied, strict=True) if not has}
+
+
 def _groups(page: Strokes, pool: list[Line], usual: int) -> list[list[Line]]:
-  groups = []
+  groups, stray = [], _out_of_step(page, pool)
   while pool:
-    seed = max(pool, key=lambda line: line.support)
+    seed = max(pool, key=lambda line: line.support * (0.3 if line in stray else 1))
     if seed.support * page.step < 2 * page.unit:
-      break
+      pool = [line for line in pool if line.support * page.step >= 2 * page.unit]
+      continue
     staff = best_staff(page, seed, pool, usual)
     seen = [line for line in staff if line.support]
     spacing = spacing_of(staff) or page.unit

@@ -13,6 +13,7 @@ from staffjax._src.staves.strokes import Strokes
 
 # In pixels. Short lines that lie closer are the shading of a woodcut.
 _HATCHING = 7
+_WIDEST_GRID = 11  # in frets
 
 
 def fill(page: Strokes, lines: list[Line]) -> float:
@@ -40,7 +41,9 @@ def is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
   gap = max(lines[0].level - staff[-1].level, staff[0].level - lines[-1].level)
   seen = [line for line in lines if line.support]
   reach = 2.8 if len(seen) < 3 else 1.3 if len(seen) < len(staff) else 0
-  return gap < reach * page.unit and seen[0].share_within(*extent(staff)) > 0.5
+  return (
+    gap < reach * max(page.unit, spacing_of(staff)) and seen[0].share_within(*extent(staff)) > 0.5
+  )
 
 
 def is_in_line(page: Strokes, staff: Staff, others: list[Staff]) -> bool:
@@ -61,7 +64,8 @@ def is_grid(page: Strokes, lines: list[Line]) -> bool:
   left, right = extent(lines)
   spacing = spacing_of(lines)
   shown = fill(page, lines) * (right - left) / spacing
-  if shown > 16:
+  strokes = np.concatenate([line.strokes for line in lines])
+  if shown > 16 and (page.right - page.left)[strokes].max() > _WIDEST_GRID * spacing:
     return False
   x = np.arange(left - spacing, right + spacing)
   spaces = lines[0].level + spacing * (np.arange(2 * len(lines) - 1) / 2 + 0.25)
@@ -69,7 +73,7 @@ def is_grid(page: Strokes, lines: list[Line]) -> bool:
   ink = page.labels_at(x, page.flow.rows(x, spaces)) > 0
   ink = ink[:, 1:] | ink[:, :-1]
   upright = (ink[:-1].mean(axis=0) > 0.8) & ~ink[-1]
-  return bool(np.count_nonzero(upright[1:] > upright[:-1]) >= max(4, 0.7 * shown))
+  return bool(np.count_nonzero(upright[1:] > upright[:-1]) >= max(4, 0.55 * shown))
 
 
 def is_writing(page: Strokes, lines: list[Line]) -> bool:
