@@ -68,8 +68,10 @@ class Result:
   def clean(self) -> Pixels:
     """The page in its own colours, the staff lines painted out with the paper around them."""
     from staffjax._src.pages.inpaint import paint_out_staff
+    from staffjax._src.staves.ghosts import without_ghosts
 
-    return paint_out_staff(self._page, self.labels)
+    pixels = paint_out_staff(self._page, self.labels)
+    return pixels if self._page.bilevel else without_ghosts(pixels, self.labels, self.staves)
 
   def flat(self) -> Strip:
     """The whole page with straight, level, evenly spaced staff lines and upright barlines.
