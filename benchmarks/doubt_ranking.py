@@ -2,8 +2,10 @@
 
   python -m benchmarks.doubt_ranking --method=default,lth [--data=DIR]
 
-Ranks generated pages, or a labelled dataset, by doubt and compares that with the true error rate.
-The score's weights were chosen on other generated pages than these. Takes a few minutes.
+Ranks generated pages, or a labelled dataset, by doubt and compares that with the true error rate,
+and with the harm: the symbol ink that is lost by over a pixel, and the line that is left clear of
+the symbols, as a share of all ink. The score's weights were chosen on other generated pages.
+Takes a few minutes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,6 +14,7 @@ import numpy as np
 from absl import app, flags
 from scipy import stats
 
+from benchmarks.hard_kinds import left_and_lost
 from staffjax._src.archive.doubt import doubt
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import LabelledPage
@@ -37,12 +40,13 @@ def labelled_pages() -> Iterator[LabelledPage]:
     yield damage_page(rng, generator.draw(number), _LOOKS[number % len(_LOOKS)])
 
 
-def table_row(doubts: np.ndarray, errors: np.ndarray) -> str:
+def table_row(doubts: np.ndarray, errors: np.ndarray, harms: np.ndarray) -> str:
   by_doubt = errors[np.argsort(-doubts, kind="stable")]
   fifth = max(1, len(errors) // 5)
   worst = by_doubt >= np.sort(errors)[-fifth]
   return (
     f"{len(errors)} | {stats.spearmanr(doubts, errors).statistic:.2f} | "
+    f"{stats.spearmanr(doubts, harms).statistic:.2f} | "
     f"{np.median(by_doubt[:fifth]):.1f}% | {np.median(by_doubt[-fifth:]):.1f}% | "
     f"{worst[: 2 * fifth].sum()} of {worst.sum()}"
   )
@@ -50,23 +54,26 @@ def table_row(doubts: np.ndarray, errors: np.ndarray) -> str:
 
 def main(argv: Sequence[str]) -> None:
   methods = [load_method(name) for name in _METHODS.value]
-  measured: list[list[tuple[float, float, bool]]] = [[] for _ in methods]
+  measured: list[list[tuple[float, float, float, bool]]] = [[] for _ in methods]
   for truth in labelled_pages():
     for method, rows in zip(methods, measured, strict=True):
       result = method.separate(truth.page)
       error = score(result.labels, truth.labels)["error_rate"]
-      rows.append((doubt(result).score, error, truth.page.bilevel))
+      harm = sum(left_and_lost(result, truth)) / max(np.count_nonzero(truth.labels), 1)
+      rows.append((doubt(result).score, error, harm, truth.page.bilevel))
   print(
-    "| Method | Pages | Count | Rank correlation | Median error, most doubted fifth "
+    "| Method | Pages | Count | Rank correlation with error | With harm "
+    "| Median error, most doubted fifth "
     "| Least doubted fifth | Worst fifth found in the first two fifths |"
   )
-  print("| --- " * 7 + "|")
+  print("| --- " * 8 + "|")
   for method, rows in zip(methods, measured, strict=True):
-    doubts, errors, bilevel = map(np.array, zip(*rows, strict=True))
+    doubts, errors, harms, bilevel = map(np.array, zip(*rows, strict=True))
     # Bilevel pages are the easier ones, so a ranking of all could do well on that alone.
     for name, chosen in (("all", bilevel | True), ("bilevel", bilevel), ("gray, colour", ~bilevel)):
       if name == "all" or 5 <= chosen.sum() < len(chosen):
-        print(f"| {method.name} | {name} | {table_row(doubts[chosen], errors[chosen])} |")
+        row = table_row(doubts[chosen], errors[chosen], harms[chosen])
+        print(f"| {method.name} | {name} | {row} |")
 
 
 if __name__ == "__main__":

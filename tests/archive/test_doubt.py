@@ -1,3 +1,6 @@
+import dataclasses
+
+import cv2
 import numpy as np
 import pytest
 
@@ -5,6 +8,7 @@ from staffjax._src.archive.doubt import Doubt, doubt
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Result
 from tests.io.drawn import ink, score
+from tests.staves.pages import draw, result_of, staff
 
 TRUTH = np.tile(score(width=600), (3, 1))
 
@@ -51,3 +55,33 @@ def test_the_reason_and_the_place_are_those_of_the_fault(old, new, reason):
     left, top, right, bottom = found.place
     assert found.reason == reason
     assert (turned != np.rot90(TRUTH, -turns))[top:bottom, left:right].any()
+
+
+def on_gray(labels, truth):
+  shades = cv2.GaussianBlur(np.where(truth > 0, 40, 220).astype(np.uint8), (0, 0), 0.6)
+  return doubt(dataclasses.replace(result_of(labels), _page=Page.of(shades)))
+
+
+def test_a_gray_page_whose_ink_was_dropped_is_doubted_more_than_a_sound_one():
+  sound, lost = (on_gray(labels, TRUTH) for labels in (TRUTH, relabelled(np.s_[:], 2, 0)))
+  assert lost.reason == "symbols_lost"
+  assert lost.score > 5 * sound.score
+
+
+def test_a_title_page_is_not_doubted():
+  labels = np.zeros((400, 800), np.uint8)
+  for top in range(100, 350, 60):
+    cv2.putText(labels, "Sonata in three parts", (100, top), 3, 1.5, 255, 2)
+  labels = (labels > 127) * np.uint8(2)
+  for found in (judged(labels), on_gray(labels, labels)):
+    assert found.reason is None
+    assert found.score < 0.01
+
+
+def test_a_staff_that_lacks_a_line_is_marked_but_tablature_is_not():
+  def page(counts):
+    return draw([staff(60 + 130 * row, lines=n) for row, n in enumerate(counts)], (600, 800))
+
+  odd, tablature = judged(page([5, 5, 4, 5])), judged(page([5, 6, 5, 6]))
+  assert (odd.reason, tablature.reason) == ("odd_staff", None)
+  assert 290 < odd.place[1] < 320 < 362 < odd.place[3] < 400
