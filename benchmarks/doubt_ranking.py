@@ -59,7 +59,7 @@ def main(argv: Sequence[str]) -> None:
     for method, rows in zip(methods, measured, strict=True):
       result = method.separate(truth.page)
       error = score(result.labels, truth.labels)["error_rate"]
-      harm = sum(left_and_lost(result, truth)) / max(np.count_nonzero(truth.labels), 1)
+      harm = sum(left_and_lost(result, truth)) / max(int(np.count_nonzero(truth.labels)), 1)
       rows.append((doubt(result).score, error, harm, truth.page.bilevel))
   print(
     "| Method | Pages | Count | Rank correlation with error | With harm "

@@ -109,7 +109,16 @@ def _evenly_spaced(runs: Runs) -> Runs:
   periods = runs.periods()
   possible = (periods >= 4) & (periods < _WIDEST_SPACING)
   like_next = possible[1:] & (np.abs(np.diff(periods)) <= 1 + periods[1:] // 10)
-  return runs[np.flatnonzero(like_next[:-1] & like_next[1:])]
+  first = np.flatnonzero(like_next[:-1] & like_next[1:])
+  runs, periods = runs[first], periods[first]
+  if not len(runs):
+    return runs
+  # Letters form such a series by chance, but not on three cuts in a row.
+  goes_on = [nearest(runs.column + side, runs.centre, runs.column, runs.centre) for side in (-1, 1)]
+  alike = [
+    (far < 1.5 * periods) & (np.abs(periods[other] - periods) <= 2) for other, far in goes_on
+  ]
+  return runs[alike[0] & alike[1]]
 
 
 class Cuts:
