@@ -1,9 +1,11 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from PIL import Image
 
+from staffjax._src.archive.doubt import REASONS
 from staffjax._src.cli.main import run
 from tests.archive import browser
 from tests.archive.folders import add_page, records, remove
@@ -57,6 +59,25 @@ def test_the_slider_lays_the_input_over_the_result(out, tab, previews):
   for step in ("mousePressed", "mouseReleased"):
     tab.call("Input.dispatchMouseEvent", type=step, **press)
   assert tab.value("getComputedStyle($('before')).clipPath") == "inset(0px 75% 0px 0px)"
+
+
+def test_the_reason_for_a_doubt_is_recorded_and_shown_with_its_place(out, tab):
+  by_name = {record["name"]: record for record in records(out)}
+  record = by_name["sideways"]
+  assert "doubt_reason" not in by_name["upright"]
+  assert run(["report", str(out)]) == 0
+  tab.open(out / "report.html")
+  reasons = tab.value("[...document.querySelectorAll('.reason')].map((p) => p.textContent)")
+  assert reasons == [REASONS[record["doubt_reason"]]]
+  tab.value("document.querySelector('.card').click()")
+  assert reasons[0] in tab.value("$('reason').textContent")
+  boxes = "[$('before'), $('place').querySelector('rect')].map((e) => e.getBoundingClientRect())"
+  tab.wait_for("!$('before').hidden")
+  page, frame = np.array(tab.value(f"{boxes}.map((b) => [b.left, b.top, b.right, b.bottom])"))
+  shown = (frame - np.tile(page[:2], 2)) * record["width"] / (page[2] - page[0])
+  assert shown == pytest.approx(record["doubt_place"], abs=1)
+  tab.value("$('forth').click()")
+  assert tab.value("[$('reason').textContent, $('place').childElementCount]") == ["", 0]
 
 
 def test_ten_thousand_pages_are_paged_and_searched(out, tab):

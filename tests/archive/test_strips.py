@@ -76,8 +76,6 @@ def test_the_files_hold_what_python_gives(page, out, flags, arguments, count):
   for number, strip in enumerate(result.strips(**arguments)):
     np.testing.assert_array_equal(Image.open(out / f"a.strips.{number}.png"), strip)
     np.testing.assert_allclose(staves["strips"][number]["page"][0][0], strip.to_page([0, 0]))
-  assert run(["report", str(out)]) == 0
-  assert "a.flat.png" in (out / "report.html").read_text()
 
 
 def test_a_page_with_no_staves_is_done_unchanged_and_has_no_strips(page, out, redone):

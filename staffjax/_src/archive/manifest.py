@@ -51,6 +51,8 @@ class Record(TypedDict):
   height: NotRequired[int]
   staves: NotRequired[int]
   doubt: NotRequired[float]
+  doubt_reason: NotRequired[str]
+  doubt_place: NotRequired[list[int]]
   strips: NotRequired[dict[str, Any]]
   outputs: NotRequired[dict[str, list[Stamp]]]
 

@@ -109,7 +109,10 @@ class PageWorker:
     volume.check_unchanged()
     result = self.method.separate(page, probabilities="probabilities" in missing)
     record["height"], record["width"] = page.shape
-    record["staves"], record["doubt"] = len(result.staves), round(doubt(result).score, 4)
+    found = doubt(result)
+    record["staves"], record["doubt"] = len(result.staves), round(found.score, 4)
+    if found.reason and found.place:
+      record["doubt_reason"], record["doubt_place"] = found.reason, list(found.place)
     refusals: list[InputError] = []
     write = functools.partial(
       write_outputs,

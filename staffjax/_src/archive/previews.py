@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 FOLDER = "report-pictures"
 # The outputs that can stand for "after", the most telling first.
-PICTURE_KINDS = ("symbols", "clean", "overlay", "labels", "staff", "flat")
+PICTURE_KINDS = ("symbols", "clean", "overlay", "labels", "staff")
 _BEFORE_SIDE, _THUMBNAIL_SIDE = 2400, 480
 _CANVAS_WIDTH = 1600
 _FILE_NAME = re.compile(rf"{FOLDER}/[0-9a-f]{{24}}\.(before|thumbnail)\.jpg")

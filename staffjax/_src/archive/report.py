@@ -13,6 +13,7 @@ from typing import Any
 import jinja2
 
 from staffjax._src.archive import shard_log
+from staffjax._src.archive.doubt import REASONS
 from staffjax._src.archive.manifest import History, Record
 from staffjax._src.archive.previews import PICTURE_KINDS, Previews
 from staffjax._src.archive.stores.store import Store
@@ -109,9 +110,12 @@ def _describe(record: Record, out: Store) -> dict[str, Any]:
   before = None
   if out.folder and source.lower().endswith(_BROWSERS_SHOW) and not addresses.is_remote(source):
     before = _url(os.path.relpath(source, out.folder.resolve()))
-  further = {"note": printable(record["note"])} if "note" in record else {}
+  further: dict[str, Any] = {"note": printable(record["note"])} if "note" in record else {}
   if canvas := record.get("canvas"):
     further |= {"label": printable(canvas["label"]), "canvas": printable(canvas["address"])}
+  if reason := record.get("doubt_reason"):  # A later staffjax may know more reasons.
+    words = REASONS.get(reason, printable(reason))
+    further |= {"reason": words, "place": record.get("doubt_place")}
   return further | {
     "name": printable(record["name"]),
     "source": printable(source),

@@ -21,16 +21,31 @@ function facts(page) {
   return `doubt ${page.doubt.toFixed(3)} · ${staves}`;
 }
 
+// It fits itself into its box as a picture does, so the two agree at any size.
+function mark(page) {
+  if (!page.place) return [];
+  const [left, top, right, bottom] = page.place;
+  const shape = (tag, attributes) => {
+    const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const pair of Object.entries(attributes)) element.setAttribute(...pair);
+    return element;
+  };
+  const sheet = shape("svg", { class: "mark", viewBox: `0 0 ${page.size.join(" ")}` });
+  sheet.append(shape("rect", { x: left, y: top, width: right - left, height: bottom - top }));
+  return [sheet];
+}
+
 function card(page, index) {
   const picture = make("img", { loading: "lazy", decoding: "async", alt: "" });
   if (page.thumbnail) picture.src = page.thumbnail;
   return make(
     "button",
     { className: "card", onclick: () => view(index) },
-    picture,
+    make("span", { className: "picture" }, picture, ...mark(page)),
     make("strong", {}, page.label || page.name),
     ...[page.label && page.name, page.canvas].filter(Boolean).map((text) => make("small", {}, text)),
     ...(page.note ? [make("small", { className: "note" }, page.note)] : []),
+    ...(page.reason ? [make("small", { className: "reason" }, page.reason)] : []),
     // The root spreads out the low scores, where most pages lie.
     make("meter", { value: Math.sqrt(page.doubt), low: 0.25, high: 0.5, optimum: 0 }),
     make("small", {}, facts(page)),
@@ -77,6 +92,8 @@ function view(index) {
   $("kind").replaceChildren(...kinds.map((name) => new Option(name, name, false, name === kind)));
   $("stage").style.setProperty("--aspect", page.size[0] / page.size[1]);
   $("stage").style.setProperty("--width", `${page.size[0]}px`);
+  $("reason").textContent = page.reason ? `${page.reason}. It shows most in the frame.` : "";
+  $("place").replaceChildren(...mark(page));
   $("note").textContent = page.note ? `Note: ${page.note}. ` : "";
   load("before", page.before,
     "No picture of the input: it has moved or changed, or lies beyond --previews. ");
