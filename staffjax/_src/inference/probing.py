@@ -16,6 +16,7 @@ from staffjax._src.pages import survey
 from staffjax._src.pages.page import Gray, Page, Pixels
 from staffjax._src.pages.survey import Survey
 from staffjax._src.staves import marks
+from staffjax._src.staves.crossings import read_across
 from staffjax._src.staves.staff import Staff
 from staffjax._src.staves.trace import trace_staves
 
@@ -24,6 +25,8 @@ Classify = Callable[[Pixels], label.Labels]
 # The side of the part, as the network sees it.
 _PART = 1000
 _CONVINCING, _BEYOND_DOUBT = 0.12, 0.2
+# The share of a staff's lines that must show, under a convincing comb and under a weak one.
+_INKED, _WHOLE = 0.5, 0.8
 # Strokes follow one another at most this many spacings apart, as a rule.
 _WIDEST_PITCH = 1.5
 
@@ -40,17 +43,17 @@ def measure(page: Page, pixels: Pixels, reading: Reading, classify: Classify | N
   if guess.strength > _BEYOND_DOUBT and all(_agree(guess, comb) for comb in combs):
     return guess
 
-  angle = max(rows, key=lambda comb: comb.strength).angle if rows else 0.0
-  plain = Survey(spacing=_spacing_by_marks(page.gray, reading), angle=angle)
+  row_angles = [comb.angle for comb in rows if comb.strength > _CONVINCING]
+  plain = Survey(spacing=_spacing_by_marks(page.gray, reading), angle=[*row_angles, 0.0][0])
+  least = _CONVINCING
   for candidate in _different([*combs, plain], page, reading):
     staves, zoom = _staves_in_a_part(pixels, candidate, reading, classify)
-    full = [staff for staff in staves if len(staff.lines) > 2 and _is_long(staff)]
-    if spacings := [staff.spacing / zoom for staff in full]:
+    if spacings := [staff.spacing / zoom for staff in staves if len(staff.lines) > 2]:
       return dataclasses.replace(candidate, spacing=float(np.median(spacings)))
     if staves:
-      plain = dataclasses.replace(plain, angle=candidate.angle)
+      plain, least = dataclasses.replace(plain, angle=candidate.angle), _BEYOND_DOUBT
   # The middle of a page with few staves may be bare; but a weak comb with no staff is just text.
-  return guess if guess.strength > _CONVINCING else plain
+  return guess if guess.strength > least else plain
 
 
 def _is_writing(gray: Gray, comb: Survey) -> bool:
@@ -58,11 +61,6 @@ def _is_writing(gray: Gray, comb: Survey) -> bool:
     return False
   level = gray if abs(comb.angle) < 45 else gray.T
   return marks.are_writing(*marks.ink_on_cuts(level, comb.spacing), comb.spacing)
-
-
-def _is_long(staff: Staff) -> bool:
-  """Longer than a chord grid or a patch of shading."""
-  return bool(np.ptp(staff.ends[:, 0]) > 10 * staff.spacing)
 
 
 def _agree(guess: Survey, comb: Survey) -> bool:
@@ -89,10 +87,20 @@ def _different(candidates: list[Survey], page: Page, reading: Reading) -> list[S
 
 def _staves_in_a_part(
   pixels: Pixels, candidate: Survey, reading: Reading, classify: Classify
-) -> tuple[tuple[Staff, ...], float]:
-  """The staves in the middle of the page, and the zoom at which they were traced."""
+) -> tuple[list[Staff], float]:
+  """The clear staves in the middle of the page, and the zoom at which they were traced."""
   side = round(_PART / Framing.of(pixels.shape[:2], candidate, reading).zoom)
   top, left = (max(0, (n - side) // 2) for n in pixels.shape[:2])
   part = pixels[top : top + side, left : left + side]
   framing = Framing.of(part.shape[:2], candidate, reading)
-  return trace_staves(classify(framing.forward(part))), framing.zoom
+  labels = classify(framing.forward(part))
+  least = _INKED if candidate.strength > _CONVINCING else _WHOLE
+  return [staff for staff in trace_staves(labels) if _is_clear(labels, staff, least)], framing.zoom
+
+
+def _is_clear(labels: label.Labels, staff: Staff, least_inked: float) -> bool:
+  """At the wrong scale, a network finds scraps of staff in grids, shading and letters."""
+  seen = np.hstack([read_across(labels, line, line, 2) for line in staff.lines])
+  inked, bare = seen.any(axis=0).mean(), (seen == label.STAFF).any(axis=0).mean()
+  is_long = np.ptp(staff.ends[:, 0]) > min(20 * staff.spacing, labels.shape[1] / 2)
+  return bool(is_long and inked > least_inked and bare > 0.3)
