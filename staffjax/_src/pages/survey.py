@@ -15,12 +15,13 @@ from jaxtyping import Float
 from staffjax._src.pages.page import Gray
 
 _WINDOW = 192
-_WINDOWS = 14
+# The windows that are read, and the places along each side of the page to choose them from.
+_GLANCE, _LOOK = (5, 5), (14, 14)
 _ANGLES = np.arange(-90, 90, 1.0)
 _SPACINGS = np.geomspace(4.5, 38, 120)
 # Shrinking the page brings wider spacings into the window.
 _SHRINKS, _WIDEST = (2, 4, 8), 125
-_CERTAIN, _LIKELY, _PLAUSIBLE = 0.11, 0.05, 0.006
+_PLAIN, _CERTAIN, _LIKELY, _PLAUSIBLE = 0.2, 0.11, 0.05, 0.006
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,10 @@ def survey(gray: Gray) -> Survey:
 
 def candidates(gray: Gray) -> list[Survey]:
   """The best comb at each level, from fine to coarse; just one if that is beyond doubt."""
+  glance = _comb(gray, 1, _GLANCE)
+  # A slope must be measured on the whole page, since the page may be turned by it.
+  if glance.certain and glance.strength > _PLAIN and abs(glance.angle) < 2:
+    return [glance]
   found = [_comb(gray, 1)]
   if not found[0].certain:
     top, left = (max(0, n // 2 - 2 * _WINDOW) for n in gray.shape)
@@ -72,13 +77,13 @@ def likeliest(found: list[Survey]) -> Survey:
   return best
 
 
-def _comb(gray: Gray, level: float) -> Survey:
+def _comb(gray: Gray, level: float, effort: tuple[int, int] = _LOOK) -> Survey:
   """`level` is the page's pixels in one of `gray`."""
   power = np.zeros((_WINDOW, _WINDOW), np.float32)
-  windows = _busy_windows(gray)
+  windows = _busy_windows(gray, *effort)
   for ridges in windows:
     spectrum = cv2.dft(ridges, flags=cv2.DFT_COMPLEX_OUTPUT)
-    energy = spectrum[..., 0] ** 2 + spectrum[..., 1] ** 2
+    energy = cv2.transform(spectrum * spectrum, np.ones((1, 2)))
     power += energy / (float(energy.sum()) + 1e-6)
   slices = cv2.remap(power, *_polar_grid(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
   # Curved staves spread over a few degrees.
@@ -97,19 +102,17 @@ def _comb(gray: Gray, level: float) -> Survey:
   return Survey(spacing=spacing, angle=round(float(angle), 1), strength=strength)
 
 
-def _busy_windows(gray: Gray) -> list[Float[np.ndarray, "window window"]]:
+def _busy_windows(gray: Gray, count: int, across: int) -> list[Float[np.ndarray, "window window"]]:
   """The thin dark lines in windows spread over the inked parts of the page."""
   short = [max(0, _WINDOW - n) for n in gray.shape]
   if any(short):
     gray = cv2.copyMakeBorder(gray, 0, short[0], 0, short[1], cv2.BORDER_CONSTANT, value=255)
-  tops, lefts = (
-    np.linspace(0, n - _WINDOW, min(14, 2 * n // _WINDOW - 1)).astype(int) for n in gray.shape
-  )
+  tops, lefts = (_starts(n, min(across, 2 * n // _WINDOW - 1)) for n in gray.shape)
   places = [gray[top : top + _WINDOW, left : left + _WINDOW] for top in tops for left in lefts]
   # Sparse rows and columns cross lines of any direction.
   busy = np.array([_roughness(place[::24]) + _roughness(place[:, ::24].T) for place in places])
   inked = np.flatnonzero(busy >= 0.35 * np.quantile(busy, 0.9) + 0.65 * busy.min())
-  chosen = inked[np.unique(np.linspace(0, len(inked) - 1, _WINDOWS).astype(int))]
+  chosen = inked[np.unique(np.linspace(0, len(inked) - 1, count).astype(int))]
   windows = []
   for index in chosen:
     ridges = cv2.morphologyEx(places[index], cv2.MORPH_BLACKHAT, np.ones((7, 7), np.uint8))
@@ -117,6 +120,12 @@ def _busy_windows(gray: Gray) -> list[Float[np.ndarray, "window window"]]:
     soft = np.sqrt(cv2.GaussianBlur(ridges.astype(np.float32), (5, 5), 0.8) + 2)
     windows.append((soft - cv2.blur(soft, (15, 15))) * _taper())
   return windows
+
+
+def _starts(length: int, count: int) -> np.ndarray:
+  """Evenly spread, and clear of the margins where they are few."""
+  margin = max(0.0, (length / count - _WINDOW) / 2)
+  return np.linspace(margin, length - _WINDOW - margin, count).astype(int)
 
 
 def _roughness(rows: np.ndarray) -> float:

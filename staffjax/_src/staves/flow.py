@@ -1,6 +1,7 @@
 """Straightens a page's staff lines without knowing yet which point is on which line."""
 
 import dataclasses
+import functools
 
 import cv2
 import numpy as np
@@ -48,7 +49,7 @@ class Flow:
   def y(self, x: Values, level: Values) -> Values:
     """The inverse of `level`."""
     y = level
-    for _ in range(3):
+    for _ in range(self._rounds):
       y = level + self._drop_at(x, y)
     return y
 
@@ -56,6 +57,13 @@ class Flow:
     """The y of each of `levels` at each `x`. Faster than `y`, as it works on the grid's columns."""
     grid = np.arange(self.drop.shape[1]) * self.cell
     return np.array([np.interp(x, grid, row) for row in self.y(grid, levels[:, None])])
+
+  @functools.cached_property
+  def _rounds(self) -> int:
+    """Each round shrinks the error by the factor at which the drop changes down the page."""
+    error = float(np.abs(self.drop).max())
+    factor = float(np.abs(np.diff(self.drop, axis=0)).max()) / self.cell
+    return 1 + (error * factor > 0.15) + (error * factor**2 > 0.15)
 
   def _drop_at(self, x: Values, y: Values) -> Values:
     rows, columns = self.drop.shape

@@ -21,19 +21,17 @@ _THICKEST = 16
 
 def lines_between(page: Strokes, staves: Sequence[Staff]) -> list[Staff]:
   """Thin ink that runs with the staves for much of their length, whatever its label."""
-  longest = max(staves, key=lambda staff: np.ptp(staff.ends[:, 0]))
+  longest = max(staves, key=lambda staff: staff.lines[0][-1, 0] - staff.lines[0][0, 0])
   places = np.linspace(longest.ends[0, 0], longest.ends[1, 0], _COLUMNS)
   columns = np.rint((places[1:] + places[:-1]) / 2).astype(int).clip(0, page.labels.shape[1] - 1)
   runs = Runs.of(page.labels[:, columns] > 0)
   runs = runs[runs.length <= 2 * longest.thickness + 1]
   x = columns[runs.column].astype(float)
   level = page.flow.level(x, runs.centre)
-  free = np.ones(len(runs), bool)
-  for staff in staves:
-    top, bottom = page.flow.level(*np.array([staff.lines[0][0], staff.lines[-1][0]]).T)
-    free &= (level < top - _CLEARANCE * staff.spacing) | (
-      level > bottom + _CLEARANCE * staff.spacing
-    )
+  corners = np.array([[staff.lines[0][0], staff.lines[-1][0]] for staff in staves])
+  top, bottom = page.flow.level(corners[..., 0], corners[..., 1]).T
+  room = _CLEARANCE * np.array([staff.spacing for staff in staves])
+  free = ((level[:, None] < top - room) | (level[:, None] > bottom + room)).all(axis=1)
   order = np.flatnonzero(free)[np.argsort(level[free])]
   stop = np.searchsorted(level[order], level[order] + max(1.5, 0.15 * page.unit))
   together, lines = stop - np.arange(len(order)), []

@@ -13,7 +13,7 @@ from staffjax._src.staves.strokes import Strokes
 
 # In pixels. Short lines that lie closer are the shading of a woodcut.
 _HATCHING = 7
-_WIDEST_GRID = 11  # in frets
+_WIDEST_GRID = 14  # in frets
 
 
 def fill(page: Strokes, lines: list[Line]) -> float:
@@ -63,10 +63,10 @@ def is_grid(page: Strokes, lines: list[Line]) -> bool:
     return False
   left, right = extent(lines)
   spacing = spacing_of(lines)
-  shown = fill(page, lines) * (right - left) / spacing
   strokes = np.concatenate([line.strokes for line in lines])
-  if shown > 16 and (page.right - page.left)[strokes].max() > _WIDEST_GRID * spacing:
+  if (page.right[strokes] - page.left[strokes]).max() > _WIDEST_GRID * spacing:
     return False
+  shown = fill(page, lines) * (right - left) / spacing
   x = np.arange(left - spacing, right + spacing)
   spaces = lines[0].level + spacing * (np.arange(2 * len(lines) - 1) / 2 + 0.25)
   spaces[-1] += 0.2 * spacing

@@ -21,6 +21,7 @@ from staffjax._src.staves.plausibility import (
   is_long_enough,
   is_writing,
 )
+from staffjax._src.staves.runs import Indices
 from staffjax._src.staves.staff import Staff
 from staffjax._src.staves.strokes import Strokes, find_strokes
 
@@ -132,29 +133,28 @@ def _judge(page: Strokes, groups: list[list[Line]]) -> Tracing:
 def _fit(page: Strokes, lines: list[Line]) -> Staff:
   """Draws the lines from end to end of their staff."""
   left, right = extent(lines)
-  points = [page.points(line.strokes) for line in lines]
+  points = page.points(np.concatenate([line.strokes for line in lines]))
   x = np.linspace(left, right, max(2, round((right - left) / (2 * page.unit)) + 1))
   levels = _levels(page, lines, points, x)
-  y = np.clip(page.flow.y(x, levels), 0, page.labels.shape[0] - 1)
+  y = page.flow.y(x, levels)
   for end, inner, direction in ((0, 1, -1), (-1, -2, 1)):
     further = direction * _overhang(page, x[end], y[:, end], direction)
-    y[:, end] += further * np.mean(y[:, end] - y[:, inner]) / (x[end] - x[inner])
+    y[:, end] += further * (y[:, end] - y[:, inner]).sum() / len(y) / (x[end] - x[inner])
     x[end] += further
   y = np.clip(y, 0, page.labels.shape[0] - 1)
-  thickness = page.thickness[np.concatenate(points)]
+  thickness = page.thickness[points]
   # Runs are measured vertically, and a slope makes them longer.
   upright = float(np.cos(np.arctan2(np.mean(y[:, -1] - y[:, 0]), x[-1] - x[0])))
   return Staff(
-    lines=tuple(np.stack([x, row], axis=1) for row in y),
+    lines=tuple(np.stack([np.broadcast_to(x, y.shape), y], axis=-1)),
     spacing=float(np.mean(y[-1] - y[0])) / max(len(lines) - 1, 1) * upright,
     thickness=float(thickness.mean()) * upright,
   )
 
 
-def _levels(page: Strokes, lines: list[Line], points: list[np.ndarray], x: Values) -> Values:
+def _levels(page: Strokes, lines: list[Line], chosen: Indices, x: Values) -> Values:
   """The level of each line at `x`. Where one is missing, it keeps its distance to the others."""
-  chosen = np.concatenate(points)
-  row = np.repeat(np.arange(len(lines)), [len(part) for part in points])
+  row = np.repeat(np.arange(len(lines)), [line.support for line in lines])
   column = np.rint((page.x[chosen] - x[0]) / (x[1] - x[0])).astype(int)
   inside = (column >= 0) & (column < len(x))
   mean = np.array([line.level for line in lines])
@@ -183,9 +183,9 @@ def _average(total: Values, count: Values) -> Values:
 
 def _overhang(page: Strokes, end: float, y: Values, direction: int) -> float:
   """How far most lines go on past the last column read, in the open or under symbols."""
-  height, width = page.labels.shape
+  width = page.labels.shape[1]
   x = end + direction * np.arange(1, round(2 * page.unit))
   x = x[(x >= 0) & (x < width)].astype(int)
-  rows = np.clip(np.rint(y).astype(int)[:, None] + np.arange(-1, 2), 0, height - 1)
-  inked = page.labels[rows[..., None], x].any(axis=1).mean(axis=0) > 0.5
-  return float(np.argmin(np.r_[inked, False]))
+  rows = np.rint(y).astype(int)[:, None] + (-1, 0, 1)
+  inked = page.labels.take(rows[..., None] * width + x, mode="clip").any(axis=1).sum(axis=0)
+  return float([*(2 * inked > len(y)).tolist(), False].index(False))
