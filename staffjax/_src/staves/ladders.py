@@ -129,6 +129,7 @@ def _best_stretch(ladder: _Ladder, usual: int) -> tuple[float, list[Line]]:
       score = sum(gains[first : last + 1]) + _USUAL_BONUS * (count == usual)
       # A weak line between strong ones may be the gap between two staves.
       enough = 0.0 if count == usual or (not usual and count < 6) else 0.45
+      enough -= 0.2 * (count == 5 and not usual)
       score -= 1.6 * max(enough - min(gains[first + 1 : last], default=1), 0)
       if count == 6 != usual and min(gains[first], gains[last]) < _SIXTH_LINE - _LINE_PRICE:
         score -= _SIXTH_LINE - _LINE_PRICE
