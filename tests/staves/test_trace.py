@@ -132,6 +132,35 @@ def test_lines_under_beams_still_count(covered):
   assert_found(labels, truth)
 
 
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_the_stubs_of_the_facing_page_are_no_staves(mirrored):
+  truth = [staff(top, 130, 770, lines=4) for top in (40, 160, 280)]
+  stubs = [staff(top, 0, right, lines=4) for top, right in ((40, 90), (100, 80), (280, 104))]
+  labels = draw(truth) | draw(stubs, notes=False)
+  found = trace_staves(labels[:, ::-1] if mirrored else labels)
+  ends = [29, 669] if mirrored else [130, 770]
+  np.testing.assert_allclose([s.ends[:, 0] for s in found], [ends] * 3, atol=4)
+
+
+@pytest.mark.parametrize("distance", [1.3, 1.5, 1.7, 2, 2.5])
+def test_a_long_rule_out_of_step_is_no_line(distance):
+  truth = [staff(top, lines=4, spacing=20) for top in (30, 150, 270)]
+  labels = draw([*truth, staff(330 + 20 * distance, lines=1)], notes=False) | draw(truth)
+  assert_found(np.minimum(labels, label.SYMBOL), truth)
+
+
+@pytest.mark.parametrize(("string", "fret"), [(9, 10), (9, 14), (14, 14), (18, 20)])
+def test_a_row_of_chord_grids_is_no_staff(string, fret):
+  truth = [staff(140), staff(260, lines=6, spacing=20)]
+  labels = draw(truth)
+  for left in range(50, 660, 5 * string + 30):
+    for row in range(20, 21 + 4 * fret, fret):
+      labels[row : row + 2, left : left + 5 * string] = label.STAFF
+    for column in range(left, left + 5 * string + 1, string):
+      labels[20 : 22 + 4 * fret, column : column + 2] = label.SYMBOL
+  assert_found(labels, truth)
+
+
 def test_a_large_initial_does_not_part_a_staff():
   truth = [staff(40), staff(200)]
   labels = draw(truth)

@@ -7,6 +7,7 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.staves import overlooked
+from staffjax._src.staves.facing_page import without_facing_page
 from staffjax._src.staves.flow import Values
 from staffjax._src.staves.geometry import axes, reading_order
 from staffjax._src.staves.grouping import group_lines, usual_count
@@ -108,10 +109,10 @@ def _trace_labelled(labels: label.Labels, widest: float = np.inf) -> tuple[Strok
 
 def _judge(page: Strokes, groups: list[list[Line]]) -> Tracing:
   grids = [lines for lines in groups if is_grid(page, lines)]
-  groups = [lines for lines in groups if lines not in grids]
+  groups, stubs = without_facing_page(page, [lines for lines in groups if lines not in grids])
   usual = usual_count(groups)
   staves: list[Staff] = []
-  unsure: list[Staff] = []
+  unsure = [_fit(page, lines) for lines in stubs if len(lines) > 1]
   kept: list[list[Line]] = []
   for lines in groups:
     if is_long_enough(page, lines, usual) and not any(is_beside(page, lines, o) for o in kept):
