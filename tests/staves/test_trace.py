@@ -161,6 +161,21 @@ def test_a_row_of_chord_grids_is_no_staff(string, fret):
   assert_found(labels, truth)
 
 
+def test_a_grid_whose_strings_go_on_below_is_no_staff():
+  truth = [staff(200), staff(300)]
+  labels = draw(truth)
+  labels[20:120, 100:202][np.arange(100) % 20 < 2] = label.STAFF
+  labels[20:125, 100:202][:, np.arange(102) % 20 < 2] = label.SYMBOL
+  assert_found(labels, truth)
+
+
+def test_two_rules_below_a_staff_add_no_line_to_it():
+  truth = [staff(top, lines=4, spacing=20) for top in (30, 150, 270)]
+  labels = draw(truth, (420, 800))
+  labels[360:362, 30:770] = labels[380:382, 30:400] = label.STAFF
+  assert_found(labels, truth)
+
+
 def test_a_large_initial_does_not_part_a_staff():
   truth = [staff(40), staff(200)]
   labels = draw(truth)

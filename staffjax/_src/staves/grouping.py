@@ -52,6 +52,14 @@ def _out_of_step(page: Strokes, lines: list[Line]) -> set[Line]:
   return {line for line, has in zip(lines, accompanied, strict=True) if not has}
 
 
+def _is_pulled_out_of_step(staff: list[Line], seed: Line) -> bool:
+  """A staff always holds its seed, even one that lies at an odd distance beside it."""
+  if len(staff) < 4 or seed in staff[1:-1] or not all(line.support for line in staff):
+    return False
+  gaps = np.diff([line.level for line in staff])
+  return bool(abs(gaps[0 if seed is staff[0] else -1] / np.median(gaps) - 1) > 0.2)
+
+
 def _groups(page: Strokes, pool: list[Line], usual: int) -> list[list[Line]]:
   groups, stray = [], _out_of_step(page, pool)
   while pool:
@@ -60,6 +68,9 @@ def _groups(page: Strokes, pool: list[Line], usual: int) -> list[list[Line]]:
       pool = [line for line in pool if line.support * page.step >= 2 * page.unit]
       continue
     staff = best_staff(page, seed, pool, usual)
+    if _is_pulled_out_of_step(staff, seed):
+      seed = max(staff[1:-1], key=lambda line: line.support)
+      staff = best_staff(page, seed, pool, usual)
     seen = [line for line in staff if line.support]
     spacing = spacing_of(staff) or page.unit
     top, bottom = staff[0].level - 0.7 * spacing, staff[-1].level + 0.7 * spacing

@@ -72,8 +72,14 @@ def is_grid(page: Strokes, lines: list[Line]) -> bool:
   spaces[-1] += 0.2 * spacing
   ink = page.labels_at(x, page.flow.rows(x, spaces)) > 0
   ink = ink[:, 1:] | ink[:, :-1]
-  upright = (ink[:-1].mean(axis=0) > 0.8) & ~ink[-1]
-  return bool(np.count_nonzero(upright[1:] > upright[:-1]) >= max(4, 0.55 * shown))
+  upright = ink[:-1].mean(axis=0) > 0.8
+  strings = np.flatnonzero(upright[1:] > upright[:-1]) + 1
+  if np.count_nonzero(~ink[-1, strings]) >= max(4, 0.55 * shown):
+    return True
+  # The strings may go on below the last fret that was found. Then they must be evenly spread.
+  gaps = np.diff(strings)
+  is_even = len(gaps) >= 3 and np.ptp(gaps) <= 2 + 0.2 * gaps.min() and gaps.max() < 2 * spacing
+  return bool(is_even and gaps.sum() > 0.8 * (right - left))
 
 
 def is_writing(page: Strokes, lines: list[Line]) -> bool:
