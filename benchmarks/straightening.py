@@ -97,7 +97,7 @@ def sways_with_true_labels(truth: Sequence[Staff], photograph: Photograph) -> li
   angle = (photograph.camera.roll + 90) % 180 - 90
   result = Result(labels=labels, method="truth", _page=page, _angle=angle)
   flat = result.flat()
-  moved = resampling.resample(labels, flat._mesh, 0, nearest=True)
+  moved = resampling.resample(labels, flat._mesh, 0, cv2.INTER_NEAREST)
   return sways(truth, result, Result(labels=moved, method="truth", _page=Page.of(flat.pixels)))
 
 

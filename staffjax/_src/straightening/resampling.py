@@ -11,14 +11,15 @@ _TILE_ROWS, _TILE_COLUMNS = 64, 4096
 
 
 def resample(
-  pixels: Pixels, mesh: Mesh, outside: np.ndarray | int, *, nearest: bool = False
+  pixels: Pixels, mesh: Mesh, outside: np.ndarray | int, interpolation: int = cv2.INTER_LINEAR
 ) -> Pixels:
-  """Bilinear, and averaged first where the picture is much smaller than the page.
+  """Averages first where the picture is much smaller than the page.
 
   Args:
     outside: The colour beyond the page's edges.
-    nearest: Copy values without mixing them, as labels need.
+    interpolation: One of OpenCV's. INTER_NEAREST never mixes values, as labels need.
   """
+  nearest = interpolation == cv2.INTER_NEAREST
   height, width = mesh.shape
   shrink = 1 if nearest else max(1, round(float(np.hypot(*mesh.axes.T).min())))
   colour = np.broadcast_to(outside, 3).tolist()
@@ -33,8 +34,15 @@ def resample(
     for top in range(0, height, _TILE_ROWS):
       rows = slice(top, top + _TILE_ROWS)
       x, y = (_between(plane, row[rows], down[rows]) for plane in rails)
-      picture[rows, left : left + span] = _tile(pixels, x, y, shrink, colour, nearest)
+      picture[rows, left : left + span] = _tile(pixels, x, y, shrink, colour, interpolation)
+  if interpolation == cv2.INTER_CUBIC:  # It overshoots at sharp edges.
+    np.clip(picture, min(pixels.min(), *colour), max(pixels.max(), *colour), out=picture)
   return picture
+
+
+def interpolation_for(page: Page) -> int:
+  """Cubic keeps faint lines from fading. In colour it would add a third to a flat page's time."""
+  return cv2.INTER_LINEAR if page.bilevel or page.pixels.ndim == 3 else cv2.INTER_CUBIC
 
 
 def paper_colour(page: Page) -> np.ndarray:
@@ -67,7 +75,7 @@ def _between(rails: np.ndarray, row: np.ndarray, down: np.ndarray) -> np.ndarray
 
 
 def _tile(
-  pixels: Pixels, x: np.ndarray, y: np.ndarray, shrink: int, colour: list[int], nearest: bool
+  pixels: Pixels, x: np.ndarray, y: np.ndarray, shrink: int, colour: list[int], kind: int
 ) -> Pixels:
   left, right = _reach(x, pixels.shape[1], shrink)
   top, bottom = _reach(y, pixels.shape[0], shrink)
@@ -81,7 +89,6 @@ def _tile(
     part = cv2.resize(part, size, interpolation=cv2.INTER_AREA)
     x /= shrink
     y /= shrink
-  kind = cv2.INTER_NEAREST if nearest else cv2.INTER_LINEAR
   return cv2.remap(part, x, y, kind, borderMode=cv2.BORDER_CONSTANT, borderValue=colour)
 
 

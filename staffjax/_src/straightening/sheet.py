@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 
 from staffjax._src.pages.labels import BACKGROUND, Labels
@@ -13,7 +14,12 @@ from staffjax._src.staves.staff import Staff
 from staffjax._src.straightening.layout import Layout, lay_out
 from staffjax._src.straightening.mesh import Mesh, Values, grid
 from staffjax._src.straightening.orientation import right_way_up
-from staffjax._src.straightening.resampling import paper_colour, resample, two_tone
+from staffjax._src.straightening.resampling import (
+  interpolation_for,
+  paper_colour,
+  resample,
+  two_tone,
+)
 from staffjax._src.straightening.strip import Cut, Strip, StripSettings
 
 # In staff spacings: between the nodes of a mesh; beside a staff; beside a system, for its brace.
@@ -46,7 +52,7 @@ class Sheet:
     size = np.ceil((boxes[:, [1, 3]].max(axis=0) + around - corner) / step)
     x, y = (_nodes(n, 2 * layout.spacing / unit) for n, unit in zip(size, step, strict=True))
     mesh = Mesh(x=x, y=y, page=layout.to_page(corner[0] + x, corner[1] + y * step[1]))
-    ink = resample(self._labels, mesh, BACKGROUND, nearest=True) != BACKGROUND
+    ink = resample(self._labels, mesh, BACKGROUND, cv2.INTER_NEAREST) != BACKGROUND
     return systems.find_systems(ink, boxes - corner.repeat(2), layout.spacing)
 
   def flat(self) -> Strip:
@@ -60,7 +66,7 @@ class Sheet:
     cut = self._whole(order)
     if page.bilevel:
       return Strip._of(cut, two_tone(resample(page.gray, cut.mesh, 255), page))
-    return Strip._of(cut, resample(page.pixels, cut.mesh, paper_colour(page)))
+    return self._paint(cut, page.pixels)
 
   def cuts(self, settings: StripSettings) -> list[Cut]:
     groups = self.systems
@@ -70,8 +76,12 @@ class Sheet:
 
   def strips(self, pixels: Pixels, settings: StripSettings) -> list[Strip]:
     """Cut from `pixels`: the page, with or without its lines."""
-    paper = paper_colour(self._page)
-    return [Strip._of(cut, resample(pixels, cut.mesh, paper)) for cut in self.cuts(settings)]
+    return [self._paint(cut, pixels) for cut in self.cuts(settings)]
+
+  def _paint(self, cut: Cut, pixels: Pixels) -> Strip:
+    page = self._page
+    picture = resample(pixels, cut.mesh, paper_colour(page), interpolation_for(page))
+    return Strip._of(cut, picture)
 
   def _levels_if_straight(self, order: Sequence[int]) -> tuple[tuple[float, ...], ...] | None:
     """The lines' levels on the page itself, if flattening would do no more than shift it."""
