@@ -83,6 +83,13 @@ def test_a_thick_line_that_was_left_goes(line):
   assert_mended(np.maximum(PAGE, thick * label.SYMBOL), np.maximum(PAGE, thick), [5, 5])
 
 
+@pytest.mark.parametrize("thickness", [5, 7])
+def test_beams_along_most_of_a_line_stay(thickness):
+  truth = PAGE.copy()
+  truth[101 : 101 + thickness, 40:760][:, np.arange(720) % 120 < 104] = label.SYMBOL
+  np.testing.assert_array_equal(corrected(result_of(truth.copy())).labels, truth)
+
+
 def test_a_scrap_of_line_goes_but_a_tie_along_it_stays():
   tie = strokes([(160, 97), (172, 90), (190, 90), (202, 97)])
   truth, found = marked(np.zeros_like(tie), tie)

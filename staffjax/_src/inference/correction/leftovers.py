@@ -16,9 +16,10 @@ from staffjax._src.staves.geometry import nominal_spacing
 from staffjax._src.staves.staff import Staff
 
 # Lengths are in spacings.
-_REACH = 0.45  # read on each side of a line
+_REACH = 0.5  # read on each side of a line
 _TIP = 0.5  # spared beside a symbol that tapers into the line
 _BETWEEN_UPRIGHTS, _BETWEEN_CURVES = 1.5, 8.0
+_BEAM = 0.42  # no line is so thick
 _MISJUDGED = 0.2  # of a line's bare length
 
 
@@ -72,23 +73,17 @@ def _leftovers(labels: label.Labels, lines: list[np.ndarray], spacing: float) ->
   x = np.concatenate(xs)
   y = np.concatenate([np.interp(x, *line.T) for x, line in zip(xs, lines, strict=True)])
   rows, last = np.rint(y).astype(int), len(labels) - 1
+  usual, misjudged = _judge_lines(
+    _Cuts(labels, x[::4], y[::4], spacing), number[::4], len(lines), spacing
+  )
   marked = np.flatnonzero(labels[rows.clip(0, last), x] >= label.SYMBOL)
-  side = max(2, round(0.3 * spacing))
+  side = max(2, round(0.35 * spacing))
   for rows_beside in (rows - side, rows + side):
     marked = marked[labels[rows_beside[marked].clip(0, last), x[marked]] == 0]
-  if not len(marked):
-    return np.zeros((2, 0), int)
-
-  sample = _Cuts(labels, x[::4], y[::4], spacing)
-  usual = _usual_heights(sample, number[::4], len(lines))
-  bare = _is_bare(sample, usual[number[::4]])
-  left, whole = (np.bincount(number[::4], w, len(lines)) for w in (bare & sample.has_symbol, bare))
-  # The specks of a line that has all but vanished do not count.
-  misjudged = (
-    left > _MISJUDGED * np.maximum(whole, 0.6 * np.bincount(number[::4], None, len(lines))) + 1
-  )
   suspects = marked[_is_bare(_Cuts(labels, x[marked], y[marked], spacing), usual[number[marked]])]
-  near = np.unique((suspects[:, None] + np.arange(-2, 2)).clip(0, len(x) - 1))
+  near = np.union1d(
+    (suspects[:, None] + np.arange(-2, 2)).clip(0, len(x) - 1), np.flatnonzero(misjudged[number])
+  )
   if not len(near):
     return np.zeros((2, 0), int)
   after = np.minimum(near + 1, len(x) - 1)
@@ -102,24 +97,39 @@ def _leftovers(labels: label.Labels, lines: list[np.ndarray], spacing: float) ->
   return np.stack([cuts.rows[taken], np.broadcast_to(fine_x, taken.shape)[taken]])
 
 
-def _usual_heights(cuts: _Cuts, number: np.ndarray, count: int) -> np.ndarray:
-  """Each line's own thickness: where it was labelled staff, or failing that where it is thin."""
-  weight = (cuts.enclosed & (cuts.height > 0)) * np.where(cuts.has_symbol, 0.05, 1)
+def _judge_lines(
+  cuts: _Cuts, number: np.ndarray, count: int, spacing: float
+) -> tuple[np.ndarray, np.ndarray]:
+  """Each line's own thickness, and whether much of it was left. `number` is each cut's line."""
+  alone = cuts.enclosed & (cuts.height > 0) & ~(cuts.has_symbol & (cuts.height > _BEAM * spacing))
   size = len(cuts.run) + 1
-  below = (
-    np.bincount(number * size + cuts.height, weight, count * size).reshape(count, -1).cumsum(1)
+
+  def height_at(share: float, weight: np.ndarray) -> np.ndarray:
+    below = (
+      np.bincount(number * size + cuts.height, weight, count * size).reshape(count, -1).cumsum(1)
+    )
+    return (below >= share * below[:, -1:]).argmax(axis=1)
+
+  # What was labelled staff says most. Between beams a line shows how thin it is.
+  usual = height_at(0.6, alone * np.where(cuts.has_symbol, 0.1, 1))
+  usual = np.minimum(usual, 2 * height_at(0.1, alone) + 1)
+  bare = _is_bare(cuts, usual[number], loosely=True)
+  left, whole, length = (
+    np.bincount(number, w, count) for w in (bare & cuts.has_symbol, bare, None)
   )
-  return (below >= 0.6 * below[:, -1:]).argmax(axis=1)
+  # The specks of a line that has all but vanished do not count.
+  return usual, left > _MISJUDGED * np.maximum(whole, 0.6 * length) + 1
 
 
-def _is_bare(cuts: _Cuts, usual: np.ndarray) -> np.ndarray:
-  thin = (cuts.height > 0) & (cuts.height <= 1.25 * usual + 0.75)
-  return thin & cuts.enclosed & (np.abs(cuts.offset) <= 1 + 0.2 * usual)
+def _is_bare(cuts: _Cuts, usual: np.ndarray, loosely: np.ndarray | bool = False) -> np.ndarray:
+  """A line that was left is traced less exactly, and so is judged `loosely`."""
+  thin = (cuts.height > 0) & (cuts.height <= 1.25 * usual + 0.75 + 0.5 * loosely)
+  return thin & cuts.enclosed & (np.abs(cuts.offset) <= 1 + (0.2 + 0.4 * loosely) * usual)
 
 
 def _takeable(cuts: _Cuts, usual: np.ndarray, misjudged: np.ndarray, spacing: float) -> np.ndarray:
   """For each column, whether its symbol pixels are line and can go without parting a symbol."""
-  left_in = _is_bare(cuts, usual) & cuts.has_symbol
+  left_in = _is_bare(cuts, usual, misjudged) & cuts.has_symbol
   follows = np.r_[False, np.diff(cuts.x) == 1]
   joined = follows & np.roll(left_in, 1) & left_in
   first = np.flatnonzero(left_in & ~joined)
