@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 
@@ -6,7 +7,11 @@ import pytest
 from PIL import Image
 
 from staffjax._src.archive.doubt import REASONS
+from staffjax._src.archive.runner import run_archive
+from staffjax._src.archive.sources import find_archive
 from staffjax._src.cli.main import run
+from staffjax._src.methods.registry import load_method
+from staffjax._src.pages.labels import SYMBOL
 from tests.archive import browser
 from tests.archive.folders import add_page, records, remove
 
@@ -61,21 +66,40 @@ def test_the_slider_lays_the_input_over_the_result(out, tab, previews):
   assert tab.value("getComputedStyle($('before')).clipPath") == "inset(0px 75% 0px 0px)"
 
 
-def test_the_reason_for_a_doubt_is_recorded_and_shown_with_its_place(out, tab):
-  by_name = {record["name"]: record for record in records(out)}
-  record = by_name["sideways"]
-  assert "doubt_reason" not in by_name["upright"]
+@pytest.fixture
+def doubted(out, tmp_path):
+  """The record of a page that is done again by a method which leaves the right half's lines in."""
+
+  class Careless(type(load_method("lth"))):
+    def separate(self, page, **options):
+      result = super().separate(page, **options)
+      labels = result.labels.copy()
+      labels[:, 100:][result.staff[:, 100:]] = SYMBOL
+      return dataclasses.replace(result, labels=labels, _staves=tuple(result.staves))
+
+  shutil.rmtree(out)
+  run_archive(find_archive([tmp_path / "scans/upright.png"], out), Careless("lth"))
+  assert remove(tmp_path / "scans/x<", out) == 0
+  return records(out)[0]
+
+
+def test_the_reason_for_a_doubt_and_its_place_are_recorded(out, doubted):
+  assert doubted["doubt_reason"] == "line_left" and doubted["doubt_place"][2] > 100
+  assert "doubt_reason" not in records(out)[1]
+
+
+def test_the_reason_for_a_doubt_is_shown_with_its_place(out, doubted, tab):
   assert run(["report", str(out)]) == 0
   tab.open(out / "report.html")
   reasons = tab.value("[...document.querySelectorAll('.reason')].map((p) => p.textContent)")
-  assert reasons == [REASONS[record["doubt_reason"]]]
+  assert reasons == [REASONS["line_left"]]
   tab.value("document.querySelector('.card').click()")
   assert reasons[0] in tab.value("$('reason').textContent")
   boxes = "[$('before'), $('place').querySelector('rect')].map((e) => e.getBoundingClientRect())"
   tab.wait_for("!$('before').hidden")
   page, frame = np.array(tab.value(f"{boxes}.map((b) => [b.left, b.top, b.right, b.bottom])"))
-  shown = (frame - np.tile(page[:2], 2)) * record["width"] / (page[2] - page[0])
-  assert shown == pytest.approx(record["doubt_place"], abs=1)
+  shown = (frame - np.tile(page[:2], 2)) * doubted["width"] / (page[2] - page[0])
+  assert shown == pytest.approx(doubted["doubt_place"], abs=1)
   tab.value("$('forth').click()")
   assert tab.value("[$('reason').textContent, $('place').childElementCount]") == ["", 0]
 
