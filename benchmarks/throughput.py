@@ -1,7 +1,7 @@
 """staffjax beside PyTorch, ONNX Runtime and OpenCV, interleaved in one run.
 
   pip install torch==2.13.0
-  python -m benchmarks.throughput --test=handwritten/test
+  python -m benchmarks.throughput --test=data/engraved/test/scan
 
 --test gives the accuracy axis of the plot. The full setting runs five rounds, and PyTorch for 20
 seconds in each; the small one three rounds of four seconds.
@@ -25,6 +25,7 @@ from staffjax._src.benchmark.timing import Work, hardware, race
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method, load_model
+from staffjax._src.methods.remover import Remover
 from staffjax._src.models.architectures import Architecture, PixelCnn, Sae
 from staffjax._src.models.folder import Model, Reading
 from staffjax._src.models.networks import initial_weights
@@ -71,13 +72,17 @@ def main(run: study.Study) -> None:
 
   times = run.once("timing", measure)
   examples = open_dataset(_TEST.value)
+
+  def damaged(name: str) -> float | None:
+    return study.scores(Remover(methods[name]), examples).damaged
+
   accuracy = {
-    name: run.once(f"score {name}", functools.partial(study.scores, method, examples))["symbol_f"]
-    for name, method in methods.items()
+    name: run.once(f"score {name}", functools.partial(damaged, name))
+    for name in methods
     if name in times
   }
   rows = [
-    {"contender": name, "s a page": seconds, "spread %": spread, "symbol F": accuracy.get(name)}
+    {"contender": name, "s a page": seconds, "spread %": spread, "damaged": accuracy.get(name)}
     for name, (seconds, spread) in times.items()
   ]
   if _ONLY.value:
@@ -159,13 +164,15 @@ def _untrained(architecture: Architecture) -> Model:
 
 
 def _draw(times: dict[str, list[float]], accuracy: dict[str, float], axes: Any) -> None:
-  points = {name: (1 / times[name][0], 100 - f) for name, f in accuracy.items()}
+  points = {name: (1 / times[name][0], share) for name, share in accuracy.items()}
   points["default in ONNX Runtime"] = (1 / times["default, ONNX Runtime"][0], points["default"][1])
   for number, (name, point) in enumerate(points.items()):
     axes.plot(*point, "os"[number // 10], label=name)
   for name, style in ((_TORCH, "--"), ("published SAE, PyTorch bfloat16", ":")):
     axes.axvline(1 / times[name][0], color="gray", linestyle=style, label=name)
-  axes.set(xscale="log", yscale="log", xlabel="pages a second, in memory", ylabel="100 − symbol F")
+  axes.set(
+    xscale="log", yscale="log", xlabel="pages a second, in memory", ylabel="% of symbols damaged"
+  )
   axes.legend(fontsize=7, loc="center left", bbox_to_anchor=(1, 0.5))
 
 

@@ -8,19 +8,13 @@ takes its mean error rate from 1.7 to 3.1.
 """
 
 import functools
-from collections.abc import Callable, Sequence
 
 import numpy as np
 from absl import flags
 
+import staffjax
 from experiments import study
-from experiments.deformed_pages import Case, cases_of, spread
-from staffjax._src.classical.method import ClassicalMethod
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import LabelledPage
-from staffjax._src.evaluation.metrics import score
-from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method
-from staffjax._src.result import Method
+from experiments.deformed_pages import spread, under
 
 # The paper's own method on the test half of CVC-MUSCIMA.
 PUBLISHED = {
@@ -40,37 +34,40 @@ PUBLISHED = {
 _SMALL = 3
 
 _TEST = flags.DEFINE_string("test", None, "CVC-MUSCIMA, or pages with labels.", required=True)
-_METHODS = flags.DEFINE_list("method", [*NETWORKS, *CLASSICAL], "Names, folders or workdirs.")
+_METHODS = flags.DEFINE_list(
+  "method", [*study.NETWORKS, *study.CLASSICAL], "Names, folders or workdirs."
+)
 _ABLATION = flags.DEFINE_bool("ablation", False, "Add stave_dp without accurate staff detection.")
 
 
-def error_rate(method: Method, load: Callable[[], LabelledPage]) -> float:
-  truth = load()
-  return score(method.separate(truth.page).labels, truth.labels)["error_rate"]
+def error_rates(
+  run: study.Study, page: staffjax.Example, methods: dict[str, staffjax.Remover]
+) -> list[float]:
+  read = functools.cache(page.read)
 
+  def measure(method: staffjax.Remover) -> float | None:
+    image, labels = read()
+    return staffjax.score(method(image).labels, labels).error_rate
 
-def error_rates(run: study.Study, case: Case, methods: Sequence[Method]) -> list[float]:
-  load = functools.cache(case.load)
-  page = f"{case.example.files[0]} under {case.deformation}"
   return [
-    run.once(f"{m.name} {m.fingerprint} on {page}", functools.partial(error_rate, m, load))
-    for m in methods
+    run.once(
+      f"{name} {method.fingerprint} on {page.name} under {page.subset}",
+      functools.partial(measure, method),
+    )
+    for name, method in methods.items()
   ]
 
 
 def main(run: study.Study) -> None:
-  examples = open_dataset(_TEST.value)
-  methods = [load_method(name) for name in _METHODS.value]
-  columns = [method.name for method in methods]
+  examples = staffjax.open_dataset(_TEST.value)
+  methods = {name: staffjax.load(name) for name in _METHODS.value}
   if _ABLATION.value:
-    methods.append(ClassicalMethod("stave_dp", accurate_lines=False))
-    columns.append("stave_dp, ablated")
-  means = {}
+    methods["stave_dp, ablated"] = staffjax.load("stave_dp", accurate_lines=False)
+  columns, means = list(methods), {}
   for deformation, published in PUBLISHED.items():
-    every = cases_of(examples, deformation)
-    cases = every if run.full else spread(every, _SMALL)
-    if cases:
-      rates = [error_rates(run, case, methods) for case in cases]
+    every = under(deformation, examples)
+    if pages := every if run.full else spread(every, _SMALL):
+      rates = [error_rates(run, page, methods) for page in pages]
       means[deformation] = [*np.mean(rates, axis=0).tolist(), published]
   means["mean"] = np.mean(list(means.values()), axis=0).tolist()
   columns.append("stave_dp, published")

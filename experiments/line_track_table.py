@@ -13,10 +13,7 @@ from absl import flags
 
 import staffjax
 from experiments import study
-from experiments.deformed_pages import Case, cases_of, spread
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.evaluation.metrics import score
-from staffjax._src.system.errors import InputError
+from experiments.deformed_pages import spread, under
 
 _DEFORMATION = "staffline-thickness-variation-v1"
 _MEASURES = {
@@ -46,24 +43,25 @@ _PUBLISHED = {
 _TEST = flags.DEFINE_string("test", None, "CVC-MUSCIMA, or pages with labels.", required=True)
 
 
-def measure(method: str, case: Case) -> list[float]:
-  truth = case.load()
-  scores = score(staffjax.remove_staff(truth.page.pixels, method=method).labels, truth.labels)
-  return [scores[key] for key in _MEASURES.values()]
+def measure(method: str, page: staffjax.Example) -> list[float]:
+  scores = study.scores(method, [page])
+  return [getattr(scores, key) for key in _MEASURES.values()]
 
 
 def main(run: study.Study) -> None:
-  cases = spread(cases_of(open_dataset(_TEST.value), _DEFORMATION), 5)
-  if not cases:
-    raise InputError(f"{_TEST.value}: it has no {_DEFORMATION} pages. Give all of CVC-MUSCIMA.")
+  chosen = spread(under(_DEFORMATION, staffjax.open_dataset(_TEST.value)), 5)
+  if not chosen:
+    raise staffjax.StaffjaxError(
+      f"{_TEST.value}: it has no {_DEFORMATION} pages. Give all of CVC-MUSCIMA."
+    )
   rows = []
   for method, published in _PUBLISHED.items():
     pages = {
-      case.example.name: run.once(
-        f"{method} {staffjax.__version__} on {case.example.files[0]}",
-        functools.partial(measure, method, case),
+      page.name: run.once(
+        f"{method} {staffjax.__version__} on {page.name}",
+        functools.partial(measure, method, page),
       )
-      for case in cases
+      for page in chosen
     }
     pages["mean"] = np.mean(list(pages.values()), axis=0).tolist()
     pages["published mean"] = np.mean(published, axis=0).tolist()

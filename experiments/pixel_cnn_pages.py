@@ -2,11 +2,16 @@
 
   python -m experiments.pixel_cnn_pages --data=book/train,book/test --setting=full
 
-Text counts as symbol. The small setting scales each page to a staff spacing of 20 pixels, keeps
-its middle and trains a narrow network briefly. Line removal takes --staff_lines.
+Text counts as symbol. Each p is Wilcoxon's, for the pages' mean F1 against the classifier's. The
+small setting scales each page to a staff spacing of 20 pixels, keeps its middle and trains a narrow
+network briefly.
+
+The paper's line removers, LRDE and INESC, are methods of other papers, which staffjax does not
+implement. Its own three classical methods stand in for them, after each of the paper's thresholds
+and after their own. The paper tunes its baselines on each book, and these are not tuned. It also
+keeps to one book at a time, so give one book as --data to follow it.
 """
 
-import dataclasses
 import functools
 import itertools
 
@@ -14,59 +19,71 @@ import cv2
 import numpy as np
 from absl import flags
 
+import staffjax
 from experiments import study
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import Example, LabelledPage
-from staffjax._src.methods.registry import CLASSICAL, load_method
-from staffjax._src.pages.labels import CLASSES
-from staffjax._src.pages.page import Page
-from staffjax._src.training.corpus import staff_spacing
-from staffjax._src.training.recipes import named_recipe
 
 _DATA = flags.DEFINE_list("data", None, "Datasets of colour pages.", required=True)
 _LINES = flags.DEFINE_integer("staff_lines", 4, "Lines in a staff.")
-_KEYS = {f"f1/{name}": name for name in CLASSES[:3]} | {"macro_f1": "mean"}
+_COLUMNS = ["background", "staff", "symbol", "mean"]
 _SMALL = {
-  "patches.generated": "0",
-  "patches.size": "72",
+  "patches.generated": 0,
+  "patches.size": 72,
   "patches.spacing": "",
   "reading.spacing": "",
-  "network.filters": "12",
-  "validation.generated": "0",
-  "steps": "200",
+  "network.filters": 12,
+  "validation.generated": 0,
+  "steps": 200,
 }
 
 
 def main(run: study.Study) -> None:
-  pages = [example for folder in _DATA.value for example in open_dataset(folder)]
-  recipe = named_recipe("pixel_cnn") if run.full else named_recipe("pixel_cnn_narrow", _SMALL)
+  pages = [example for folder in _DATA.value for example in staffjax.open_dataset(folder)]
+  recipe, config = ("pixel_cnn", {}) if run.full else ("pixel_cnn_narrow", _SMALL)
   if not run.full:
     pages = [_shrunk(page) for page in pages]
 
-  def left_out(page: Example) -> dict[str, float]:
-    return study.scores(run.fit(recipe, [other for other in pages if other is not page]), [page])
+  def measure(name: str, page: staffjax.Example) -> list[float | None]:
+    binarize, _, remover = name.partition(" + ")
+    if remover:
+      method = staffjax.load(
+        remover, binarize=None if binarize == "own" else binarize, staff_lines=_LINES.value
+      )
+    else:
+      method = staffjax.load(run.fit(recipe, config, [p for p in pages if p is not page]).model)
+    found = study.scores(method, [page])
+    return [*(found.f1.get(layer, 0.0) for layer in _COLUMNS[:3]), found.macro_f1]
 
-  folds = [run.once(f"without {p.files[0]}", functools.partial(left_out, p)) for p in pages]
-  found = {"pixel_cnn": {key: float(np.mean([f[key] for f in folds if key in f])) for key in _KEYS}}
-  for binarize, name in itertools.product(("sauvola", "wolf", "blist"), CLASSICAL):
-    method = load_method(name, binarize=binarize, staff_lines=_LINES.value)
-    title = f"{binarize} + {name}"
-    found[title] = run.once(title, functools.partial(study.scores, method, pages))
-  rows = [{"method": name, **{v: f[k] for k, v in _KEYS.items()}} for name, f in found.items()]
-  run.finish(rows, lambda axes: study.bars(axes, rows, "method", list(_KEYS.values()), "F1"))
+  baselines = map(
+    " + ".join, itertools.product(("sauvola", "wolf", "blist", "own"), study.CLASSICAL)
+  )
+  found = {
+    name: np.array(
+      [
+        run.once(f"{name} on page {number}", functools.partial(measure, name, page))
+        for number, page in enumerate(pages)
+      ]
+    )
+    for name in ("pixel_cnn", *baselines)
+  }
+  rows = [
+    {
+      "method": name,
+      **dict(zip(_COLUMNS, scores.mean(0).tolist(), strict=True)),
+      "p": study.wilcoxon(found["pixel_cnn"][:, -1].tolist(), scores[:, -1].tolist()),
+    }
+    for name, scores in found.items()
+  ]
+  run.finish(rows, lambda axes: study.bars(axes, rows, "method", _COLUMNS, "F1"))
 
 
-def _shrunk(example: Example) -> Example:
-  @functools.cache
-  def load() -> LabelledPage:
-    truth = example.load()
-    zoom = 20 / (staff_spacing(truth) or 20)
-    pixels = cv2.resize(truth.page.pixels, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
-    labels = cv2.resize(truth.labels, pixels.shape[1::-1], interpolation=cv2.INTER_NEAREST_EXACT)
-    middle = tuple(slice(max(0, n // 2 - 380), n // 2 + 380) for n in labels.shape)
-    return LabelledPage(page=Page.of(pixels[middle]), labels=labels[middle])
-
-  return dataclasses.replace(example, load=load, variant="shrunk")
+def _shrunk(page: staffjax.Example) -> staffjax.Example:
+  image, labels = page.read()
+  spacings = [staff.spacing for staff in staffjax.remove_staff(image).staves if staff.spacing]
+  zoom = 20 / float(np.median(spacings or [20]))
+  image = cv2.resize(image, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
+  labels = cv2.resize(labels, image.shape[1::-1], interpolation=cv2.INTER_NEAREST_EXACT)
+  middle = tuple(slice(max(0, n // 2 - 380), n // 2 + 380) for n in labels.shape)
+  return staffjax.Example.of(page.name, image[middle], labels[middle])
 
 
 if __name__ == "__main__":

@@ -2,16 +2,19 @@
 
   python -m experiments.sae_grid --train=icdar2013 --test=icdar2013 --setting=full
 
-The full setting trains all 300 combinations. The small one changes one setting at a time.
+The full setting trains all 300 combinations. The small one changes one setting at a time. They
+are ranked on a fifth of the training pages, as in the paper, and only the best sees the test pages.
 """
 
 import functools
 import itertools
+import pathlib
 
+import numpy as np
 from absl import flags
 
+import staffjax
 from experiments import study
-from staffjax._src.datasets.dataset import open_dataset
 
 _TRAIN = flags.DEFINE_string("train", None, "Pages to train on.", required=True)
 _TEST = flags.DEFINE_string("test", None, "Pages to score.", required=True)
@@ -29,28 +32,30 @@ _SMALL = [
 
 
 def main(run: study.Study) -> None:
-  train = open_dataset(_TRAIN.value, split="train", pages=_FORM.value)
-  test = open_dataset(_TEST.value, pages=_FORM.value)
+  form = _FORM.value
+  pages = staffjax.open_dataset(_TRAIN.value, split="train", pages=form)
+  if len(pages) < 5:
+    raise staffjax.StaffjaxError(f"{_TRAIN.value}: a fifth must be set aside. Give five pages.")
+  pages = [pages[index] for index in np.random.default_rng(0).permutation(len(pages))]
+  validation, train = pages[: len(pages) // 5], pages[len(pages) // 5 :]
 
-  def measure(depth: int, window: int, filters: int, kernel: int) -> study.Row:
-    recipe = run.sae(
-      _FORM.value,
-      network__depth=depth,
-      network__filters=filters,
-      network__kernel=kernel,
-      patches__size=window,
-    )
-    model = run.fit(recipe, train)
-    return {
-      "depth, window, filters, kernel": f"{depth}, {window}, {filters}, {kernel}",
-      "weights": sum(array.size for array in model.weights.values()),
-      "symbol F": study.scores(model, test)["symbol_f"],
-    }
+  def fit(depth: int, window: int, filters: int, kernel: int) -> pathlib.Path:
+    shape = {"network__depth": depth, "network__filters": filters, "network__kernel": kernel}
+    return run.fit_sae(form, train, None, patches__size=window, **shape)
 
-  grid = _FULL if run.full else _SMALL
-  rows = [run.once(f"grid point {point}", functools.partial(measure, *point)) for point in grid]
-  best = sorted(rows, key=lambda row: -row["symbol F"])[:20]
-  run.finish(rows, lambda axes: study.bars(axes, best, next(iter(best[0])), ["symbol F"], "%"))
+  def measure(point: tuple[int, ...], pages: study.Pages) -> float | None:
+    return study.scores(fit(*point), pages).symbol_f
+
+  scores = {
+    point: run.once(f"grid point {point}", functools.partial(measure, point, validation))
+    for point in (_FULL if run.full else _SMALL)
+  }
+  ranked = sorted(scores, key=lambda point: -scores[point])
+  name = "depth, window, filters, kernel"
+  rows = [{name: ", ".join(map(str, point)), "validation F": scores[point]} for point in ranked]
+  test = staffjax.open_dataset(_TEST.value, pages=form)
+  rows[0]["test F"] = run.once(f"test of {ranked[0]}", functools.partial(measure, ranked[0], test))
+  run.finish(rows, lambda axes: study.bars(axes, rows[:20], name, ["validation F"], "%"))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
-"""An SAE on a new kind of page: from scratch, unchanged and fine-tuned, in five folds.
+"""An SAE on a new kind of page, bilevel and gray, in five folds: Tables 7 and 8.
 
   python -m experiments.sae_new_domain --train=icdar2013 --new=early-music --setting=full
 
-Without --new, the new pages are generated mensural prints.
+It is trained from scratch, left unchanged, and fine-tuned. The classical methods stand in for the
+paper's three baselines. Each p is Wilcoxon's, against the fine-tuned SAE on the same pages. Without
+--new, the new pages are generated mensural prints.
 """
 
 import functools
@@ -10,46 +12,47 @@ import functools
 import numpy as np
 from absl import flags
 
+import staffjax
 from experiments import study
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import Example
-from staffjax._src.synthesis.dataset import damaged_page
-from staffjax._src.synthesis.generator import Generator
-from staffjax._src.system.errors import UsageError
 
 _TRAIN = flags.DEFINE_string("train", None, "Pages of the first domain.", required=True)
-_NEW = flags.DEFINE_string("new", None, "At least five bilevel pages of the new domain.")
-_FOLDS = 5
-_WAYS = ("from scratch", "unchanged", "fine-tuned")
+_NEW = flags.DEFINE_string("new", None, "At least five pages of the new domain, in each form.")
+_FORMS = flags.DEFINE_list("form", "bilevel,gray", "The kinds of page.")
+_FOLDS, _SMALL_STEPS = 5, 120
+_MENSURAL = ("--count=10", "--seed=2", "--kinds=mensural", "--spacing=18,24", "--size=1300,900")
+_WAYS = ("fine-tuned", "from scratch", "unchanged", *study.CLASSICAL)
 
 
 def main(run: study.Study) -> None:
-  pages = open_dataset(_NEW.value, pages="bilevel") if _NEW.value else _generated(10)
-  if len(pages) < _FOLDS:
-    raise UsageError(f"{_NEW.value}: five folds need five pages. Give more.")
-  source = run.fit(run.sae(), open_dataset(_TRAIN.value, split="train", pages="bilevel"))
-  recipe = run.sae() if run.full else run.sae(steps=80)
+  def measure(form: str, way: str, fold: int) -> list[float | None]:
+    if _NEW.value:
+      pages = staffjax.open_dataset(_NEW.value, pages=form)
+    else:
+      pages = run.generated(*_MENSURAL, f"--looks={form}")
+    if len(pages) < _FOLDS:
+      raise staffjax.StaffjaxError(f"{_NEW.value}: five folds need five pages. Give more.")
+    test, model = pages[fold::_FOLDS], None
+    if way in ("unchanged", "fine-tuned"):
+      model = run.fit_sae(form, staffjax.open_dataset(_TRAIN.value, split="train", pages=form))
+    if way in ("from scratch", "fine-tuned"):
+      short = {} if run.full else {"steps": _SMALL_STEPS}
+      model = run.fit_sae(form, [page for page in pages if page not in test], model, **short)
+    method = staffjax.load(model or way)
+    return [study.scores(method, [page]).symbol_f for page in test]
 
-  def measure(fold: int) -> study.Row:
-    test = pages[fold::_FOLDS]
-    train = [page for page in pages if page not in test]
-    models = (run.fit(recipe, train), source, run.fit(recipe, train, init=source))
-    return {w: study.scores(m, test)["symbol_f"] for w, m in zip(_WAYS, models, strict=True)}
-
-  rows = [
-    {"fold": str(fold + 1), **run.once(f"fold {fold + 1}", functools.partial(measure, fold))}
-    for fold in range(_FOLDS)
-  ]
-  rows.append({"fold": "mean", **{way: float(np.mean([r[way] for r in rows])) for way in _WAYS}})
-  run.finish(rows, lambda axes: study.bars(axes, rows, "fold", _WAYS, "symbol F"))
-
-
-def _generated(count: int) -> list[Example]:
-  generator = Generator(seed=2, kinds=["mensural"], spacing=(18, 24), size=(900, 1300))
-  pages = [functools.partial(damaged_page, generator, n, ["bilevel"]) for n in range(count)]
-  return [
-    Example(name=f"mensural-{n}", files=(), load=functools.cache(p)) for n, p in enumerate(pages)
-  ]
+  rows: list[study.Row] = [{"method": way} for way in _WAYS]
+  for form in _FORMS.value:
+    found = [
+      [
+        score
+        for fold in range(_FOLDS)
+        for score in run.once(f"{form}, {way}, {fold}", functools.partial(measure, form, way, fold))
+      ]
+      for way in _WAYS
+    ]
+    for row, scores in zip(rows, found, strict=True):
+      row |= {form: float(np.mean(scores)), f"p, {form}": study.wilcoxon(found[0], scores)}
+  run.finish(rows, lambda axes: study.bars(axes, rows, "method", _FORMS.value, "symbol F"))
 
 
 if __name__ == "__main__":

@@ -11,12 +11,8 @@ from typing import Any
 import numpy as np
 from absl import flags
 
+import staffjax
 from experiments import study
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import Example
-from staffjax._src.evaluation import metrics
-from staffjax._src.methods.registry import load_method
-from staffjax._src.pages import labels as label
 
 _TEST = flags.DEFINE_string("test", None, "Pages to score.", required=True)
 _METHOD = flags.DEFINE_string("method", "sae", "A network with one output.")
@@ -24,21 +20,19 @@ _THRESHOLDS = [n / 10 for n in range(1, 10)]
 
 
 def main(run: study.Study) -> None:
-  method = load_method(_METHOD.value)
+  method = staffjax.load(_METHOD.value)
 
-  def measure(example: Example) -> list[float]:
-    truth = example.load()
-    probabilities = method.separate(truth.page, probabilities=True).probabilities
-    assert probabilities is not None
-    symbol = probabilities[..., label.SYMBOL]
-    chosen = ((symbol > 255 * threshold) * np.uint8(label.SYMBOL) for threshold in _THRESHOLDS)
-    return [metrics.score(labels, truth.labels)["symbol_f"] for labels in chosen]
+  def measure(example: staffjax.Example) -> list[float | None]:
+    image, labels = example.read()
+    symbol = np.asarray(method(image, probabilities=True).probabilities)[..., 2]
+    return [staffjax.score(2 * (symbol > 255 * t), labels).symbol_f for t in _THRESHOLDS]
 
-  examples, curves = open_dataset(_TEST.value), {}
+  examples, curves = staffjax.open_dataset(_TEST.value), {}
   for group in dict.fromkeys(example.group for example in examples):
     pages = [e for e in examples if e.group == group][: None if run.full else 5]
     found = [
-      run.once(f"{method.fingerprint} {e.name}", functools.partial(measure, e)) for e in pages
+      run.once(f"{method.fingerprint} {group} {e.name}", functools.partial(measure, e))
+      for e in pages
     ]
     curves[group or "symbol F"] = np.mean(found, axis=0).tolist()
 

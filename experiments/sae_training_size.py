@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from absl import flags
 
+import staffjax
 from experiments import study
-from staffjax._src.datasets.dataset import open_dataset
 
 _TRAIN = flags.DEFINE_string("train", None, "Pages to train on.", required=True)
 _TEST = flags.DEFINE_string("test", None, "Pages to score.", required=True)
@@ -18,13 +18,13 @@ _FORM = flags.DEFINE_enum("form", "bilevel", ["bilevel", "gray"], "The kind of p
 
 
 def main(run: study.Study) -> None:
-  train = open_dataset(_TRAIN.value, split="train", pages=_FORM.value)
-  test = open_dataset(_TEST.value, pages=_FORM.value)
+  train = staffjax.open_dataset(_TRAIN.value, split="train", pages=_FORM.value)
+  test = staffjax.open_dataset(_TEST.value, pages=_FORM.value)
   shuffled = [train[index] for index in np.random.default_rng(0).permutation(len(train))]
 
   def measure(count: int) -> study.Row:
-    model = run.fit(run.sae(_FORM.value), shuffled[:count])
-    return {"pages": count, "symbol F": study.scores(model, test)["symbol_f"]}
+    model = run.fit_sae(_FORM.value, shuffled[:count])
+    return {"pages": count, "symbol F": study.scores(model, test).symbol_f}
 
   sizes = (1, 5, 10, 25, 50, 100, 250, 500, 1000, 2000, 4000) if run.full else (1, 4, 16, 64)
   counts = sorted({min(size, len(train)) for size in sizes})

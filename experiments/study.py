@@ -2,27 +2,24 @@
 
 import dataclasses
 import hashlib
+import io
+import json
 import pathlib
+import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import rich.box
+import rich.console
+import rich.table
+import scipy.stats
 from absl import app, flags, logging
 
-from staffjax._src.datasets.example import Example
-from staffjax._src.evaluation import evaluate
-from staffjax._src.inference import devices
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.models.folder import Model, read_model
-from staffjax._src.result import Method
-from staffjax._src.system.errors import StaffjaxError
-from staffjax._src.system.files import read_json, write_json, write_text
-from staffjax._src.system.machine import keep_freed_memory
-from staffjax._src.system.tables import table
-from staffjax._src.training import holdout, loop
-from staffjax._src.training.corpus import Sources, build_corpus
-from staffjax._src.training.recipe import Recipe
-from staffjax._src.training.recipes import named_recipe
+import staffjax
+
+NETWORKS = ("default", "open", "manuscript", "sae", "gan", "unet", "pixel_cnn")
+CLASSICAL = ("stave_dp", "lth", "alth")
 
 _OUT = flags.DEFINE_string("out", "runs/studies", "Where studies keep their runs and results.")
 _SETTING = flags.DEFINE_enum(
@@ -30,6 +27,7 @@ _SETTING = flags.DEFINE_enum(
 )
 
 Row = dict[str, Any]
+Pages = Sequence[staffjax.Example]
 # A narrow SAE on plain bilevel patches, which learns in well under a minute.
 _SMALL_SAE = {
   "network.filters": "12",
@@ -43,6 +41,8 @@ _SMALL_SAE = {
   "optimiser.warmup": "10",
   "optimiser.decay": "0.5",
 }
+# Gray patches are made from bilevel pages, so that the small setting needs no gray training set.
+_SMALL_GRAY = {"patches.pages": "any", "patches.augment": "true", "patches.bilevel_share": "0"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,45 +55,63 @@ class Study:
     path = self.folder / "done" / f"{_digest(key)}.json"
     if not path.is_file():
       print(key, file=sys.stderr)
-      write_json(path, {"key": key, "value": compute()})
-    return read_json(path)["value"]
+      _write(path, json.dumps({"key": key, "value": compute()}))
+    return json.loads(path.read_text("utf-8"))["value"]
 
-  def fit(self, recipe: Recipe, examples: Sequence[Example], init: Model | None = None) -> Model:
+  def fit(
+    self, recipe: str, config: Mapping[str, object], pages: Pages, init: pathlib.Path | None = None
+  ) -> staffjax.Training:
     """Trains, or resumes, in a workdir of its own."""
-    workdir = (
-      self.folder / "runs" / _digest((recipe, [e.name for e in examples], init and init.digest()))
-    )
-    train, aside = holdout.split(examples, recipe.validation.share)
-    if not self.full:
+    key = (recipe, sorted(config.items()), [page.name for page in pages], init)
+    return staffjax.train(
+      recipe,
+      config=config,
+      data=pages,
       # Small runs validate once, at their end, so this chooses nothing.
-      train, aside = list(examples), aside[:1]
-    corpus = build_corpus(recipe, [train], aside, Sources(), self.folder.parent / "cache")
-    loop.train(recipe, corpus, workdir, init=init)
-    return read_model(workdir / "model")
-
-  def sae(self, form: str = "bilevel", **changes: object) -> Recipe:
-    """The SAE at this setting. Keywords are recipe keys, with `__` for the dot."""
-    own = {key.replace("__", "."): str(value) for key, value in changes.items()}
-    return named_recipe(
-      "sae" if form == "bilevel" else "sae_gray", ({} if self.full else _SMALL_SAE) | own
+      val=() if self.full else pages[:1],
+      init=init,
+      workdir=self.folder / "runs" / _digest(key),
+      cache=self.folder.parent / "cache",
     )
+
+  def fit_sae(
+    self, form: str, pages: Pages, init: pathlib.Path | None = None, **changes: object
+  ) -> pathlib.Path:
+    """The SAE's model at this setting. Keywords are recipe keys, with `__` for the dot."""
+    small = _SMALL_SAE | (_SMALL_GRAY if form == "gray" else {})
+    config = ({} if self.full else small) | {k.replace("__", "."): v for k, v in changes.items()}
+    return self.fit("sae" if form == "bilevel" else "sae_gray", config, pages, init).model
+
+  def generated(self, *synth_flags: str) -> list[staffjax.Example]:
+    """The pages of `staffjax synth` with these flags."""
+    folder = self.folder.parent / "generated" / _digest(synth_flags)
+    if not (folder / ".complete").is_file():
+      command = [sys.executable, "-m", "staffjax", "synth", f"--out={folder}", *synth_flags]
+      subprocess.run(command, check=True, stdout=sys.stderr)
+      (folder / ".complete").touch()
+    return staffjax.open_dataset(folder)
 
   def finish(self, rows: Sequence[Row], draw: Callable[[Any], None], name: str = "results") -> None:
     """Prints and writes the table, and the plot that `draw` makes on Matplotlib axes."""
     from matplotlib.figure import Figure
 
-    write_json(self.folder / f"{name}.json", {"rows": rows})
-    write_text(self.folder / f"{name}.md", table(rows) + "\n")
+    _write(self.folder / f"{name}.json", json.dumps({"rows": rows}, indent=2))
+    _write(self.folder / f"{name}.md", _table(rows) + "\n")
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     draw(figure.subplots())
     figure.savefig(self.folder / f"{name}.png", dpi=110)
-    print(f"{table(rows)}\n\nWritten to {self.folder}.")
+    print(f"{_table(rows)}\n\nWritten to {self.folder}.")
 
 
-def scores(method: Model | Method, examples: Sequence[Example]) -> dict[str, float]:
-  runnable = NetworkMethod(method) if isinstance(method, Model) else method
-  without_lines = [dataclasses.replace(e, load=_pixels_only(e)) for e in examples]
-  return evaluate.pooled(list(evaluate.score_pages([runnable], without_lines)))
+def scores(method: str | pathlib.Path | staffjax.Remover, pages: Pages) -> staffjax.Scores:
+  """Of all the pages together. A page that cannot be read ends the study."""
+  plain = [staffjax.Example.of(page.name, *page.read()) for page in pages]
+  return staffjax.evaluate(method, plain).sets[0]
+
+
+def wilcoxon(first: Sequence[float], second: Sequence[float]) -> float | None:
+  """The two-sided p of the signed-rank test. With n pairs it cannot be under 2 / 2ⁿ."""
+  return None if list(first) == list(second) else float(scipy.stats.wilcoxon(first, second).pvalue)
 
 
 def bars(axes: Any, rows: Sequence[Row], name: str, values: Sequence[str], label: str) -> None:
@@ -114,11 +132,9 @@ def run(study: Callable[[Study], None]) -> None:
     own = [flag.serialize() for flag in flags.FLAGS.get_flags_for_module(sys.argv[0])]
     name = f"{pathlib.Path(argv[0]).stem}-{_SETTING.value}-{_digest(own)[:6]}"
     logging.set_verbosity(logging.WARNING)
-    keep_freed_memory()
-    devices.configure()
     try:
       study(Study(pathlib.Path(_OUT.value, name), _SETTING.value == "full"))
-    except StaffjaxError as error:
+    except staffjax.StaffjaxError as error:
       print(error, file=sys.stderr)
       return 1
     return 0
@@ -126,8 +142,27 @@ def run(study: Callable[[Study], None]) -> None:
   app.run(main)
 
 
-def _pixels_only(example: Example) -> Callable[[], Any]:
-  return lambda: dataclasses.replace(example.load(), staves=None)
+def _table(rows: Sequence[Row]) -> str:
+  """As Markdown."""
+  columns = list(dict.fromkeys(key for row in rows for key in row))
+  table, text = rich.table.Table(*columns, box=rich.box.MARKDOWN), io.StringIO()
+  for row in rows:
+    table.add_row(*(_cell(row.get(column)) for column in columns))
+  rich.console.Console(file=text, width=10_000, markup=False, emoji=False).print(table)
+  return text.getvalue().strip()
+
+
+def _cell(value: object) -> str:
+  if isinstance(value, float):
+    return f"{value:.2g}" if 0 < abs(value) < 0.1 else f"{value:.2f}"
+  return "" if value is None else " ".join(str(value).split()).replace("|", "\\|")
+
+
+def _write(path: pathlib.Path, text: str) -> None:
+  path.parent.mkdir(parents=True, exist_ok=True)
+  partial = path.with_suffix(".partial")
+  partial.write_text(text, "utf-8")
+  partial.replace(path)
 
 
 def _digest(key: object) -> str:

@@ -10,31 +10,68 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+  from staffjax import nn
+  from staffjax._src.benchmark.api import Speed, benchmark
+  from staffjax._src.datasets.dataset import open_dataset
+  from staffjax._src.datasets.example import Example
+  from staffjax._src.evaluation.api import Evaluation, Scores, evaluate, score
+  from staffjax._src.inference.sliding import sliding_window
   from staffjax._src.methods.remover import Remover, load, remove_staff
   from staffjax._src.result import Result
   from staffjax._src.staves.staff import Staff
   from staffjax._src.straightening.strip import Strip
+  from staffjax._src.synthesis.dataset import deform
   from staffjax._src.system.errors import StaffjaxError
+  from staffjax._src.training.api import Training, train
 
-__version__ = "0.1.0"
-__all__ = ["Remover", "Result", "Staff", "StaffjaxError", "Strip", "load", "remove_staff"]
+__version__ = "0.2.0"
+__all__ = [
+  "Evaluation",
+  "Example",
+  "Remover",
+  "Result",
+  "Scores",
+  "Speed",
+  "Staff",
+  "StaffjaxError",
+  "Strip",
+  "Training",
+  "benchmark",
+  "deform",
+  "evaluate",
+  "load",
+  "nn",
+  "open_dataset",
+  "remove_staff",
+  "score",
+  "sliding_window",
+  "train",
+]
 
 _HOMES = {
-  "Remover": "methods.remover",
-  "Result": "result",
-  "Staff": "staves.staff",
-  "StaffjaxError": "system.errors",
-  "Strip": "straightening.strip",
-  "load": "methods.remover",
-  "remove_staff": "methods.remover",
+  "benchmark.api": ("Speed", "benchmark"),
+  "datasets.dataset": ("open_dataset",),
+  "datasets.example": ("Example",),
+  "evaluation.api": ("Evaluation", "Scores", "evaluate", "score"),
+  "inference.sliding": ("sliding_window",),
+  "methods.remover": ("Remover", "load", "remove_staff"),
+  "result": ("Result",),
+  "staves.staff": ("Staff",),
+  "straightening.strip": ("Strip",),
+  "synthesis.dataset": ("deform",),
+  "system.errors": ("StaffjaxError",),
+  "training.api": ("Training", "train"),
 }
 
 
 def __getattr__(name: str) -> Any:
   # Lazy, so that `staffjax --help` does not wait for NumPy, OpenCV and JAX.
-  if name not in _HOMES:
-    raise AttributeError(f"module 'staffjax' has no attribute {name!r}")
-  return getattr(importlib.import_module(f"staffjax._src.{_HOMES[name]}"), name)
+  if name == "nn":
+    return importlib.import_module("staffjax.nn")
+  for home, names in _HOMES.items():
+    if name in names:
+      return getattr(importlib.import_module(f"staffjax._src.{home}"), name)
+  raise AttributeError(f"module 'staffjax' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

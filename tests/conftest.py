@@ -8,6 +8,12 @@ from hypothesis import settings
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "4")
+# Tests compile many programs and run each briefly.
+os.environ.setdefault(
+  "XLA_FLAGS",
+  "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
+  "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1",
+)
 _CACHE = tempfile.TemporaryDirectory(prefix="staffjax-tests-")
 os.environ.setdefault("STAFFJAX_CACHE", _CACHE.name)
 

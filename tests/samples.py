@@ -15,6 +15,16 @@ from staffjax._src.synthesis.penmanship import write_by_hand
 
 TINY = {
   "compact": Compact(widths=(8, 8), encoder=(0, 1), decoder=(1,), context=8, hidden=(16, 16)),
+  "cascade": Compact(
+    widths=(8, 8),
+    encoder=(0, 1),
+    decoder=(1,),
+    context=8,
+    hidden=(16,),
+    junction=(16, 16),
+    surround=(16, 24),
+    sure=0.5,
+  ),
   "sae": Sae(depth=2, filters=4),
   "unet": UNet(filters=(4, 4, 4), window=72),
   "pixel_cnn": PixelCnn(filters=4),
@@ -42,7 +52,8 @@ def write_dataset(folder, count=3, look="bilevel"):
 def untrained(kind):
   """Random weights, with outputs large enough for every pixel's context to matter."""
   weights = initial_weights(TINY[kind], 3)
-  weights["output/kernel"] = weights["output/kernel"] * 20
+  louder = ("output/kernel", "gate/kernel") if kind == "cascade" else "output/kernel"
+  weights = {name: w * 20 if name.endswith(louder) else w for name, w in weights.items()}
   return Model(
     architecture=TINY[kind],
     classes=("background", "staff", "symbol"),

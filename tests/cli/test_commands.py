@@ -1,10 +1,13 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
+from staffjax._src.benchmark import agreement, host
 from staffjax._src.cli.main import COMMANDS, run
+from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.models.folder import write_model
 from staffjax._src.training.recipes import RECIPES
 from tests.samples import untrained
@@ -78,3 +81,28 @@ def test_the_benchmark_fills_every_table(tmp_path, capsys):
   assert content["training"][0]["recipe"] == "pixel_cnn"
   assert "files/s" in capsys.readouterr().out
   assert list((tmp_path / "trace").rglob("*.xplane.pb"))
+
+
+def test_the_check_passes_here_and_fails_for_a_device_that_errs(tmp_path, capsys, monkeypatch):
+  write_model(untrained("compact"), tmp_path)
+  flags = ["benchmark", "--suite=check", f"--method={tmp_path}", "--size=640,600", "--rounds=1"]
+  monkeypatch.setattr(agreement, "_TOLERANCE", {"float32": agreement._TOLERANCE["float32"]})
+  assert run([*flags, "--json=-"]) == 0
+  assert [row["agrees"] for row in json.loads(capsys.readouterr().out)["check"]] == [True, True]
+
+  def faulty(model, **settings):
+    wrong = {name: -array for name, array in model.weights.items()}
+    return NetworkMethod(model if "on" in settings else replace(model, weights=wrong), **settings)
+
+  monkeypatch.setattr(agreement, "NetworkMethod", faulty)
+  assert run(flags) == 1
+
+
+@pytest.mark.slow
+def test_the_host_suite_fills_its_row(capsys, monkeypatch):
+  monkeypatch.setattr(host, "INPUTS", ("mixed",))
+  monkeypatch.setattr(host, "usable_cores", lambda: 1)
+  short = ["--size=640,600", "--rounds=1", "--seconds=0", "--method=lth", "--json=-"]
+  assert run(["benchmark", "--suite=host", *short]) == 0
+  (row,) = json.loads(capsys.readouterr().out)["host"]
+  assert row["per_s_per_core"] > 0 and 0 < row["places_filled"] <= 100

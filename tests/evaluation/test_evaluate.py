@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from staffjax._src.cli.main import run
-from staffjax._src.evaluation import evaluate, metrics
+from staffjax._src.evaluation import metrics, scoring
 from tests.samples import write_dataset
 
 
@@ -38,10 +38,10 @@ def test_counts_stay_exact_on_a_large_page():
 
 def test_a_set_averages_pages_but_pools_lines():
   pages = [
-    evaluate.PageScore(method="m", set="s", subset=subset, page="p", scores={"f": f}, lines=lines)
+    scoring.PageScore(method="m", set="s", subset=subset, page="p", scores={"f": f}, lines=lines)
     for subset, f, lines in (("TS1", 100.0, (9, 9, 9)), ("TS2", 50.0, (0, 1, 1)))
   ]
-  found = [(r["set"], r["f"], r["line_f1"]) for r in evaluate.summarise(pages)]
+  found = [(r["set"], r["f"], r["line_f1"]) for r in scoring.summarise(pages)]
   assert found == [("s", 75, 90), ("s TS1", 100, 100), ("s TS2", 50, 0)]
 
 

@@ -4,7 +4,7 @@ import functools
 import numpy as np
 import pytest
 
-from staffjax._src.inference import devices
+from staffjax._src.inference import caches
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.pages.page import Page
 from tests.samples import TINY, handwriting, untrained
@@ -30,8 +30,9 @@ def test_tile_batch_and_device_count_change_nothing(kind):
   assert_agree(method(kind), method(kind, tile=200, batch=2, device_count=1))
 
 
-def test_skipping_idle_cells_changes_nothing():
-  assert_agree(method("compact"), method("compact", sparse=False))
+@pytest.mark.parametrize("kind", ["compact", "cascade"])
+def test_skipping_idle_cells_changes_nothing(kind):
+  assert_agree(method(kind), method(kind, sparse=False))
 
 
 @pytest.mark.parametrize("kind", TINY)
@@ -64,7 +65,7 @@ def test_any_size_works(shape):
 
 def test_a_damaged_program_cache_is_rebuilt():
   wanted = method("sae").separate(PAGES[0]).labels
-  programs = list((devices.cache_folder() / "programs").iterdir())
+  programs = list((caches.root() / "programs").iterdir())
   assert programs
   for path in programs:
     path.write_bytes(path.read_bytes()[:-20])

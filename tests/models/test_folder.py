@@ -19,6 +19,13 @@ def test_a_model_survives_its_folder(folder):
   assert sorted(path.name for path in folder.iterdir()) == ["card.json", "weights.safetensors"]
 
 
+@pytest.mark.parametrize(("kind", "version"), [("compact", 1), ("cascade", 2)])
+def test_a_model_is_written_in_the_oldest_format_that_holds_it(kind, version, tmp_path):
+  write_model(untrained(kind), tmp_path)
+  assert json.loads((tmp_path / "card.json").read_text())["format_version"] == version
+  assert read_model(tmp_path).architecture == untrained(kind).architecture
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_card_saved_by_a_windows_editor_opens(folder, encoding):
   card = folder / "card.json"
@@ -29,7 +36,7 @@ def test_a_card_saved_by_a_windows_editor_opens(folder, encoding):
 @pytest.mark.parametrize(
   ("change", "message"),
   [
-    ({"format_version": 2}, "Upgrade staffjax"),
+    ({"format_version": 3}, "Upgrade staffjax"),
     ({"architecture": {"kind": "os.system"}}, "wrong entry"),
     ({"architecture": {"kind": "sae", "depth": "two"}}, "wrong entry"),
     ({"architecture": {"kind": "sae", "depth": 2, "filters": 5}}, "has shape"),

@@ -85,7 +85,7 @@ def test_dense_pixel_cnn_equals_window_by_window():
   np.testing.assert_allclose(dense, jax.nn.softmax(network.windows(windows)), atol=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["compact", "sae"])
+@pytest.mark.parametrize("kind", ["compact", "cascade", "sae"])
 def test_a_tile_with_its_halo_equals_the_whole_page(kind):
   network, pixels = network_of(kind), noise(1, 256, 256, 1)
   whole = trim(jax.jit(network)(pixels), 96)

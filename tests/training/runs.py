@@ -5,8 +5,7 @@ import numpy as np
 from staffjax._src.models.folder import read_model
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import read_metrics
-from staffjax._src.training.recipes import named_recipe
-from staffjax._src.training.run import run_training
+from staffjax._src.training.run import Order, run_training
 
 _SHORT = {
   "patches.size": "32",
@@ -29,8 +28,10 @@ SETTINGS = {
 
 def train(name, data, workdir, device_count=None, **changes):
   own = {key.replace("__", "."): str(value) for key, value in changes.items()}
-  recipe = named_recipe(name, SETTINGS.get(name, {}) | own)
-  return run_training(recipe, Sources(data=(str(data),)), workdir, device_count=device_count)
+  order = Order(
+    recipe=name, changes=SETTINGS.get(name, {}) | own, sources=Sources(data=(str(data),))
+  )
+  return run_training(order, workdir, device_count=device_count)
 
 
 def flags(name, data, workdir, **changes):

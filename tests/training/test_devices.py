@@ -1,8 +1,10 @@
+import contextlib
 import os
 import pathlib
 import socket
 import subprocess
 import sys
+import time
 
 import jax
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 
 from staffjax._src.inference import compiling, devices
 from staffjax._src.inference.program import Program
+from staffjax._src.training.monitor import read_metrics
 from staffjax._src.training.recipes import named_recipe
 from staffjax._src.training.steps import Learner
 from tests.samples import untrained
@@ -33,13 +36,13 @@ def test_four_devices_give_the_losses_of_one_and_hand_over_to_one(reference, dat
   np.testing.assert_allclose(runs.losses(tmp_path), wanted, rtol=1e-3)
 
 
-def test_two_processes_give_the_losses_of_one(reference, data, tmp_path):
-  name, wanted = reference
+@contextlib.contextmanager
+def two_processes(flags, host="127.0.0.1"):
   with socket.socket() as free:
     free.bind(("127.0.0.1", 0))
-    address = f"127.0.0.1:{free.getsockname()[1]}"
+    address = f"{host}:{free.getsockname()[1]}"
   script = pathlib.Path(__file__).with_name("loopback_process.py")
-  command = [sys.executable, script, *runs.flags(name, data, tmp_path), f"--coordinator={address}"]
+  command = [sys.executable, script, *flags, f"--coordinator={address}"]
   environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
   processes = [
     subprocess.Popen(
@@ -49,11 +52,32 @@ def test_two_processes_give_the_losses_of_one(reference, data, tmp_path):
     for index in range(2)
   ]
   try:
-    assert [process.wait(600) for process in processes] == [0, 0]
+    yield processes
   finally:
     for process in processes:
       process.kill()
+
+
+def test_two_processes_give_the_losses_of_one(reference, data, tmp_path):
+  name, wanted = reference
+  with two_processes(runs.flags(name, data, tmp_path)) as processes:
+    assert [process.wait(600) for process in processes] == [0, 0]
   np.testing.assert_allclose(runs.losses(tmp_path), wanted, rtol=1e-3)
+
+
+def test_sigterm_to_one_process_makes_both_save_and_stop(data, tmp_path):
+  endless = {"save_every": 10**6, "validation__every": 10**6}
+  flags = runs.flags("sae", data, tmp_path, steps=10**6, **endless)
+  with two_processes([*flags, "--coordinator_bind_address=127.0.0.1"], "localhost") as processes:
+    while processes[1].poll() is None and not read_metrics(tmp_path):
+      time.sleep(0.05)
+    processes[1].terminate()
+    assert [process.wait(600) for process in processes] == [143, 143]
+  (saved,) = (int(path.name) for path in (tmp_path / "state").glob("[0-9]*"))
+  assert read_metrics(tmp_path)[-1]["step"] == saved
+  before = runs.losses(tmp_path)
+  assert runs.train("sae", data, tmp_path, steps=saved + 1, **endless).step == saved + 1
+  np.testing.assert_array_equal(runs.losses(tmp_path)[:-1], before)
 
 
 @pytest.mark.parametrize("name", ["sae", "gan", "default"])
@@ -63,6 +87,7 @@ def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name):
   batch = {
     "pixels": jax.ShapeDtypeStruct((recipe.batch, 256, 256, 1), np.uint8),
     "labels": jax.ShapeDtypeStruct((recipe.batch, 256, 256), np.uint8),
+    "roles": jax.ShapeDtypeStruct((recipe.batch, 256, 256), np.uint8),
     "bilevel": jax.ShapeDtypeStruct((recipe.batch,), bool),
   }
   step = learner.sharded_step(devices.data_mesh(jax.devices()))
@@ -73,7 +98,7 @@ def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name):
   assert {str(value.dtype) for value in exported.out_avals} <= {"float32", "int32"}
 
 
-@pytest.mark.parametrize("kind", ["sae", "unet", "compact", "pixel_cnn"])
+@pytest.mark.parametrize("kind", ["sae", "unet", "compact", "cascade", "pixel_cnn"])
 def test_the_inference_step_lowers_for_accelerators(kind):
   model, mesh = untrained(kind), devices.data_mesh(jax.devices())
   program = Program(

@@ -14,7 +14,7 @@ import staffjax
 from staffjax._src.cli.main import run
 from staffjax._src.pages.page import Page
 from staffjax._src.synthesis.dataset import write_labelled
-from staffjax._src.training import feed
+from staffjax._src.training import feed, losses
 from staffjax._src.training.corpus import Sources, gather
 from staffjax._src.training.monitor import read_metrics
 from staffjax._src.training.recipes import named_recipe
@@ -93,17 +93,37 @@ def test_the_published_sizes_learn(name, size, data, tmp_path):
   assert set(state) == ({"network", "discriminator"} if name == "gan" else {"network"})
 
 
+def test_the_l2_term_is_the_norm_of_each_patch():
+  labels = np.zeros((2, 4, 4), np.uint8)
+  labels[0, :2, :2] = 2
+  batch, nothing = {"labels": labels, "bilevel": np.ones(2, bool)}, np.full((2, 4, 4, 1), -99.0)
+  l2 = losses.pictures(nothing, batch, named_recipe("gan").loss)[2]
+  assert l2 == pytest.approx((np.sqrt(4 * 2**2) + 0) / 2, abs=1e-3)
+
+
 def test_patches_keep_their_labels_in_place(data, tmp_path):
   for augment in ("true", "false"):
     changes = {"patches.generated": "0", "patches.size": "64", "patches.augment": augment}
     recipe = named_recipe(
-      "default", changes | {"validation.generated": "0", "patches.bilevel_share": "1"}
+      "default",
+      changes | {"validation.generated": "0", "patches.bilevel_share": "1", "patches.coarse": "0"},
     )
     corpus = gather(recipe, Sources(data=(str(data),), val=(str(data),)), tmp_path)
     batch = feed.local_batches(corpus, dataclasses.replace(recipe, batch=64), 0)[0]
     ink, labels = batch["pixels"][..., 0] == 0, batch["labels"]
     assert ink.mean() > 0.05
     assert (ink != (labels > 0))[labels != 255].mean() <= (0 if augment == "true" else 0.03)
+
+
+def test_the_pixel_classifier_draws_its_three_classes_evenly(tmp_path):
+  truth = handwriting(0, "colour")
+  labels = truth.labels.copy()
+  labels[:150][labels[:150] == 2] = 3
+  pages = (staffjax.Example.of("with text", truth.page.pixels, labels),)
+  recipe = named_recipe("pixel_cnn", {"batch": "900"})
+  corpus = gather(recipe, Sources(data_pages=pages, val_pages=pages), tmp_path)
+  centres = feed.local_batches(corpus, recipe, 0)[0]["labels"][:, 20, 20]
+  np.testing.assert_allclose(np.bincount(centres), [300, 300, 300], atol=40)
 
 
 def test_finetuning_learns_a_new_layer_from_part_of_one_page(tmp_path, capsys):

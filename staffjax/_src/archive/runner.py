@@ -15,6 +15,7 @@ from staffjax._src.archive.sources import Archive
 from staffjax._src.archive.stores.store import Store
 from staffjax._src.archive.tally import Tally
 from staffjax._src.archive.volume import Volume
+from staffjax._src.inference import demand
 from staffjax._src.io.names import printable
 from staffjax._src.io.outputs import check_kinds
 from staffjax._src.io.read import DEFAULT_DPI
@@ -26,6 +27,8 @@ from staffjax._src.system.machine import usable_cores
 # Larger pages take the places of several, so that a run of folios does not multiply memory.
 _PIXELS_A_WORKER = 16_000_000
 _MOST_WORKERS = 64
+# Enough pages of 4 megapixels to fill two batches.
+_BATCH_PIXELS_A_WORKER = 2_000_000
 _UPLOADERS = 4  # A page that waits for its upload keeps no core busy.
 _WHOLE, _USUAL_STRIPS = Shard(), StripSettings()
 
@@ -50,7 +53,7 @@ def run_archive(
 
   Args:
     pages: The indices to take from files of several pages, and from IIIF books.
-    workers: Pages in flight. By default two more than there are cores, and six for a bucket.
+    workers: Pages in flight. By default enough for the cores, the devices and the uploads.
     stop: Once it is set, the pages in flight are finished and no more are begun.
     watch: Called on this thread after every page.
 
@@ -58,7 +61,7 @@ def run_archive(
     StaffjaxError: The output folder cannot be written. Bad inputs are only counted.
   """
   kinds, stop, out = check_kinds(kinds), stop or threading.Event(), archive.out
-  workers = workers or min(usable_cores() + 2 + (0 if out.folder else _UPLOADERS), _MOST_WORKERS)
+  workers = workers or pages_in_flight(method, 0 if out.folder else _UPLOADERS)
   tally = Tally(files=0, passed_over=archive.passed_over)
   flying: dict[concurrent.futures.Future[Outcome], int] = {}
 
@@ -106,6 +109,11 @@ def run_archive(
   return tally
 
 
+def pages_in_flight(method: Method, more: int = 0) -> int:
+  waiting_for_devices = 2 + getattr(method, "batch_pixels", 0) // _BATCH_PIXELS_A_WORKER
+  return min(usable_cores() + waiting_for_devices + more, _MOST_WORKERS)
+
+
 def _area(volume: Volume, index: int) -> int:
   try:
     return volume.document.area(index)
@@ -115,7 +123,8 @@ def _area(volume: Volume, index: int) -> int:
 
 def _process(worker: PageWorker, volume: Volume, index: int) -> Outcome:
   try:
-    return worker.process(volume, index)
+    with demand.announced():
+      return worker.process(volume, index)
   finally:
     volume.release()
 

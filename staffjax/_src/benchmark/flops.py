@@ -4,7 +4,6 @@ import functools
 import math
 from typing import Any
 
-import cv2
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,8 +14,10 @@ from staffjax._src.inference import devices
 from staffjax._src.inference.compiling import argument_shapes
 from staffjax._src.inference.framing import Framing
 from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.models.compact import CELL
+from staffjax._src.inference.program import Program
+from staffjax._src.models.networks import assemble
 from staffjax._src.pages import survey
+from staffjax._src.pages.levels import levelled
 from staffjax._src.result import Result
 
 
@@ -24,19 +25,29 @@ def page_flops(method: NetworkMethod, result: Result) -> float:
   """Products and convolutions as they are run, halos included; a multiply-add counts as two."""
   page, model, tiler = result._page, method.model, method.tiler
   framing = Framing.of(page.shape, survey.survey(page.gray), model.reading)
-  tiles = len(tiler.corners(framing.forward(page.gray), only_ink=page.bilevel))
-  shapes = argument_shapes(model, method.mesh, method.mesh.size, tiler.size + 2 * tiler.halo)
-  flops = tiles * _count(jax.make_jaxpr(method.program)(*shapes).jaxpr) / method.mesh.size
+  pixels = framing.forward(levelled(page, colour=model.architecture.colour))
+  corners = tiler.corners(pixels, only_ink=page.bilevel)
+  side = tiler.size + 2 * tiler.halo
+  shapes = argument_shapes(model, method.mesh, method.mesh.size, side)
+  flops = len(corners) * _count(jax.make_jaxpr(method.program)(*shapes).jaxpr) / method.mesh.size
   if method.program.sparse and model.architecture.kind == "compact":
-    ink = framing.forward((result.labels > 0) * np.uint8(255))
-    cells = cv2.countNonZero(
-      cv2.resize(ink, None, fx=1 / CELL, fy=1 / CELL, interpolation=cv2.INTER_AREA)
-    )
-    perceptron = ("sight", "advice", "hidden", "output")
-    flops += (
-      2 * cells * sum(w.size for name, w in model.weights.items() if name.startswith(perceptron))
-    )
+    tile = np.empty((1, *shapes[1].shape[1:]), np.uint8)
+    for corner in corners:
+      tiler.cut(pixels, corner, tile[0], white_beyond=page.bilevel)
+      flops += float(_judging(method.program, model.weights, tile, np.array([page.bilevel])))
   return flops
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _judging(program: Program, weights: Any, tiles: Any, bilevel: Any) -> Any:
+  """The arithmetic of the perceptrons, on the cells that they are given."""
+  network = assemble(program.architecture, program.classes, weights)
+  _, *cells = network.verdicts(tiles, bilevel, program.finish, jnp.float32, True)
+  sizes = (
+    sum(leaf.size for leaf in jax.tree.leaves(judge))
+    for judge in (network.cells, network.junctions)
+  )
+  return 2 * sum(chosen.sum(dtype=float) * n for chosen, n in zip(cells, sizes, strict=True))
 
 
 def matrix_product() -> Work:

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -88,11 +87,7 @@ def sweep_rows(model: Model, bench: Bench) -> list[Row]:
 
 def training_rows(recipes: Sequence[str], bench: Bench) -> list[Row]:
   """The real feed and step, on the sample pages."""
-  examples = [
-    Example(name=f"{form}-{n}", files=(), load=functools.partial(pages.__getitem__, n))
-    for form, pages in bench.pages.items()
-    for n in range(len(pages))
-  ]
+  examples = workloads.as_examples(bench.pages)
   return [_training_row(name, examples, bench) for name in recipes]
 
 

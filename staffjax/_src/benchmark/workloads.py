@@ -1,26 +1,29 @@
 """The pages that benchmarks run on, and the ways of running a method over them."""
 
 import concurrent.futures
+import contextlib
 import dataclasses
+import functools
 import itertools
 import pathlib
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 
 import cv2
 import numpy as np
 
-from staffjax._src.archive.runner import run_archive
+from staffjax._src.archive.runner import pages_in_flight, run_archive
 from staffjax._src.archive.sources import find_archive
 from staffjax._src.benchmark.timing import Work
-from staffjax._src.datasets.example import LabelledPage
+from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.inference import demand
 from staffjax._src.io.png import encode_mask
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Method
 from staffjax._src.synthesis import scanner
 from staffjax._src.synthesis.drawing import Drawing, paste
 from staffjax._src.synthesis.penmanship import write_by_hand
-from staffjax._src.system.errors import StaffjaxError
-from staffjax._src.system.machine import usable_cores
+from staffjax._src.system.errors import StaffjaxError, UsageError
 
 FORMS = ("bilevel", "gray")
 USUAL_SHAPE = (2400, 3500)
@@ -44,6 +47,14 @@ def sample_pages(
   return pages
 
 
+def as_examples(pages: dict[str, list[LabelledPage]]) -> list[Example]:
+  return [
+    Example(name=f"{form}-{n}", files=(), load=functools.partial(some.__getitem__, n))
+    for form, some in pages.items()
+    for n in range(len(some))
+  ]
+
+
 def write_pages(pages: Sequence[Page], count: int, folder: pathlib.Path) -> pathlib.Path:
   """`count` files, as archives keep them: 1-bit PNG, or JPEG of quality 90."""
   folder.mkdir(parents=True, exist_ok=True)
@@ -61,10 +72,14 @@ def write_pages(pages: Sequence[Page], count: int, folder: pathlib.Path) -> path
 def in_memory(method: Method, pages: Sequence[Page], count: int) -> Work:
   """From decoded pages to labels, with several pages in flight as in a real run."""
 
+  def separate(page: Page) -> None:
+    with demand.announced():
+      method.separate(page)
+
   def work() -> float:
-    with concurrent.futures.ThreadPoolExecutor(usable_cores() + 2) as pool:
+    with concurrent.futures.ThreadPoolExecutor(pages_in_flight(method)) as pool:
       chosen = itertools.islice(itertools.cycle(pages), count)
-      return sum(1 for _ in pool.map(method.separate, chosen))
+      return sum(1 for _ in pool.map(separate, chosen))
 
   return work
 
@@ -96,3 +111,15 @@ class Bench:
 
   def plain(self, form: str) -> list[Page]:
     return [labelled.page for labelled in self.pages[form]]
+
+
+@contextlib.contextmanager
+def bench_of(size: Sequence[int], rounds: int, seconds: float) -> Iterator[Bench]:
+  """`size` is the pages' width and height."""
+  if len(size) != 2 or not all(600 <= n <= 16000 for n in size):
+    raise UsageError("--size: give a width and a height from 600 to 16000, with a comma.")
+  if rounds < 1 or seconds < 0:
+    raise UsageError("rounds must be at least 1, and seconds at least 0.")
+  pages = {form: sample_pages(form, (size[1], size[0])) for form in FORMS}
+  with tempfile.TemporaryDirectory() as folder:
+    yield Bench(pages=pages, folder=pathlib.Path(folder), rounds=rounds, seconds=seconds)

@@ -4,13 +4,13 @@ Measures speed and memory on generated pages, on whatever devices JAX finds. Run
 meanwhile. Rates are medians over rounds; spread is from the fastest round to the slowest.
 
   staffjax benchmark --method=default,stave_dp --suite=methods --json=speed.json
+  staffjax benchmark --suite=check
 """
 
 import contextlib
 import json
 import pathlib
 import sys
-import tempfile
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,7 +22,8 @@ from staffjax._src.system.files import write_json
 from staffjax._src.system.tables import table
 
 FORMAT_VERSION = 1
-_SUITES = ("methods", "training", "sweeps")
+_USUAL = ("methods", "training", "sweeps")
+_SUITES = (*_USUAL, "host", "check")
 _RATES = {"pages_per_s": "pages/s", "megapixels_per_s": "MP/s", "spread": "spread %"}
 _TABLES = (
   (
@@ -44,13 +45,30 @@ _TABLES = (
     {"recipe": "recipe", "patch": "patch", "batch": "batch", "patches_per_s": "patches/s"} | _RATES,
   ),
   ("sweeps", "Settings, on bilevel pages in memory", {"setting": "setting", **_RATES}),
+  (
+    "host",
+    "The host's work for eight devices, in pages or training patches",
+    {"input": "input", "per_s_per_core": "a second, on one core", "two_cores": "two cores, ×"}
+    | {"places_filled": "% of places filled", "under_lock": "% under the lock"},
+  ),
+  (
+    "check",
+    "The accelerators' program on these devices, against the CPU's in float32",
+    {"precision": "precision", "page": "page", "differing": "% of ink differing"}
+    | {"tolerance": "allowed", "agrees": "agrees", "pages_per_s": "pages/s"},
+  ),
 )
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
   for name, default, text in (
-    ("method", "", "Methods to time. Unset: all. The sweeps take the first network."),
-    ("suite", ",".join(_SUITES), "What to measure."),
+    ("method", "", "Methods to time. Unset: all. Sweeps and check take the first network."),
+    (
+      "suite",
+      ",".join(_USUAL),
+      "What to measure. Also host, which asks whether the host can feed eight accelerators, and "
+      "check, which compares this machine's devices with its CPU.",
+    ),
     ("recipe", "default", "Recipes whose training is timed."),
     ("size", "3500,2400", "Width and height of the pages."),
   ):
@@ -70,12 +88,11 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if arguments or not set(flags.suite) <= set(_SUITES):
     raise UsageError(f"benchmark takes flags only, and --suite from {', '.join(_SUITES)}.")
-  if len(flags.size) != 2 or not all(n.isdecimal() and 600 <= int(n) <= 16000 for n in flags.size):
-    raise UsageError("--size: give a width and a height from 600 to 16000, with a comma.")
   content = _measure(flags)
+  status = int(not all(row["agrees"] for row in content.get("check", ())))
   if flags.json == "-":
     print(json.dumps(content, indent=2))
-    return 0
+    return status
   print(", ".join(f"{key}: {value}" for key, value in content["hardware"].items()))
   for suite, title, columns in _TABLES:
     if content.get(suite):
@@ -84,13 +101,13 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     print(f"\nA large matrix product: {content['methods'][0]['product_gflops']:.0f} GFLOP/s.")
   if flags.json:
     write_json(pathlib.Path(flags.json), content)
-  return 0
+  return status
 
 
 def _measure(flags: absl_flags.FlagValues) -> dict[str, Any]:
   import jax
 
-  from staffjax._src.benchmark import suites, timing, workloads
+  from staffjax._src.benchmark import agreement, host, suites, timing, workloads
   from staffjax._src.inference import devices
   from staffjax._src.inference.method import NetworkMethod
   from staffjax._src.methods.registry import CLASSICAL, NETWORKS
@@ -98,23 +115,20 @@ def _measure(flags: absl_flags.FlagValues) -> dict[str, Any]:
   devices.configure()
   methods = [method_flags.load_method(name, flags) for name in flags.method or NETWORKS + CLASSICAL]
   models = [method.model for method in methods if isinstance(method, NetworkMethod)]
-  width, height = map(int, flags.size)
-  content = {
-    "format_version": FORMAT_VERSION,
-    "hardware": timing.hardware(),
-    "size": [width, height],
-  }
-  with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(sys.stderr):
-    bench = workloads.Bench(
-      pages={form: workloads.sample_pages(form, (height, width)) for form in workloads.FORMS},
-      folder=pathlib.Path(folder),
-      rounds=flags.rounds,
-      seconds=flags.seconds,
-    )
+  size = [int(n) if n.isdecimal() else 0 for n in flags.size]
+  if "check" in flags.suite and not models:
+    raise UsageError("the check needs a network. Name one in --method.")
+  content = {"format_version": FORMAT_VERSION, "hardware": timing.hardware(), "size": size}
+  with (
+    workloads.bench_of(size, flags.rounds, flags.seconds) as bench,
+    contextlib.redirect_stdout(sys.stderr),
+  ):
     measures = {
       "methods": lambda: suites.method_rows(methods, bench),
       "training": lambda: suites.training_rows(flags.recipe, bench),
       "sweeps": lambda: suites.sweep_rows(models[0], bench) if models else [],
+      "host": lambda: host.host_rows(bench),
+      "check": lambda: agreement.agreement_rows(models[0], bench),
     }
     for suite in flags.suite:
       print(f"Measuring {suite}...")

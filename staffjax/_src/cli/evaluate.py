@@ -1,6 +1,7 @@
 """usage: staffjax evaluate --data=DIR[,DIR...] [--method=M,...]
 
 Scores methods on labelled pages, for each page and each set. All figures are percentages.
+"Damaged" is the share of the symbols that touch a line which come out cut, opened or joined.
 
   staffjax evaluate --data=icdar2013/ --method=default,sae,stave_dp --json=scores.json
 """
@@ -23,6 +24,11 @@ _COLUMNS = {
   "page": "page",
   "method": "method",
   "pages": "pages",
+  "damaged": "damaged",
+  "cut": "cut",
+  "opened": "opened",
+  "joined": "joined",
+  "line_left": "line left",
   "symbol_precision": "symbol P",
   "symbol_recall": "symbol R",
   "symbol_f": "symbol F",
@@ -55,7 +61,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "errors",
     None,
     "Save a picture of each page's errors in this folder. Red: symbol lost. Blue: staff or paper "
-    "kept as symbol. Orange: staff and paper confused. Purple: the wrong kind of symbol.",
+    "kept as symbol. Orange: staff and paper confused. Purple: the wrong kind of symbol. "
+    "A green box marks each damaged symbol.",
     flag_values=flags,
   )
   method_flags.define_flags(flags)
@@ -65,33 +72,21 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if arguments or not flags.data or not flags.method:
     raise UsageError("give the pages as --data=DIR, and at least one --method.")
-  from staffjax._src.datasets.dataset import open_dataset
-  from staffjax._src.evaluation import evaluate
-  from staffjax._src.evaluation.alterations import ALTERATIONS
+  from staffjax._src.evaluation import api, scoring
+  from staffjax._src.methods.remover import Remover
 
-  if not flags.alter or not set(flags.alter) <= set(ALTERATIONS):
-    raise UsageError(f"--alter={','.join(flags.alter)}: choose from {', '.join(ALTERATIONS)}.")
-  methods = [method_flags.load_method(name, flags) for name in flags.method]
+  methods = [Remover(method_flags.load_method(name, flags)) for name in flags.method]
   failures: list[str] = []
 
   def fail(error: InputError) -> None:
     print(f"staffjax: {error}", file=sys.stderr)
     failures.append(str(error))
 
-  pages: list[evaluate.PageScore] = []
-  for folder in flags.data:
-    try:
-      examples = open_dataset(folder, layers=flags.layers, colours=data_flags.colours(flags))
-    except InputError as error:
-      fail(error)
-      continue
-    pictures = pathlib.Path(flags.errors) if flags.errors else None
-    pages += evaluate.score_pages(
-      methods, examples, name=folder, alterations=flags.alter, pictures=pictures, on_error=fail
-    )
-
-  sets = evaluate.summarise(pages)
-  rows = [{"set": p.set, "page": p.page, "method": p.method, **evaluate.pooled([p])} for p in pages]
+  colours = data_flags.colours(flags)
+  pages = api.page_scores(
+    methods, flags.data, flags.alter, flags.errors, flags.layers, colours, fail
+  )
+  sets, rows = scoring.summarise(pages), scoring.page_rows(pages)
   content = {"format_version": FORMAT_VERSION, "sets": sets, "pages": rows, "failures": failures}
   if flags.json == "-":
     print(json.dumps(content, indent=2))

@@ -13,7 +13,7 @@ from typing import NoReturn
 from absl import flags as absl_flags
 
 import staffjax
-from staffjax._src.system.errors import StaffjaxError, UsageError
+from staffjax._src.system.errors import StaffjaxError, StoppedError, UsageError
 from staffjax._src.system.machine import keep_freed_memory
 
 COMMANDS = {
@@ -35,7 +35,7 @@ def run(argv: Sequence[str]) -> int:
     return _dispatch(argv)
   except StaffjaxError as error:
     print(f"staffjax: {error}", file=sys.stderr)
-    return 2 if isinstance(error, UsageError) else 1
+    return {UsageError: 2, StoppedError: 143}.get(type(error), 1)
   except OSError as error:
     where = f"{error.filename}: " if error.filename else ""
     print(

@@ -21,6 +21,27 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     lower_bound=1,
     flag_values=flags,
   )
+  absl_flags.DEFINE_integer(
+    "batch",
+    None,
+    "Networks: tiles for each device at a time. It is halved if a device runs out of memory.",
+    lower_bound=1,
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_enum(
+    "precision",
+    "auto",
+    ["auto", "float32", "bfloat16"],
+    "Networks: auto is bfloat16 on accelerators and float32 on a CPU.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_integer(
+    "device",
+    None,
+    "Networks: use only this local device, counted from 0, and leave the others' memory alone.",
+    lower_bound=0,
+    flag_values=flags,
+  )
   absl_flags.DEFINE_enum(
     "binarize",
     None,
@@ -43,6 +64,9 @@ def load_method(name: str, flags: absl_flags.FlagValues) -> "Method":
   return load(
     name,
     tile=flags.tile,
+    batch=flags.batch,
+    precision=flags.precision,
+    device=flags.device,
     binarize=flags.binarize,
     staff_lines=flags.staff_lines,
     mask_background=flags.mask_background,

@@ -16,14 +16,14 @@ import os
 import shlex
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from absl import flags as absl_flags
 
 from staffjax._src.cli import cluster_flags, method_flags
 from staffjax._src.system.errors import UsageError
+from staffjax._src.system.signals import stop_on_signal
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -133,8 +133,8 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   why = _why_sharded(flags.shard, job.count, process, processes)
 
   with contextlib.ExitStack() as stack:
-    # Before the model loads: joining a cluster has left a handler of JAX's that swallows SIGTERM.
-    stop = stack.enter_context(_stop_on_signal())
+    notice = "Finishing the pages in flight. Interrupt again to stop at once."
+    stop = stack.enter_context(stop_on_signal((signal.SIGINT, signal.SIGTERM), notice))
     method = method_flags.load_method(flags.method, flags)
     if shard.count > 1:
       print(progress.shard_plan(shard, why, archive), file=sys.stderr)
@@ -177,31 +177,3 @@ def _why_sharded(flag: str | None, jobs: int, process: int, processes: int) -> s
   if processes > 1:
     reasons.append(f"this is process {process} of {processes} in a cluster")
   return ", and because ".join(reasons)
-
-
-class _Stop(threading.Event):
-  signal_number = 0
-
-
-@contextlib.contextmanager
-def _stop_on_signal() -> Iterator[_Stop]:
-  """The first Ctrl-C or SIGTERM lets the pages in flight finish. A second ends the process."""
-  stop = _Stop()
-  on_main_thread = threading.current_thread() is threading.main_thread()
-  numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-
-  def handle(number: int, frame: object) -> None:
-    for each in numbers:
-      signal.signal(each, signal.SIG_DFL)
-    stop.signal_number = number
-    stop.set()
-    # Not `print`: the signal may have arrived inside one.
-    with contextlib.suppress(OSError):
-      os.write(2, b"\nFinishing the pages in flight. Interrupt again to stop at once.\n")
-
-  before = {number: signal.signal(number, handle) for number in numbers}
-  try:
-    yield stop
-  finally:
-    for number, handler in before.items():
-      signal.signal(number, signal.SIG_DFL if handler is None else handler)

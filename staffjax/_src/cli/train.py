@@ -5,12 +5,12 @@ Trains a model. The same command resumes a run that was stopped. Afterwards, giv
 
   staffjax train --recipe=finetune --data=painted/ --workdir=runs/book
   staffjax train --recipe=sae --data=icdar2013/ --workdir=runs/sae --config.network.filters=64
+  staffjax train --recipe=open --stages=all --workdir=runs/open
 """
 
-import dataclasses
-import pathlib
 import shlex
 from collections.abc import Sequence
+from typing import Any
 
 from absl import flags as absl_flags
 
@@ -19,7 +19,10 @@ from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 
 FLAG_FAMILY = "--config."
-_ON_THE_CARD = ("recipe", "data", "val", "symbols", "paper", "init", "layers", "colours")
+_PASSED_ON = (
+  *("workdir", "data", "val", "init", "stages", "root", "symbols", "scans", "scores", "paper"),
+  *("layers", "cache", "terms"),
+)
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -29,7 +32,11 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "recipe": f"One of: {', '.join(RECIPES)}.",
     "workdir": "Where the run keeps its state, curves and best model.",
     "init": "A model to start from: a name, model folder or workdir.",
+    "stages": "Run these stages of a shipped model's recipe, on the data that it names: all, a "
+    "number, or a range such as 2-3.",
+    "root": "With --stages: the folder that staffjax data built. Unset: data.",
     "paper": "A folder of pictures of blank paper, for generated damage.",
+    "scores": "A folder of MusicXML files, for the generator to engrave.",
     "cache": "Where pages are cached, to share them between runs. Unset: in the workdir.",
     "terms": "The terms of your data, for the model's card.",
   }.items():
@@ -37,6 +44,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   for name, text in {
     "data": "Datasets to train on, separated by commas.",
     "val": "Datasets to validate on. Unset: a part of --data is set aside.",
+    "scans": "Folders of unlabelled scans. --init, or else default, labels what is certain there.",
     "symbols": "Datasets whose symbols the generator lays over new staves.",
   }.items():
     absl_flags.DEFINE_list(name, [], text, flag_values=flags)
@@ -52,43 +60,41 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
 
   if not flags.recipe:
     raise UsageError("no recipe. Give --recipe=NAME; staffjax train --help lists them.")
-  recipe = named_recipe(flags.recipe, _changes(arguments))
+  changes = _changes(arguments)
   if flags.print_config:
-    for key, value in settings.flatten(dataclasses.asdict(recipe)).items():
-      text = ",".join(map(str, value)) if isinstance(value, list) else value
-      print(f"{FLAG_FAMILY}{key}={text}")
+    _print_config(flags.recipe, changes, flags.stages)
     return 0
   if not flags.workdir:
     raise UsageError("no workdir. Give --workdir=DIR, a folder for this run.")
+  named_recipe(flags.recipe)
   index, _ = cluster_flags.join(flags)
-  from staffjax._src.training.corpus import Sources
-  from staffjax._src.training.run import run_training
+  from staffjax._src.training.api import train
 
-  sources = Sources(
-    data=tuple(flags.data),
-    val=tuple(flags.val),
-    symbols=tuple(flags.symbols),
-    paper=flags.paper or "",
-    layers=tuple(flags.layers),
-    colours=data_flags.colours(flags),
-  )
-  given = [flags[name].serialize() for name in _ON_THE_CARD if flags[name].value]
-  progress = run_training(
-    recipe,
-    sources,
-    pathlib.Path(flags.workdir),
-    init=flags.init or "",
-    cache=pathlib.Path(flags.cache) if flags.cache else None,
-    command=shlex.join(["staffjax", "train", *given, *arguments, f"--workdir={flags.workdir}"]),
-    terms=flags.terms or "",
-  )
+  given: dict[str, Any] = {name: flags[name].value for name in _PASSED_ON if flags[name].value}
+  done = train(flags.recipe, config=changes, colours=data_flags.colours(flags), **given)
   if index == 0:
     print(
-      f"Best validation {recipe.validation.measure}: {progress.best_score:.2f}, at step "
-      f"{progress.best_step}. Use it with: staffjax remove PAGES --out=DIR "
-      f"--method={shlex.quote(flags.workdir)}"
+      f"Best validation {done.measure}: {done.best_score:.2f}, at step {done.best_step}. Use it "
+      f"with: staffjax remove PAGES --out=DIR --method={shlex.quote(flags.workdir)}"
     )
   return 0
+
+
+def _print_config(name: str, changes: dict[str, str], wanted: str | None) -> None:
+  from staffjax._src.training.recipes import named_recipe
+
+  recipes = {0: named_recipe(name, changes)}
+  if wanted:
+    from staffjax._src.training import stages
+
+    plan = stages.plan_of(name)
+    chosen = {number: plan.stages[number - 1] for number in stages.stage_numbers(plan, wanted)}
+    recipes = {n: named_recipe(s.recipe or name, s.config | changes) for n, s in chosen.items()}
+  for number, recipe in recipes.items():
+    if number:
+      print(f"# Stage {number}")
+    for key, value in settings.flatten(settings.to_json(recipe)).items():
+      print(f"{FLAG_FAMILY}{key}={settings.as_text(value)}")
 
 
 def _changes(arguments: Sequence[str]) -> dict[str, str]:

@@ -1,9 +1,13 @@
 """Shows where a result is wrong."""
 
+import cv2
 import numpy as np
 
+from staffjax._src.evaluation.damage import Damage
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray, Pixels
+
+_MARK = (0, 150, 0)
 
 
 def error_picture(gray: Gray, predicted: label.Labels, truth: label.Labels) -> Pixels:
@@ -18,3 +22,16 @@ def error_picture(gray: Gray, predicted: label.Labels, truth: label.Labels) -> P
   if predicted.max() > label.SYMBOL:
     picture[wrong & found & true] = (160, 0, 200)
   return picture
+
+
+def with_damage_marked(picture: Pixels, damage: Damage) -> Pixels:
+  """A green box around each damaged symbol, which names what befell it."""
+  marked = picture.copy()
+  ys, xs = np.nonzero(damage.damaged[damage.symbols])
+  owners = damage.symbols[ys, xs]
+  for number in np.flatnonzero(damage.damaged):
+    left, top, width, height = cv2.boundingRect(np.stack([xs, ys], axis=1)[owners == number])
+    kinds = ", ".join(kind for kind in ("cut", "opened", "joined") if getattr(damage, kind)[number])
+    cv2.rectangle(marked, (left - 4, top - 4), (left + width + 3, top + height + 3), _MARK)
+    cv2.putText(marked, kinds, (left - 4, top - 8), cv2.FONT_HERSHEY_PLAIN, 1, _MARK)
+  return marked

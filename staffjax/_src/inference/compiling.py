@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import importlib.metadata
 import pathlib
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from staffjax._src.inference.devices import cache_folder
+from staffjax._src.inference import caches
 from staffjax._src.inference.program import Program
 from staffjax._src.models.folder import Model
 from staffjax._src.system.errors import UsageError
@@ -45,9 +46,12 @@ def compile_program(
   program: Program, model: Model, mesh: Mesh, batch: int, side: int
 ) -> Callable[..., jax.Array]:
   shapes = argument_shapes(model, mesh, batch, side)
-  platform = mesh.devices.flat[0].platform
-  key = repr((program, sorted(shapes[0].items()), shapes[1:], platform, jax.__version__))
-  path = cache_folder() / "programs" / hashlib.sha256(key.encode() + _code()).hexdigest()[:32]
+  if model.architecture.kind == "own":
+    # No key can cover code from outside the package.
+    check_weights(model)
+    return sharded(program, mesh).lower(*shapes).compile()
+  key = repr((program, sorted(shapes[0].items()), shapes[1:], _setting(mesh)))
+  path = caches.root() / "programs" / hashlib.sha256(key.encode() + _code()).hexdigest()[:32]
   exported = _read(path)
   if exported is None:
     check_weights(model)
@@ -91,13 +95,21 @@ def _read(path: pathlib.Path) -> jax.export.Exported | None:
   return jax.export.deserialize(bytearray(content[32:]))
 
 
+def _setting(mesh: Mesh) -> tuple[Any, ...]:
+  """What else, outside a program, changes its trace. It sets the precision of products itself."""
+  options = ("enable_x64", "default_dtype_bits", "numpy_dtype_promotion", "use_shardy_partitioner")
+  device = mesh.devices.flat[0]
+  return (
+    (device.platform, device.device_kind),
+    [importlib.metadata.version(name) for name in ("jax", "jaxlib", "flax")],
+    [jax.config.values.get(f"jax_{name}") for name in options],
+  )
+
+
 @functools.cache
 def _code() -> bytes:
   """Changes with the source that programs are traced from."""
   here = pathlib.Path(__file__).parent
-  files = [
-    *sorted((here.parent / "_models").glob("*.py")),
-    here / "program.py",
-    here / "compiling.py",
-  ]
+  files = sorted((here.parent / "models").glob("*.py"))
+  files += [here / f"{name}.py" for name in ("program", "compiling", "devices")]
   return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -2,19 +2,19 @@
 
 import contextlib
 import os
-import pathlib
 from collections.abc import Sequence
 
 import jax
 import numpy as np
-import platformdirs
 from jax.sharding import Mesh
 
+from staffjax._src.inference import caches
+from staffjax._src.system.errors import UsageError
 from staffjax._src.system.machine import usable_cores
 
-
-def cache_folder() -> pathlib.Path:
-  return pathlib.Path(os.environ.get("STAFFJAX_CACHE") or platformdirs.user_cache_dir("staffjax"))
+PRECISIONS = ("auto", "float32", "bfloat16")
+# One process cannot keep more busy, and each costs memory and a place in every batch.
+MOST_CPU_DEVICES = 8
 
 
 def configure() -> None:
@@ -23,14 +23,31 @@ def configure() -> None:
   if jax.config.jax_num_cpu_devices < 0 and not chosen:  # type: ignore[attr-defined]
     # Too late, and harmless, if the program has already used JAX.
     with contextlib.suppress(RuntimeError):
-      jax.config.update("jax_num_cpu_devices", usable_cores())
+      jax.config.update("jax_num_cpu_devices", min(usable_cores(), MOST_CPU_DEVICES))
   if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-    folder = cache_folder() / "xla"
+    folder = caches.root() / "xla"
     # A read-only home costs time, not the run.
     with contextlib.suppress(OSError):
       folder.mkdir(parents=True, exist_ok=True)
       jax.config.update("jax_compilation_cache_dir", str(folder))
       jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+      caches.drop_damaged_executables(folder)
+
+
+def for_inference(only: int | None = None) -> list[jax.Device]:
+  """The local devices, or `only` the one of that number."""
+  configure()
+  if only is not None:
+    # JAX claims most of the memory of every GPU that it sees.
+    for maker in ("cuda", "rocm"):
+      jax.config.update(f"jax_{maker}_visible_devices", str(only))
+  local = jax.local_devices()
+  if only is None:
+    return local[:MOST_CPU_DEVICES] if local[0].platform == "cpu" else local
+  chosen = [device for device in local if device.local_hardware_id == only]
+  if not chosen:
+    raise UsageError(f"--device is {only}, but there is no such {local[0].platform} device here.")
+  return chosen
 
 
 def data_mesh(devices: Sequence[jax.Device]) -> Mesh:
@@ -39,6 +56,19 @@ def data_mesh(devices: Sequence[jax.Device]) -> Mesh:
 
 def resolve_precision(precision: str, device: jax.Device) -> str:
   """ "auto" is bfloat16 on accelerators. On a CPU that is no faster than float32."""
+  if precision not in PRECISIONS:
+    raise UsageError(f"precision is {precision!r}. Choose from {', '.join(PRECISIONS)}.")
   if precision == "auto":
     return "float32" if device.platform == "cpu" else "bfloat16"
   return precision
+
+
+def products_in(precision: str) -> contextlib.AbstractContextManager[None]:
+  """Unless told otherwise, GPUs and TPUs round the inputs of a float32 product to fewer bits."""
+  return jax.default_matmul_precision("highest" if precision == "float32" else "default")
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+  text = str(error).lower()
+  found = "resource_exhausted" in text or "out of memory" in text
+  return found and isinstance(error, jax.errors.JaxRuntimeError | ValueError)

@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
+import logging
 import threading
+from collections.abc import Sequence
 
 import cv2
 import jax
@@ -24,15 +26,21 @@ from staffjax._src.result import Result
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.stopwatch import stage
 
+_LOG = logging.getLogger("staffjax")
 _LARGEST_TILE = 8192
 # An accelerator's batch holds about this many pixels. A CPU takes one tile, to stay in its cache.
 _ACCELERATOR_PIXELS = 8e6
+
+
+def accelerator_batch(tile: int) -> int:
+  return max(1, int(_ACCELERATOR_PIXELS / tile**2))
 
 
 class NetworkMethod:
   """Args:
   tile: Side of a tile's centre, rounded up to the network's stride.
   batch: Tiles for each device at a time.
+  on: The devices. By default the local ones.
   device_count: Use only this many of the local devices.
   precision: "float32", "bfloat16" or "auto".
   sparse: Skip cells with no ink. By default on a CPU only.
@@ -45,23 +53,23 @@ class NetworkMethod:
     name: str = "model",
     tile: int | None = None,
     batch: int | None = None,
+    on: Sequence[jax.Device] = (),
     device_count: int | None = None,
     precision: str = "auto",
     sparse: bool | None = None,
   ) -> None:
     if tile is not None and not 1 <= tile <= _LARGEST_TILE:
       raise UsageError(f"tile is {tile}. Give 1 to {_LARGEST_TILE} pixels, or leave it unset.")
-    devices.configure()
-    local = jax.local_devices()[:device_count]
+    if batch is not None and batch < 1:
+      raise UsageError(f"batch is {batch}. Give 1 or more, or leave it unset.")
+    local = (on or devices.for_inference())[:device_count]
     on_cpu = local[0].platform == "cpu"
     shape = model.architecture
     size = round_up(tile or shape.tile, shape.stride)
     self.name, self.model = name, model
     self.mesh = devices.data_mesh(local)
     self.tiler = Tiler(size=size, halo=shape.halo, stride=shape.stride)
-    self.batch = len(local) * (
-      batch or (1 if on_cpu else max(1, int(_ACCELERATOR_PIXELS / size**2)))
-    )
+    self.batch = len(local) * (batch or (1 if on_cpu else accelerator_batch(size)))
     self.program = Program(
       architecture=shape,
       classes=len(model.classes),
@@ -108,6 +116,10 @@ class NetworkMethod:
     with stage("stitch"):
       return corrected(result)
 
+  @property
+  def batch_pixels(self) -> int:
+    return self.batch * self.tiler.size**2
+
   def engine(self, probabilities: bool = False) -> Engine:
     """Compiles on first use."""
     with self._lock:
@@ -124,8 +136,28 @@ class NetworkMethod:
     """The labels and, if asked for, each class's probability."""
     classes = 2 if self.model.architecture.selectional else len(self.model.classes)
     blank = (0, 255, *[0] * (classes - 1)) if probabilities else (0,)
-    output = self.engine(probabilities).run(pixels, bilevel=bilevel, blank=blank)
-    return [np.ascontiguousarray(output[..., index]) for index in range(len(blank))]
+    while True:
+      batch = self.batch
+      try:
+        output = self.engine(probabilities).run(pixels, bilevel=bilevel, blank=blank)
+        return [np.ascontiguousarray(output[..., index]) for index in range(len(blank))]
+      except Exception as error:
+        if not devices.is_out_of_memory(error):
+          raise
+        self._halve(batch, error)
+
+  def _halve(self, batch: int, error: Exception) -> None:
+    """For good. All the pages in flight meet the same error, and only the first counts."""
+    each = batch // self.mesh.size
+    if each == 1:
+      raise UsageError(
+        f"a device ran out of memory with one tile of {self.tiler.size} pixels. Give a smaller "
+        "--tile, or free the device."
+      ) from error
+    with self._lock:
+      if self.batch == batch:
+        self.batch, self._engines = each // 2 * self.mesh.size, {}
+        _LOG.warning("A device ran out of memory. Going on with --batch=%d.", each // 2)
 
 
 def _two_tone(pixels: Pixels) -> bool:

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, UInt8
 
-from staffjax._src.models.architectures import Architecture, Compact
+from staffjax._src.inference.devices import products_in
+from staffjax._src.models.architectures import Architecture
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -40,9 +41,8 @@ class Program:
     from staffjax._src.models.networks import assemble
 
     network = assemble(self.architecture, self.classes, weights)
-    can_skip = self.sparse and isinstance(self.architecture, Compact)
-    classify = network.classify_sparsely if can_skip else network.classify
-    return classify(tiles, bilevel, self.finish, jnp.dtype(self.precision))
+    with products_in(self.precision):
+      return network.classify(tiles, bilevel, self.finish, jnp.dtype(self.precision), self.sparse)
 
   def finish(self, logits: Array, dark: Array, bilevel: Array) -> Array:
     """On a bilevel page, paper is background and ink is not, whatever the network says."""

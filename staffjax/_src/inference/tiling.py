@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import cv2
 import numpy as np
 
 from staffjax._src.pages.page import Pixels
@@ -37,18 +36,14 @@ class Tiler:
   def cut(self, pixels: Pixels, corner: Corner, out: np.ndarray, *, white_beyond: bool) -> None:
     """Fills `out` with one tile. Beyond the page is white, or else the page's edge repeated."""
     (top, left), side = (c - self.halo for c in corner), self.size + 2 * self.halo
-    y, x = max(top, 0), max(left, 0)
-    part = pixels[y : top + side, x : left + side]
-    cv2.copyMakeBorder(
-      part,
-      y - top,
-      top + side - y - part.shape[0],
-      x - left,
-      left + side - x - part.shape[1],
-      cv2.BORDER_CONSTANT if white_beyond else cv2.BORDER_REPLICATE,
-      dst=out.reshape(side, side, *pixels.shape[2:]),
-      value=(255, 255, 255),
-    )
+    part = pixels[max(top, 0) : top + side, max(left, 0) : left + side]
+    tile = out.reshape(side, side, *pixels.shape[2:])
+    y, x = max(-top, 0), max(-left, 0)
+    bottom, right = y + part.shape[0], x + part.shape[1]
+    rows = tile[y:bottom]
+    rows[:, x:right] = part
+    rows[:, :x], rows[:, right:] = (255, 255) if white_beyond else (part[:, :1], part[:, -1:])
+    tile[:y], tile[bottom:] = (255, 255) if white_beyond else (rows[0], rows[-1])
 
   def place(self, page: np.ndarray, corner: Corner, centre: np.ndarray) -> None:
     area = page[corner[0] : corner[0] + self.size, corner[1] : corner[1] + self.size]

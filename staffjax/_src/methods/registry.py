@@ -1,8 +1,10 @@
 """Method names, and the method behind each."""
 
+import dataclasses
 import os
 import pathlib
 
+from staffjax._src.models.architectures import Builder, Own
 from staffjax._src.models.folder import Model, read_model
 from staffjax._src.result import Method
 from staffjax._src.system.errors import UsageError
@@ -11,10 +13,23 @@ NETWORKS = ("default", "open", "manuscript", "sae", "gan", "unet", "pixel_cnn")
 CLASSICAL = ("stave_dp", "lth", "alth")
 
 
-def load_model(method: str | os.PathLike[str]) -> Model:
+def load_model(method: str | os.PathLike[str], network: Builder | None = None) -> Model:
+  """`network` makes the module of a model whose network is its maker's own."""
   if method in CLASSICAL:
     raise UsageError(f"{method} is a classical method and has no weights. Name a network.")
-  return read_model(_model_folder(method))
+  model = read_model(_model_folder(method))
+  if network is None and isinstance(model.architecture, Own):
+    raise UsageError(
+      f"{method}: its network, {model.architecture.name}, is its maker's own, and loading a model "
+      "never runs code. Give the class in Python: staffjax.load(path, network=TheClass)."
+    )
+  if network is None:
+    return model
+  if not isinstance(model.architecture, Own):
+    raise UsageError(f"{method}: its network is one of staffjax's. Leave out network.")
+  return dataclasses.replace(
+    model, architecture=dataclasses.replace(model.architecture, builder=network)
+  )
 
 
 def _model_folder(method: str | os.PathLike[str]) -> pathlib.Path:
@@ -35,18 +50,29 @@ def _model_folder(method: str | os.PathLike[str]) -> pathlib.Path:
 def load_method(
   method: str | os.PathLike[str],
   *,
+  network: Builder | None = None,
   tile: int | None = None,
+  batch: int | None = None,
+  precision: str = "auto",
+  device: int | None = None,
   binarize: str | None = None,
   staff_lines: int = 5,
   mask_background: bool = False,
+  accurate_lines: bool = True,
 ) -> Method:
   if isinstance(method, str) and method in CLASSICAL:
     from staffjax._src.classical.method import ClassicalMethod
 
     return ClassicalMethod(
-      method, binarize=binarize, staff_lines=staff_lines, mask_background=mask_background
+      method,
+      binarize=binarize,
+      staff_lines=staff_lines,
+      mask_background=mask_background,
+      accurate_lines=accurate_lines,
     )
-  model = load_model(method)
+  model = load_model(method, network)
+  from staffjax._src.inference import devices
   from staffjax._src.inference.method import NetworkMethod
 
-  return NetworkMethod(model, name=str(method), tile=tile)
+  on = devices.for_inference(device)
+  return NetworkMethod(model, name=str(method), tile=tile, batch=batch, precision=precision, on=on)

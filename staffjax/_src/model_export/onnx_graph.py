@@ -15,7 +15,8 @@ from staffjax._src.system.errors import import_extra
 
 _OPSET, _IR_VERSION = 18, 8
 _PLAIN = {
-  "add": "Add", "sub": "Sub", "mul": "Mul", "div": "Div", "max": "Max", "exp": "Exp",
+  "add": "Add", "sub": "Sub", "mul": "Mul", "div": "Div", "max": "Max", "min": "Min",
+  "exp": "Exp", "eq": "Equal",
   "gt": "Greater", "ge": "GreaterOrEqual", "lt": "Less", "and": "And", "or": "Or", "not": "Not",
 }  # fmt: skip
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}

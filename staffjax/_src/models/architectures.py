@@ -5,7 +5,10 @@ its centre to come out as it would in an endless page.
 """
 
 import dataclasses
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from staffjax._src.system.settings import UNSTORED
 
 
 def round_up(value: int, multiple: int) -> int:
@@ -14,7 +17,7 @@ def round_up(value: int, multiple: int) -> int:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Compact:
-  """A U-Net on 8×8 blocks, and a perceptron that labels the 4×4 cells where there is ink.
+  """A U-Net on 8×8 blocks, and perceptrons that label the 4×4 cells where there is ink.
 
   Attributes:
     widths: Channels at strides 8, 16, 32, ...
@@ -23,6 +26,10 @@ class Compact:
     context: Features that the U-Net hands to each cell.
     window: Side of the square of pixels that the perceptron sees around a cell.
     hidden: The perceptron's layers.
+    junction: Layers of a second perceptron, for the cells that the first is in doubt of.
+    junction_window: Its `window`.
+    surround: Height and width of what it also sees, at half size.
+    sure: Odds below these rule a kind of ink out, so that a cell needs no further look.
   """
 
   kind: ClassVar[str] = "compact"
@@ -35,12 +42,23 @@ class Compact:
   context: int = 32
   window: int = 12
   hidden: tuple[int, ...] = (96, 96, 96)
+  junction: tuple[int, ...] = ()
+  junction_window: int = 16
+  surround: tuple[int, ...] = (32, 48)
+  sure: float = 0.0
 
   def __post_init__(self) -> None:
     if not len(self.widths) == len(self.encoder) == len(self.decoder) + 1:
       raise ValueError("widths and encoder need one entry a level, and decoder one fewer")
-    if self.window < 4 or self.window % 2 or not self.hidden:
-      raise ValueError("window must be even and at least 4, and hidden needs a layer")
+    if any(n < 4 or n % 2 for n in (self.window, self.junction_window)) or not self.hidden:
+      raise ValueError("windows must be even and at least 4, and hidden needs a layer")
+    if len(self.surround) not in (0, 2) or any(n < 4 or n % 4 for n in self.surround):
+      raise ValueError("surround must be empty, or two multiples of 4")
+    if not 0 <= self.sure < 1:
+      raise ValueError("sure must be from 0 to below 1")
+    views = (self.window, self.junction_window, *self.surround) if self.junction else (self.window,)
+    if max(views) - 4 > 2 * self.halo:
+      raise ValueError("the perceptrons cannot see further than the U-Net does")
 
   @property
   def stride(self) -> int:
@@ -136,5 +154,33 @@ class PixelCnn:
   filters: int = 64
 
 
-Architecture = Compact | Sae | UNet | PixelCnn
-KINDS: dict[str, type[Architecture]] = {a.kind: a for a in (Compact, Sae, UNet, PixelCnn)}
+# Called with the keyword `rngs`, it makes a Flax NNX module.
+Builder = Callable[..., Any]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Own:
+  """A module from outside the package.
+
+  Attributes:
+    name: Of its class, for messages.
+    selectional: It gives one logit a pixel, for "symbol", and not one a class.
+    builder: Comes from the caller each time. It is never stored.
+  """
+
+  kind: ClassVar[str] = "own"
+  tile: ClassVar[int] = 512
+  name: str
+  colour: bool = False
+  selectional: bool = True
+  halo: int = 32
+  stride: int = 32
+  builder: Builder | None = dataclasses.field(default=None, repr=False, metadata=UNSTORED)
+
+  def __post_init__(self) -> None:
+    if self.halo < 0 or self.stride < 1:
+      raise ValueError("halo must be at least 0, and stride at least 1")
+
+
+Architecture = Compact | Sae | UNet | PixelCnn | Own
+KINDS: dict[str, type[Architecture]] = {a.kind: a for a in (Compact, Sae, UNet, PixelCnn, Own)}

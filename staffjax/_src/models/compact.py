@@ -1,17 +1,23 @@
-"""The project's own network: wide context at low cost, and detail only where there is ink.
+"""The project's own network: wide context at low cost, and effort only where it is needed.
 
-A U-Net on 8×8 blocks works out where the staves run. A perceptron then labels each 4×4 cell from
-the pixels around it and the U-Net's features. Most cells are bare paper, which on a bilevel page
-is plain to see and on others the U-Net predicts; those are background without further thought.
+A U-Net on 8×8 blocks works out where the staves run. Each 4×4 cell then goes to the cheapest of
+three judges that is sure of it:
+
+1. The U-Net's gate, which says what kinds of ink the cell holds. That settles bare paper and, on a
+   bilevel page, cells with one kind.
+2. A small perceptron, on the pixels around the cell. It finds the edges of strokes.
+3. A large one with a wider view, for the junctions of lines and symbols.
 """
 
+import functools
 import itertools
+import math
 
 import jax
 import jax.numpy as jnp
 from flax import nnx
 from jax.typing import DTypeLike
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from staffjax._src.models import architectures
 from staffjax._src.models.layers import (
@@ -23,22 +29,26 @@ from staffjax._src.models.layers import (
   as_ink,
   convolve,
   fold,
+  pad_with_paper,
   trim,
   trim_to,
   unfold,
 )
+from staffjax._src.models.perceptron import CELL, MEAN_INK, Logits, Perceptron
+from staffjax._src.models.sparse import where_chosen
 
-CELL = 4
 # A cell is looked at when the U-Net gives some kind of ink a chance above about 5%.
 GATE_LOGIT = -3.0
-# Cells labelled in one matrix product: few enough for their activations to stay in the cache.
-_CHUNK = 512
+# Cells in one matrix product: few enough for the cache, and for little waste in the last product.
+_CELL_CHUNK, _JUNCTION_CHUNK = 256, 128
+
+Cells = Bool[Array, "batch rows columns"]
 
 
 class Compact(Network):
   def __init__(self, config: architectures.Compact, classes: int, rngs: nnx.Rngs) -> None:
-    self.halo, self.window, self.classes = config.halo, config.window, classes
-    channels, widths, hidden = 3 if config.colour else 1, config.widths, config.hidden
+    self.halo, self.classes, self.sure = config.halo, classes, config.sure
+    channels, widths = 3 if config.colour else 1, config.widths
 
     def convolutions(counts: tuple[int, ...]) -> nnx.List:
       return nnx.List(
@@ -54,20 +64,27 @@ class Compact(Network):
     self.decoder = convolutions(config.decoder)
     self.to_cells = Weights(widths[0], 4 * config.context, rngs=rngs, gain=0.7)
     self.gate = Weights(config.context, classes - 1, rngs=rngs, gain=0.1)
-    self.sight = Weights(config.window, config.window, channels, hidden[0], rngs=rngs)
-    self.advice = Weights(config.context, hidden[0], rngs=rngs, gain=0.5)
-    self.hidden = nnx.List(Weights(a, b, rngs=rngs) for a, b in itertools.pairwise(hidden))
-    self.output = Weights(hidden[-1], CELL * CELL * classes, rngs=rngs, gain=0.1)
+    perceptron = functools.partial(
+      Perceptron, channels=channels, context=config.context, classes=classes, rngs=rngs
+    )
+    self.cells = perceptron(window=config.window, hidden=config.hidden)
+    self.junctions = (
+      perceptron(window=config.junction_window, surround=config.surround, hidden=config.junction)
+      if config.junction
+      else None
+    )
+    self.reach = max(self.cells.reach, self.junctions.reach if self.junctions else 0)
 
   def __call__(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
-    return self._label_all(self.pad(pixels), self.context(pixels, "SAME", dtype))
+    context = self.context(pixels, "SAME", dtype)
+    return self._logits(pad_with_paper(pixels, self.reach), self.reach, context)
 
   def centre(self, tiles: Tiles, dtype: DTypeLike) -> Features:
-    return self._label_all(self._seen(tiles), self.context(tiles, "VALID", dtype))
+    return self._logits(tiles, self.halo, self.context(tiles, "VALID", dtype))
 
   def context(self, pixels: Tiles, padding: str, dtype: DTypeLike) -> Features:
     """Features of each cell. With "VALID" padding, only of the cells inside the halo."""
-    x = jax.nn.relu(self.stem.dense(as_ink(fold(pixels, 8), dtype) - 0.15))
+    x = jax.nn.relu(self.stem.dense(as_ink(fold(pixels, 8), dtype) - MEAN_INK))
     skips = []
     for level, layers in enumerate(self.encoder):
       if level:
@@ -82,104 +99,93 @@ class Compact(Network):
       x = _residuals(x, self.decoder[level], padding)
     return unfold(jax.nn.relu(self.to_cells.dense(x)), 2)
 
-  def pad(self, pixels: Tiles) -> Tiles:
-    """Adds the paper that the windows of the outermost cells reach into."""
-    reach = (self.window - CELL) // 2
-    return jnp.pad(pixels, ((0, 0), (reach, reach), (reach, reach), (0, 0)), constant_values=255)
-
-  def label_cells(
-    self, padded: Tiles, context: Features, cells: Int[Array, " cells"]
-  ) -> Float[Array, "cells 16 classes"]:
-    """Logits of the cells with these flat indices into `context`."""
-    _, rows, columns, features = context.shape
-    channels = padded.shape[-1]
-    starts = jnp.stack(
-      [
-        cells // (rows * columns),
-        cells // columns % rows * CELL,
-        cells % columns * CELL * channels,
-      ],
-      axis=1,
-    )
-    windows = jax.lax.gather(
-      padded.reshape(*padded.shape[:2], -1),
-      starts,
-      jax.lax.GatherDimensionNumbers((1, 2), (0,), (0, 1, 2)),
-      (1, self.window, self.window * channels),
-      mode="promise_in_bounds",
-    )
-    advice = context.reshape(-1, features).at[cells].get(mode="promise_in_bounds")
-    seen = self.sight.dense(as_ink(windows.reshape(len(cells), -1), context.dtype) - 0.15)
-    return self._perceive(seen, advice).reshape(len(cells), CELL * CELL, self.classes)
-
   def classify(
-    self, tiles: Tiles, bilevel: Bool[Array, " batch"], finish: Finish, dtype: DTypeLike
+    self,
+    tiles: Tiles,
+    bilevel: Bool[Array, " batch"],
+    finish: Finish,
+    dtype: DTypeLike,
+    sparse: bool = False,
   ) -> Tiles:
-    """Labels every cell and then drops the idle ones, which suits accelerators."""
-    padded, context, dark, active = self._prepare(tiles, bilevel, dtype)
-    found = finish(
-      self._label_all(padded, context), unfold(dark, CELL)[..., 0], bilevel[:, None, None]
-    )
-    return jnp.where(
-      unfold(active[..., None].repeat(CELL * CELL, -1), CELL), found, self._idle(finish)
-    )
+    """`sparse` gives the same result in a time that depends on the ink. Without it every judge
+    labels every cell, which suits accelerators."""
+    return self.verdicts(tiles, bilevel, finish, dtype, sparse)[0]
 
-  def classify_sparsely(
-    self, tiles: Tiles, bilevel: Bool[Array, " batch"], finish: Finish, dtype: DTypeLike
-  ) -> Tiles:
-    """The same result as `classify`, in a time that depends on the amount of ink."""
-    padded, context, dark, active = self._prepare(tiles, bilevel, dtype)
-    shape, active, dark = active.shape, active.ravel(), dark.reshape(-1, CELL * CELL)
-    room = architectures.round_up(active.size, _CHUNK)
-    rank = jnp.cumsum(active) - 1
-    slot = jnp.where(active, rank, room)
-    queue = jnp.zeros(room + 1, jnp.int32).at[slot].set(jnp.arange(active.size))
-    idle = jnp.tile(self._idle(finish), CELL * CELL)
-
-    def label_chunk(index: Array, answers: Array) -> Array:
-      cells = jax.lax.dynamic_slice_in_dim(queue, index * _CHUNK, _CHUNK)
-      logits = self.label_cells(padded, context, cells)
-      found = finish(logits, dark[cells], bilevel[cells // (shape[1] * shape[2]), None])
-      return jax.lax.dynamic_update_slice_in_dim(
-        answers, found.reshape(_CHUNK, -1), index * _CHUNK, 0
-      )
-
-    # The spare last row answers for all idle cells.
-    answers = jnp.broadcast_to(idle, (room + 1, len(idle)))
-    answers = jax.lax.fori_loop(0, rank[-1] // _CHUNK + 1, label_chunk, answers)
-    return unfold(answers.at[slot].get(mode="promise_in_bounds").reshape(*shape, -1), CELL)
-
-  def _prepare(
-    self, tiles: Tiles, bilevel: Array, dtype: DTypeLike
-  ) -> tuple[Tiles, Features, Array, Array]:
+  def verdicts(
+    self, tiles: Tiles, bilevel: Array, finish: Finish, dtype: DTypeLike, sparse: bool
+  ) -> tuple[Tiles, Cells, Cells]:
+    """The tiles' bytes, the cells that the gate passes on, and those that are passed on again."""
     context = self.context(tiles, "VALID", dtype)
+    grid, gate = context.shape[:3], self.gate.dense(context)
     dark = fold(trim(tiles, self.halo)[..., :1], CELL) < 128
-    inked = self.gate.dense(context).max(-1) > GATE_LOGIT
-    active = jnp.where(bilevel[:, None, None], dark.any(-1), inked)
-    return self._seen(tiles), context, dark, active
+    bilevel = jnp.broadcast_to(bilevel[:, None, None], grid)
+    asked = jnp.where(bilevel, dark.any(-1) & self.is_mixed(gate), gate.max(-1) > GATE_LOGIT)
 
-  def _seen(self, tiles: Tiles) -> Tiles:
-    """What the windows of the centre's cells cover."""
-    return trim(tiles, self.halo - (self.window - CELL) // 2)
+    def ask(judge: Perceptron, chosen: Array, chunk: int) -> tuple[Array, Array]:
+      """Its bytes for the chosen cells, and whether it is in doubt of them."""
+      views = judge.views(tiles, self.halo, dtype)
 
-  def _idle(self, finish: Finish) -> Array:
-    background = jnp.where(jnp.arange(self.classes) == 0, 30.0, 0.0)
-    return finish(background, jnp.array(False), jnp.array(False))
+      def answer(logits: Logits, dark: Array, bilevel: Array) -> Array:
+        found = finish(logits, dark, bilevel[..., None]).reshape(*bilevel.shape, -1)
+        doubted = self._is_open(doubt(logits, dark, bilevel))
+        return jnp.concatenate([found, doubted[..., None].astype(found.dtype)], axis=-1)
 
-  def _label_all(self, padded: Tiles, context: Features) -> Features:
-    seen = self.sight.conv(as_ink(padded, context.dtype) - 0.15, "VALID", stride=CELL)
-    return unfold(self._perceive(seen, context), CELL)
+      def work(cells: Array) -> Array:
+        rows = (a.reshape(-1, *a.shape[3:])[cells] for a in (dark, bilevel))
+        return answer(judge.at(views, context, cells), *rows)
 
-  def _perceive(self, seen: Array, context: Array) -> Array:
-    x = jax.nn.relu(seen + self.advice.dense(context))
-    for layer in self.hidden:
-      x = jax.nn.relu(layer.dense(x))
-    return self.output.dense(x)
+      if sparse:
+        answers = where_chosen(chosen.ravel(), work, chunk).reshape(*grid, -1)
+      else:
+        answers = answer(judge.everywhere(views, context), dark, bilevel)
+      return answers[..., :-1], chosen & (answers[..., -1] > 0)
+
+    found, doubted = ask(self.cells, asked, _CELL_CHUNK)
+    found = jnp.where(asked[..., None], found, _by_gate(gate, dark & bilevel[..., None], finish))
+    if self.junctions:
+      found = jnp.where(doubted[..., None], ask(self.junctions, doubted, _JUNCTION_CHUNK)[0], found)
+    return unfold(found, CELL), asked, doubted
+
+  def is_mixed(self, gate: Float[Array, "*cells kinds"]) -> Bool[Array, "*cells"]:
+    """Whether the gate leaves two kinds of ink open."""
+    kinds = [gate[..., k] for k in range(gate.shape[-1])]
+    pairs = [jnp.minimum(*pair) for pair in itertools.combinations(kinds, 2)]
+    return self._is_open(functools.reduce(jnp.maximum, pairs))
+
+  def _is_open(self, log_odds: Array) -> Array:
+    return log_odds > (math.log(self.sure) if self.sure else -math.inf)
+
+  def _logits(self, pixels: Tiles, margin: int, context: Features) -> Features:
+    logits = self.cells.everywhere(self.cells.views(pixels, margin, context.dtype), context)
+    if self.junctions:
+      doubted = self._is_open(doubt(logits, jnp.array(False), jnp.array(False)))
+      views = self.junctions.views(pixels, margin, context.dtype)
+      logits = jnp.where(
+        doubted[..., None, None], self.junctions.everywhere(views, context), logits
+      )
+    return unfold(logits.reshape(*context.shape[:3], -1), CELL)
 
   def _margin(self, level: int) -> int:
     """Blocks around the centre that the decoder needs when it reaches `level`."""
     finer = -(-self._margin(level - 1) // 2) if level else 0
     return finer + len(self.decoder[level])
+
+
+def doubt(logits: Logits, dark: Array, bilevel: Array) -> Float[Array, "*cells"]:
+  """At each cell's worst pixel, the log odds of the less likely of staff and other ink."""
+  paper, staff, *others = (logits[..., k].astype(jnp.float32) for k in range(logits.shape[-1]))
+  other, bilevel = functools.reduce(jnp.maximum, others), bilevel[..., None]
+  paper = jnp.where(bilevel, jnp.where(dark, -1e4, 1e4), paper)
+  return (jnp.minimum(staff, other) - jnp.maximum(paper, jnp.maximum(staff, other))).max(-1)
+
+
+def _by_gate(gate: Features, ink: Bool[Array, "*cells 16"], finish: Finish) -> Array:
+  """The bytes of cells whose `ink` is all of the gate's likeliest kind, and the rest paper."""
+  yes, no = jnp.array(True), jnp.array(False)
+  logits = jnp.concatenate([gate[..., :1], gate], axis=-1)
+  paper = finish(jnp.zeros(logits.shape[-1]), no, yes)
+  found = jnp.where(ink[..., None], finish(logits, yes, yes)[..., None, :], paper)
+  return found.reshape(*ink.shape[:-1], -1)
 
 
 def _residuals(x: Features, layers: nnx.List, padding: str) -> Features:

@@ -14,7 +14,10 @@ from staffjax._src.system import settings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import atomic_write, read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Version 2 added the kind "own", and these to the compact network. A model that uses neither is
+# still written as version 1, so that its digest stays the same.
+_ADDED_IN_2 = ("junction", "junction_window", "surround", "sure")
 CARD, WEIGHTS = "card.json", "weights.safetensors"
 
 
@@ -57,9 +60,12 @@ class Model:
 
   def describe(self) -> dict[str, Any]:
     """The part of the card that decides results."""
+    fields, version = settings.to_json(self.architecture), FORMAT_VERSION
+    if self.architecture.kind != "own" and not fields.get("junction") and not fields.get("sure"):
+      fields, version = {k: v for k, v in fields.items() if k not in _ADDED_IN_2}, 1
     return {
-      "format_version": FORMAT_VERSION,
-      "architecture": {"kind": self.architecture.kind, **dataclasses.asdict(self.architecture)},
+      "format_version": version,
+      "architecture": {"kind": self.architecture.kind, **fields},
       "classes": list(self.classes),
       "reading": dataclasses.asdict(self.reading),
     }
@@ -90,10 +96,10 @@ def read_model(folder: pathlib.Path) -> Model:
   except InputError as error:
     raise UsageError(str(error)) from error
   version = card.pop("format_version", None)
-  if version != FORMAT_VERSION:
+  if version not in range(1, FORMAT_VERSION + 1):
     raise UsageError(
-      f"{path}: its format version is {version}, and this staffjax reads {FORMAT_VERSION}. "
-      "Upgrade staffjax."
+      f"{path}: its format version is {version}, and this staffjax reads up to "
+      f"{FORMAT_VERSION}. Upgrade staffjax."
     )
   try:
     fields = dict(card.pop("architecture"))

@@ -46,15 +46,31 @@ class Network(nnx.Module):
     return trim(self(tiles, dtype), self.halo)
 
   def classify(
-    self, tiles: Tiles, bilevel: Bool[Array, " batch"], finish: Finish, dtype: DTypeLike
+    self,
+    tiles: Tiles,
+    bilevel: Bool[Array, " batch"],
+    finish: Finish,
+    dtype: DTypeLike,
+    sparse: bool = False,
   ) -> Tiles:
+    """`sparse` lets a network that can do so skip the easy parts of a tile."""
     dark = trim(tiles, self.halo)[..., 0] < 128
     return finish(self.centre(tiles, dtype), dark, bilevel[:, None, None])
 
 
-def as_ink(pixels: UInt8[Array, "*shape"], dtype: DTypeLike) -> Float[Array, "*shape"]:
-  """White is 0 and black 1, so that zero padding is paper."""
-  return (255 - pixels).astype(dtype) * (1 / 255)
+def as_ink(pixels: Array, dtype: DTypeLike) -> Array:
+  """From bytes, or floats up to 1. White is 0 and black 1, so that zero padding is paper."""
+  white = _white(pixels)
+  return (white - pixels).astype(dtype) * (1 / white)
+
+
+def pad_with_paper(pixels: Tiles, margin: int) -> Tiles:
+  widths = ((0, 0), (margin, margin), (margin, margin), (0, 0))
+  return jnp.pad(pixels, widths, constant_values=_white(pixels))
+
+
+def _white(pixels: Array) -> int:
+  return 1 if jnp.issubdtype(pixels.dtype, jnp.floating) else 255
 
 
 def convolve(x: Features, kernel: Array, padding: str, stride: int = 1, dilation: int = 1) -> Array:

@@ -1,14 +1,19 @@
 """From an architecture and named arrays to a network, and back."""
 
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from flax import nnx
+from jax.typing import ArrayLike
 
 from staffjax._src.models import architectures
 from staffjax._src.models.compact import Compact
 from staffjax._src.models.layers import Network
+from staffjax._src.models.own import Own
 from staffjax._src.models.pixel_cnn import PixelCnn
 from staffjax._src.models.sae import Sae
 from staffjax._src.models.unet import UNet
@@ -24,6 +29,8 @@ def build(config: architectures.Architecture, classes: int, rngs: nnx.Rngs) -> N
       return UNet(config, rngs)
     case architectures.PixelCnn():
       return PixelCnn(config, classes, rngs)
+    case architectures.Own():
+      return Own(config, rngs)
 
 
 def assemble(config: architectures.Architecture, classes: int, weights: Mapping[str, Any]) -> Any:
@@ -31,10 +38,19 @@ def assemble(config: architectures.Architecture, classes: int, weights: Mapping[
   return fill(outline(config, classes), weights)
 
 
-def fill(shapes: nnx.Module, weights: Mapping[str, Any]) -> Any:
+def fill(shapes: nnx.Module, weights: Mapping[str, Any], seed: ArrayLike = 0) -> Any:
+  """Random streams, such as dropout's, are not stored. They start anew from `seed`."""
+
+  def filled(path: tuple[Any, ...], variable: nnx.Variable) -> nnx.Variable:
+    if isinstance(variable, nnx.RngKey):
+      key = jax.random.fold_in(jax.random.key(zlib.crc32(_name(path).encode()) >> 1), seed)
+      return variable.replace(jax.random.split(key, variable.get_value().shape))
+    if isinstance(variable, nnx.RngCount):
+      return variable.replace(jnp.zeros_like(variable.get_value()))
+    return variable.replace(weights[_name(path)])
+
   graph, state = nnx.split(shapes)
-  filled = nnx.map_state(lambda path, variable: variable.replace(weights[_name(path)]), state)
-  return nnx.merge(graph, filled)
+  return nnx.merge(graph, nnx.map_state(filled, state))
 
 
 def outline(config: architectures.Architecture, classes: int) -> Network:
@@ -45,7 +61,8 @@ def outline(config: architectures.Architecture, classes: int) -> Network:
 
 
 def named_arrays(state: nnx.State) -> dict[str, Any]:
-  return {_name(path): variable.get_value() for path, variable in nnx.to_flat_state(state)}
+  variables = nnx.to_flat_state(state)
+  return {_name(path): v.get_value() for path, v in variables if not isinstance(v, nnx.RngState)}
 
 
 def initial_weights(
@@ -56,4 +73,5 @@ def initial_weights(
 
 
 def _name(path: tuple[Any, ...]) -> str:
-  return "/".join(map(str, path))
+  # Model folders hold the layers of a compact network's first perceptron at their top level.
+  return "/".join(map(str, path)).removeprefix("cells/")

@@ -19,7 +19,7 @@ def chance(rng: Rng, probability: float) -> bool:
   return rng.random() < probability
 
 
-def pick(rng: Rng, options: Sequence[_T]) -> _T:
+def pick(rng: Rng, options: Sequence[_T] | np.ndarray) -> _T:
   return options[int(rng.integers(len(options)))]
 
 

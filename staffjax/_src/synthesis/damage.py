@@ -1,7 +1,11 @@
 """The whole way from a drawing to a damaged picture, for full pages and for training patches."""
 
+import dataclasses
 import pathlib
 from collections.abc import Sequence
+
+import cv2
+import numpy as np
 
 from staffjax._src.datasets.example import LabelledPage
 from staffjax._src.datasets.folders import image_files
@@ -50,9 +54,19 @@ def read_papers(folder: str) -> list[Gray]:
 
 
 def _deform(rng: Rng, drawing: Drawing) -> Drawing:
-  if chance(rng, 0.22):
+  if drawing.printed and chance(rng, 0.2):
+    drawing = _spread_ink(rng, drawing)
+  if chance(rng, 0.1 if drawing.printed else 0.22):
     return pick(rng, list(deformations.LOCAL.values()))(rng, drawing)
   return drawing
+
+
+def _spread_ink(rng: Rng, drawing: Drawing) -> Drawing:
+  """A worn plate or a heavy impression: corners round off, strokes swell and counters close."""
+  soft = cv2.GaussianBlur(drawing.planes, (0, 0), drawing.spacing * rng.uniform(0.03, 0.08))
+  level = rng.uniform(45, 105)
+  table = np.clip((np.arange(256) - level) * 128 / level * 1.3 + 128, 0, 255).astype(np.uint8)
+  return dataclasses.replace(drawing, planes=cv2.LUT(soft, table))
 
 
 def _scan(rng: Rng, drawing: Drawing, look: str, papers: Sequence[Gray]) -> tuple[Pixels, Labels]:

@@ -1,17 +1,22 @@
 """Finished pages from a generator, and writing them in the plain layout."""
 
+import dataclasses
 import json
 import pathlib
 from collections.abc import Sequence
 
 import numpy as np
 
-from staffjax._src.datasets.example import LabelledPage
+from staffjax._src.datasets.example import Example, LabelledPage
 from staffjax._src.io import png
 from staffjax._src.pages.page import Gray
 from staffjax._src.staves.json_format import staves_to_json
+from staffjax._src.staves.trace import trace_staves
 from staffjax._src.synthesis.damage import damage_page
+from staffjax._src.synthesis.deformations import DEFORMATIONS
+from staffjax._src.synthesis.drawing import Drawing
 from staffjax._src.synthesis.generator import Generator
+from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import atomic_write, write_text
 
 
@@ -25,6 +30,33 @@ def damaged_page(
   """Pages take the `looks` in turn."""
   rng = np.random.default_rng([generator.seed, number, 1])
   return damage_page(rng, generator.draw(number), looks[number % len(looks)], papers, deformation)
+
+
+def deform(page: Example, deformation: str, *, seed: int = 0) -> Example:
+  """A labelled page, redrawn in black and white under one of CVC-MUSCIMA's deformations.
+
+  Args:
+    page: One with exact labels.
+    deformation: A name that `staffjax synth --deformation` takes, such as "kanungo".
+    seed: Fixes the result.
+
+  Raises:
+    StaffjaxError: The name is unknown or, once the page is read, it has no labelled staff.
+  """
+  if deformation not in DEFORMATIONS:
+    raise UsageError(f"{deformation!r} is no deformation. Choose from {', '.join(DEFORMATIONS)}.")
+
+  def load() -> LabelledPage:
+    truth = page.load()
+    spacings = [s.spacing for s in truth.staves or trace_staves(truth.labels) if s.spacing]
+    if truth.from_lines or not spacings:
+      where = page.files[0] if page.files else page.name
+      raise InputError(f"{where}: no staff pixels are labelled. Give pages with exact labels.")
+    drawing = Drawing.from_labels(truth.labels, float(np.median(spacings)))
+    return damage_page(np.random.default_rng(seed), drawing, "clean", deformation=deformation)
+
+  variant = f"{page.variant} {deformation} {seed}"
+  return dataclasses.replace(page, load=load, subset=deformation, variant=variant)
 
 
 def write_labelled(truth: LabelledPage, folder: pathlib.Path, name: str) -> None:

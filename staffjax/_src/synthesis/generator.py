@@ -109,7 +109,7 @@ class Generator:
     if kind in ENGRAVERS:
       return engrave_score(rng, height, width, spacing, kind, self.scores)
     if kind == "handwriting":
-      return write_by_hand(rng, height, width, spacing)
+      return write_by_hand(rng, height, width, spacing, beams_on_lines=0.35)
     if kind == "borrowed":
       return borrow(rng, height, width, spacing, self.symbols)
     return engrave_random(rng, height, width, spacing, kind, self.flush)

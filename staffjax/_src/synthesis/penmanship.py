@@ -35,7 +35,10 @@ _CLEFS: tuple[list[Path], ...] = (
 )  # fmt: skip
 
 
-def write_by_hand(rng: Rng, height: int, width: int, spacing: float) -> Drawing:
+def write_by_hand(
+  rng: Rng, height: int, width: int, spacing: float, beams_on_lines: float = 0.0
+) -> Drawing:
+  """`beams_on_lines` is the share of beams that follow a line: the hardest thing on such a page."""
   lines, symbols, text = (np.zeros((height, width), np.uint8) for _ in range(3))
   hand = _Hand(
     rng=rng,
@@ -46,6 +49,7 @@ def write_by_hand(rng: Rng, height: int, width: int, spacing: float) -> Drawing:
     tremor=rng.uniform(0.015, 0.06),
     slant=rng.normal(0.03, 0.08),
     beam=pick(rng, (1, 1, 1.3, 2.2)),
+    beams_on_lines=beams_on_lines,
   )
   gap = spacing * rng.uniform(7.5, 11)
   tops = np.arange(3 * spacing, height - 6 * spacing, gap)
@@ -73,6 +77,7 @@ class _Hand:
   tremor: float
   slant: float
   beam: float
+  beams_on_lines: float
 
   def write_staff(self, middle: float, right: float) -> None:
     rng, y, x = self.rng, middle / self.spacing, 3.0
@@ -100,6 +105,9 @@ class _Hand:
     )
     tips = slope * (xs - xs[0])
     tips += up * (up * (ys - tips)).max() + up * rng.uniform(2, 3.3)
+    if count > 1 and self.beams_on_lines and chance(rng, self.beams_on_lines):
+      along = middle + np.round(tips.mean() - middle) + rng.normal(0, 0.08)
+      tips = along + rng.normal(0, 0.02) * (xs - xs.mean())
     stems = xs - up * self.head * 0.9
     for x, y, step, stem, tip in zip(xs, ys, steps, stems, tips, strict=True):
       self._head(x, y, hollow=count == 1 and chance(rng, 0.4))

@@ -16,6 +16,7 @@ from staffjax._src.synthesis.paper import page_edge, paper, surround
 _BLACK, _BROWN = (1.0, 1.0, 1.0), (0.8, 0.92, 1.0)
 _RED, _BLUE, _OCHRE = (0.25, 0.85, 0.9), (0.9, 0.7, 0.4), (0.3, 0.55, 1.0)
 _LUMA = np.array([0.299, 0.587, 0.114])
+_RIM = 89
 
 
 def clean_scan(drawing: Drawing) -> tuple[Gray, label.Labels]:
@@ -33,11 +34,19 @@ def bilevel_scan(rng: Rng, drawing: Drawing) -> tuple[Gray, label.Labels]:
   staff, *others = cv2.split(drawing.planes)
   rest = functools.reduce(cv2.max, others)
   style = rng.random()
-  if style < 0.35:
-    level = _blur(cv2.max(staff, rest), rng.uniform(0.5, 1.1) * fineness).astype(np.float32)
-    level += rng.uniform(0, 32) * clouds(rng, shape, rng.uniform(1, 3)) * (level > 8)
-    ink = level > rng.uniform(70, 155) + rng.uniform(0, 18) * clouds(rng, shape, 120)
-  elif style < 0.63:
+  if style < (0.7 if drawing.printed else 0.38):
+    # The symbols are what the same scan would show of a page without lines.
+    blur = rng.uniform(0.45, 1.15) * fineness
+    noise = log_uniform(rng, 3, 32) * clouds(rng, shape, pick(rng, (1, rng.uniform(1, 3))))
+    threshold = rng.uniform(70, 150) + rng.uniform(0, 18) * clouds(rng, shape, 120)
+    threshold = np.maximum(threshold - noise, 8)
+    if chance(rng, 0.04):
+      # Dithered, as by a fax machine.
+      threshold = 8 + rng.uniform(260, 380) * rng.random(shape, np.float32)
+    ink = _blur(cv2.max(staff, rest), blur) > threshold
+    words = _blur(cv2.max(others[1], others[2]), blur) > _blur(others[0], blur)
+    labels = ink + (_blur(rest, blur) > threshold) * (1 + words.view(np.uint8))
+  elif style < (0.8 if drawing.printed else 0.68):
     # Spots that bite into a stroke's edge or grow out of it, as in the ICDAR 2013 set.
     level = _blur(ink * np.uint8(255), rng.uniform(1, 2) * fineness)
     spots = clouds(rng, shape, rng.uniform(2, 6) * fineness + 0.5, rng.uniform(0.7, 1.5))
@@ -66,14 +75,18 @@ def photograph(
   """A gray or colour picture of the drawing on paper. Stains and borders are background."""
   labels = exact_labels(drawing.planes)
   shape = labels.shape
-  digital = chance(rng, 0.1)
-  fineness = min(1.0, drawing.spacing / 22)
-  soft = _blur(drawing.planes, (0.3 if digital else log_uniform(rng, 0.45, 1.4)) * fineness)
-  # Labels keep a stroke's faint rim, as thresholds set by people do, so ink looks a little thinner.
-  response = (np.linspace(0, 1, 256) ** rng.uniform(1.0, 1.2 if digital else 1.8)).astype("f")
+  digital = chance(rng, 0.35 if drawing.printed else 0.1)
+  fineness = min(1.0, max(drawing.spacing, 14) / 22)
+  crisp = digital and chance(rng, 0.4)
+  soft = _blur(drawing.planes, 0.2 if crisp else log_uniform(rng, 0.45, 1.4) * fineness)
+  # Labels of handwriting keep a stroke's faint rim, as thresholds set by people do.
+  thinning = 1.0 if digital or drawing.printed else rng.uniform(1.0, 1.8)
+  if thinning == 1:
+    labels = _with_rims(labels, soft)
+  response = (np.linspace(0, 1, 256) ** thinning).astype("f")
   covers = [cv2.LUT(plane, response) for plane in cv2.split(soft)]
   inks = _inks(rng, digital)
-  sheet, tint = np.ones(shape, np.float32), np.ones(3)
+  sheet, tint = np.full(shape, 1.0 if crisp else rng.uniform(0.8, 1), np.float32), np.ones(3)
   if not digital:
     sheet = paper(rng, shape, papers) * np.float32(rng.uniform(0.72, 0.97))
     tint = 1 + rng.uniform(-0.05, 0.28) * np.array([0.35, 0.0, -0.9]) + rng.normal(0, 0.015, 3)
@@ -96,13 +109,16 @@ def photograph(
     outside, desk = surround(rng, shape)
     channels = [channel + outside * (desk - channel) for channel in channels]
     labels[outside > 0.5] = label.BACKGROUND
-  return sensor(rng, cv2.merge(channels) * 255, noisy=not digital), labels
+  return sensor(rng, cv2.merge(channels) * 255, noisy=not crisp), labels
 
 
 def sensor(rng: Rng, image: np.ndarray, noisy: bool = True) -> Pixels:
   """Noise, sharpening and JPEG, on values from 0 to 255."""
   if noisy:
     noise = grain(rng, image.shape) * log_uniform(rng, 0.5, 7)
+    if chance(rng, 0.07):
+      # A dark, underexposed page, once it is levelled.
+      noise = grain(rng, image.shape) * float(np.ptp(image)) * rng.uniform(0.06, 0.28)
     image = image + (noise if image.ndim == 2 else noise[..., None])
   if chance(rng, 0.12):
     image = image + rng.uniform(0.4, 1.3) * (image - _blur(image, 1.3))
@@ -113,10 +129,20 @@ def sensor(rng: Rng, image: np.ndarray, noisy: bool = True) -> Pixels:
   return pixels
 
 
+def _with_rims(labels: label.Labels, soft: np.ndarray) -> label.Labels:
+  """A stroke reaches as far as it is a third as dark as its ink. At a half, hairlines break."""
+  staff, symbol, text, rubric = (plane > _RIM for plane in cv2.split(soft))
+  labels = np.maximum(labels, staff.view(np.uint8))
+  labels[(text | rubric) & (labels < label.SYMBOL)] = label.TEXT
+  labels[symbol] = label.SYMBOL
+  return labels
+
+
 def _inks(rng: Rng, digital: bool) -> np.ndarray:
   """The light taken by staff, symbols, text and rubrics: four rows of red, green and blue."""
   if digital:
-    return np.array([_BLACK] * 4) * [[pick(rng, (1, 1, rng.uniform(0.4, 1)))], [1], [1], [1]]
+    black = np.array([_BLACK] * 4) * pick(rng, (1, rng.uniform(0.75, 1)))
+    return black * [[pick(rng, (1, 1, 1, rng.uniform(0.4, 1)))], [1], [1], [1]]
   strength = rng.uniform(0.72, 1.0) if chance(rng, 0.75) else rng.uniform(0.38, 0.72)
   main = np.array(pick(rng, (_BLACK, _BROWN))) * strength
   lines = pick(rng, (main, main, main, np.array(_RED) * strength, np.array(_BROWN) * strength))

@@ -16,6 +16,10 @@ class UsageError(StaffjaxError):
   """The call itself is wrong. A command exits with 2."""
 
 
+class StoppedError(StaffjaxError):
+  """SIGTERM stopped the work, which can be resumed. A command exits with 143."""
+
+
 def import_extra(module: str, extra: str) -> types.ModuleType:
   """Imports an optional dependency, or says which extra brings it."""
   try:

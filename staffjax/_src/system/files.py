@@ -2,12 +2,15 @@
 
 import contextlib
 import json
+import os
 import pathlib
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 from staffjax._src.system.errors import InputError
+
+Path = str | os.PathLike[str]
 
 
 @contextlib.contextmanager
@@ -43,3 +46,8 @@ def read_json(path: pathlib.Path) -> dict[str, Any]:
   if not isinstance(content, dict):
     raise InputError(f"{path}: expected a JSON object, in braces, at the top.")
   return content
+
+
+def as_paths(paths: Path | Sequence[Path]) -> tuple[str, ...]:
+  several = [paths] if isinstance(paths, str | os.PathLike) else paths
+  return tuple(os.fspath(path) for path in several)

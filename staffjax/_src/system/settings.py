@@ -5,11 +5,19 @@ import math
 import typing
 from typing import Any
 
+# The metadata of a field that is neither written to a file nor read from one.
+UNSTORED = {"stored": False}
+
+
+def to_json(settings: Any) -> dict[str, Any]:
+  values = {name: getattr(settings, name) for name in _hints(type(settings))}
+  return {k: to_json(v) if dataclasses.is_dataclass(v) else v for k, v in values.items()}
+
 
 def from_json(kind: Any, value: Any) -> Any:
   """`value` as the type `kind`. Raises ValueError or TypeError if it is something else."""
   if dataclasses.is_dataclass(kind) and isinstance(kind, type):
-    hints = typing.get_type_hints(kind)
+    hints = _hints(kind)
     return kind(**{name: from_json(hints[name], item) for name, item in dict(value).items()})
   if typing.get_origin(kind) is tuple and isinstance(value, list | tuple):
     return tuple(from_json(typing.get_args(kind)[0], item) for item in value)
@@ -22,14 +30,13 @@ def from_json(kind: Any, value: Any) -> Any:
 
 def override(settings: Any, changes: dict[str, str]) -> Any:
   """A copy with the values at dotted keys replaced. Lists are separated by commas."""
-  hints = typing.get_type_hints(type(settings))
-  names = [field.name for field in dataclasses.fields(settings)]
+  hints = _hints(type(settings))
   replaced: dict[str, Any] = {}
   nested: dict[str, dict[str, str]] = {}
   for key, text in changes.items():
     name, _, rest = key.partition(".")
-    if name not in names:
-      raise ValueError(f"no setting {name!r}; there are {', '.join(names)}")
+    if name not in hints:
+      raise ValueError(f"no setting {name!r}; there are {', '.join(hints)}")
     if bool(rest) != dataclasses.is_dataclass(getattr(settings, name)):
       raise ValueError(f"{name!r} is {'one setting' if rest else 'a group of settings'}")
     if rest:
@@ -50,6 +57,16 @@ def flatten(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     else:
       flat[prefix + name] = list(value) if isinstance(value, tuple) else value
   return flat
+
+
+def as_text(value: Any) -> str:
+  """A setting's value as `override` reads it."""
+  return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def _hints(kind: Any) -> dict[str, Any]:
+  hints = typing.get_type_hints(kind)
+  return {f.name: hints[f.name] for f in dataclasses.fields(kind) if f.metadata != UNSTORED}
 
 
 def _parse(name: str, kind: Any, text: str) -> Any:

@@ -12,6 +12,8 @@ from jax.experimental import multihost_utils
 
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.methods.registry import load_model
+from staffjax._src.models.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray
@@ -21,7 +23,8 @@ from staffjax._src.synthesis.dataset import damaged_page
 from staffjax._src.synthesis.drawing import exact_labels
 from staffjax._src.synthesis.generator import USUAL_MIX, Generator
 from staffjax._src.system.errors import InputError, UsageError
-from staffjax._src.training import holdout
+from staffjax._src.system.settings import UNSTORED
+from staffjax._src.training import holdout, teaching
 from staffjax._src.training.cache import Content, Entry, cached
 from staffjax._src.training.monitor import tracked
 from staffjax._src.training.recipe import Recipe
@@ -32,14 +35,22 @@ _VALIDATION_SEED = 1_000_003
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Sources:
-  """The user's folders, and how to read them. See `open_dataset` for `layers` and `colours`."""
+  """The user's folders, and how to read them. See `open_dataset` for `layers` and `colours`.
+
+  Attributes:
+    data_pages: Given one by one, beside the folders of `data`; likewise `val_pages`.
+  """
 
   data: tuple[str, ...] = ()
   val: tuple[str, ...] = ()
   symbols: tuple[str, ...] = ()
   paper: str = ""
+  scores: str = ""
+  scans: tuple[str, ...] = ()
   layers: tuple[str, ...] = ()
   colours: tuple[int, ...] = ()
+  data_pages: tuple[Example, ...] = dataclasses.field(default=(), metadata=UNSTORED)
+  val_pages: tuple[Example, ...] = dataclasses.field(default=(), metadata=UNSTORED)
 
   def examples(self, folder: str, split: str, pages: str) -> list[Example]:
     return open_dataset(folder, split=split, pages=pages, layers=self.layers, colours=self.colours)
@@ -66,18 +77,29 @@ class Corpus:
     return self.entries(slice(2))
 
 
-def gather(recipe: Recipe, sources: Sources, cache: pathlib.Path) -> Corpus:
+def gather(
+  recipe: Recipe, sources: Sources, cache: pathlib.Path, teacher: Model | None = None
+) -> Corpus:
+  """`teacher` traces the staves of unlabelled scans. Without one, `default` does."""
   settings = recipe.patches
-  if sources.data and not any(settings.shares[:2]):
+  if (sources.data or sources.data_pages) and not any(settings.shares[:2]):
     raise UsageError(f"the recipe {recipe.name} trains on generated pages only. Leave out --data.")
+  if sources.scans and not any(settings.shares[5:]):
+    raise UsageError(f"the recipe {recipe.name} gives no share to scans. Leave out --scans.")
   datasets = [sources.examples(folder, "train", settings.pages) for folder in sources.data]
   validation = [e for path in sources.val for e in sources.examples(path, "test", settings.pages)]
+  datasets += [list(sources.data_pages)] if sources.data_pages else []
+  validation += sources.val_pages
   if not validation:
     splits = [holdout.split(examples, recipe.validation.share) for examples in datasets]
     datasets = [train for train, _ in splits]
     validation = [example for _, aside in splits for example in aside]
   validation += [_generated_example(recipe, n) for n in range(recipe.validation.generated)]
-  return build_corpus(recipe, datasets, validation, sources, cache)
+  if sources.scores:
+    validation += [
+      _generated_example(recipe, n, sources.scores) for n in range(recipe.validation.engraved)
+    ]
+  return build_corpus(recipe, datasets, validation, sources, cache, teacher)
 
 
 def build_corpus(
@@ -86,6 +108,7 @@ def build_corpus(
   validation: list[Example],
   sources: Sources,
   cache: pathlib.Path,
+  teacher: Model | None = None,
 ) -> Corpus:
   settings = recipe.patches
   if not validation:
@@ -98,19 +121,28 @@ def build_corpus(
     for kind in ("bilevel", "gray")
   ]
   drawn = Generator(kinds=settings.kinds or USUAL_MIX, spacing=(15.0, 34.0), flush=settings.flush)
-  for generator, count in (
-    (drawn, settings.generated),
-    (
-      Generator(kinds=["borrowed"], symbols=sources.symbols, spacing=(18.0, 32.0)),
-      settings.borrowed if sources.symbols else 0,
-    ),
-  ):
-    jobs = [_generated_job(generator, number) for number in range(count)]
-    pools.append([_fill(cache, jobs, "Generating pages")])
+  borrowed = Generator(kinds=["borrowed"], symbols=sources.symbols, spacing=(18.0, 32.0))
+  engravers = settings.engravers if sources.scores and settings.engraved else ()
+  engraved = Generator(kinds=engravers, scores=sources.scores, spacing=(15.0, 30.0))
+  written = Generator(kinds=["handwriting"], spacing=(20.0, 34.0))
+
+  def pages(generator: Generator, count: int) -> list[Entry]:
+    return _fill(cache, [_generated_job(generator, n) for n in range(count)], "Generating pages")
+
+  pools += [
+    [pages(drawn, settings.generated)],
+    [pages(borrowed, settings.borrowed * bool(sources.symbols)), pages(written, settings.written)],
+    [pages(engraved, settings.engraved * bool(engravers))],
+  ]
+  pools.append([])
+  for folder in sources.scans:
+    scans = teaching.taught_examples(folder, teacher or load_model("default"))
+    entries = _fill(cache, [_real_job(scan) for scan in scans], "Labelling scans")
+    pools[-1].append([entry for entry in entries if any(entry.counts[1:2])])
   corpus = Corpus(
     pools=tuple(
       [dataset for dataset in pool if dataset and share]
-      for pool, share in zip(pools, settings.shares, strict=True)
+      for pool, share in zip(pools, settings.shares, strict=False)
     ),
     validation=validation,
     papers=read_papers(sources.paper),
@@ -119,8 +151,8 @@ def build_corpus(
   if not corpus.entries() or (datasets and not corpus.real):
     kind = "" if settings.pages == "any" else f"{settings.pages} "
     raise InputError(
-      f"{', '.join(sources.data)}: no labelled {kind}pages here, which the recipe {recipe.name} "
-      "needs. Give other data, or choose another recipe."
+      f"{', '.join(sources.data) or 'data'}: no labelled {kind}pages here, which the recipe "
+      f"{recipe.name} needs. Give other data, or choose another recipe."
     )
   return corpus
 
@@ -185,16 +217,19 @@ def _generated_job(generator: Generator, number: int) -> _Job:
   return (generator, number), make
 
 
-def _generated_example(recipe: Recipe, number: int) -> Example:
+def _generated_example(recipe: Recipe, number: int, scores: str = "") -> Example:
   @functools.cache
   def load() -> LabelledPage:
-    kinds = [kind for kind in recipe.patches.kinds or USUAL_MIX if kind != "no_staff"]
+    settings = recipe.patches
+    kinds = settings.engravers if scores else settings.kinds or USUAL_MIX
     generator = Generator(
       seed=_VALIDATION_SEED,
-      kinds=kinds or ["piano"],
+      kinds=[kind for kind in kinds if kind not in ("no_staff", "staffless")] or ["piano"],
+      scores=scores,
       spacing=(14.0, 26.0),
-      flush=recipe.patches.flush,
+      flush=settings.flush,
     )
-    return damaged_page(generator, number, ["bilevel", "colour"][recipe.network.colour :])
+    looks = ["clean", "bilevel", "gray"] if scores else ["bilevel", "colour"]
+    return damaged_page(generator, number, ["colour"] if recipe.network.colour else looks)
 
-  return Example(name=f"generated-{number}", files=(), load=load)
+  return Example(name=f"{'engraved' if scores else 'generated'}-{number}", files=(), load=load)

@@ -2,24 +2,28 @@
 step, and is the same on any number of devices and processes."""
 
 import contextlib
+import dataclasses
+import signal
 from collections.abc import Iterator
 
+import cv2
 import grain
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from staffjax._src.system.machine import usable_cores
+from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.patches import Patch, cut_patch
 from staffjax._src.training.recipe import Recipe
 
 Batch = dict[str, jax.Array]
+_MOST_WORKERS = 32
 
 
 def numbered_patch(corpus: Corpus, recipe: Recipe, number: int) -> Patch:
   rng = np.random.default_rng([recipe.seed, number])
-  shares = np.array(recipe.patches.shares) * [bool(pool) for pool in corpus.pools]
+  shares = np.array([s * bool(p) for s, p in zip(recipe.patches.shares, corpus.pools, strict=True)])
   pool = corpus.pools[rng.choice(len(shares), p=shares / shares.sum())]
   sizes = np.sqrt([len(dataset) for dataset in pool])
   dataset = pool[rng.choice(len(pool), p=sizes / sizes.sum())]
@@ -31,6 +35,8 @@ def local_batches(
 ) -> grain.MapDataset:
   """One process's rows of each batch, from step `start` on."""
   rows = recipe.batch // processes
+  # Worker processes get a copy.
+  corpus = dataclasses.replace(corpus, validation=[])
 
   def patch(index: int) -> Patch:
     step, row = divmod(index, rows)
@@ -40,15 +46,37 @@ def local_batches(
 
 
 @contextlib.contextmanager
+def prefetched(dataset: grain.MapDataset, *, workers: int, threads: int = 1) -> Iterator[Iterator]:
+  """The dataset in order, made ahead by worker processes or, with none, by threads."""
+  if workers:
+    ahead = dataset.to_iter_dataset(grain.ReadOptions(num_threads=0, prefetch_buffer_size=0))
+    options = grain.MultiprocessingOptions(num_workers=workers, per_worker_buffer_size=2)
+    ahead = ahead.mp_prefetch(options, worker_init_fn=_prepare_worker)
+  else:
+    ahead = dataset.to_iter_dataset(
+      grain.ReadOptions(num_threads=threads, prefetch_buffer_size=2 * threads)
+    )
+  with contextlib.closing(iter(ahead)) as iterator:
+    yield iterator
+
+
+@contextlib.contextmanager
 def batches(corpus: Corpus, recipe: Recipe, start: int, mesh: Mesh) -> Iterator[Iterator[Batch]]:
   dataset = local_batches(corpus, recipe, start, jax.process_index(), jax.process_count())
-  # On a CPU the cores are busy with the network; an accelerator leaves them all for patches.
-  on_cpu = mesh.devices.flat[0].platform == "cpu"
-  threads = max(1, usable_cores() // 3) if on_cpu else min(32, usable_cores())
-  options = grain.ReadOptions(num_threads=threads, prefetch_buffer_size=2 * threads)
-  iterator = iter(dataset.to_iter_dataset(options))
+  workers, cores = recipe.patches.workers, usable_cores()
+  if workers < 0:
+    # On a CPU the cores are busy with the network; an accelerator leaves them for patches.
+    workers = 0 if mesh.devices.flat[0].platform == "cpu" else min(_MOST_WORKERS, cores - 1)
   sharding = NamedSharding(mesh, PartitionSpec("data"))
-  try:
-    yield (jax.make_array_from_process_local_data(sharding, local) for local in iterator)
-  finally:
-    iterator.close()
+  with prefetched(dataset, workers=workers, threads=max(1, cores // 3)) as iterator:
+    yield (
+      jax.make_array_from_process_local_data(sharding, jax.tree.map(np.array, local))
+      for local in iterator
+    )
+
+
+def _prepare_worker(index: int, count: int) -> None:
+  # A scheduler signals every process of a job, and the trainer needs batches until it has saved.
+  signal.signal(signal.SIGTERM, signal.SIG_IGN)
+  cv2.setNumThreads(1)
+  keep_freed_memory()

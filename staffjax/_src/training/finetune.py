@@ -10,7 +10,7 @@ from staffjax._src.io.overlay import render_overlay
 from staffjax._src.io.png import encode_pixels
 from staffjax._src.methods.registry import load_model
 from staffjax._src.models.architectures import Compact
-from staffjax._src.models.folder import Model, read_model
+from staffjax._src.models.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import atomic_write, write_json
@@ -35,7 +35,7 @@ def adapt(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, 
     )
   named = len(recipe.classes)
   rest = [usual[k] if k < len(usual) else f"class {k}" for k in range(named, count)]
-  start = start or _best_fit(corpus, count)
+  start = start or best_fit(corpus, count)
 
   network, reading, patches = start.architecture, start.reading, recipe.patches
   if isinstance(network, Compact) and any(entry.kind == "gray" for entry in entries):
@@ -59,9 +59,22 @@ def adapt(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, 
   ), start
 
 
+def as_adapted(recipe: Recipe, adapted: Recipe) -> Recipe:
+  """With what `adapt` chose when the run began: the shipped models may have changed since."""
+  return dataclasses.replace(
+    recipe,
+    network=adapted.network,
+    classes=(*recipe.classes, *adapted.classes[len(recipe.classes) :]),
+    reading=adapted.reading,
+    patches=dataclasses.replace(
+      recipe.patches, spacing=recipe.patches.spacing or adapted.patches.spacing
+    ),
+  )
+
+
 def report(start: Model, corpus: Corpus, workdir: pathlib.Path, *, silent: bool) -> None:
   """Prints each layer's F1 before and after, and writes a preview of the first page."""
-  tuned = read_model(workdir / "model") if not silent else start
+  tuned = start if silent else load_model(workdir, getattr(start.architecture, "builder", None))
   before, after = (validate(m, corpus.validation, tuned.classes).scores for m in (start, tuned))
   if silent:
     return
@@ -79,7 +92,7 @@ def report(start: Model, corpus: Corpus, workdir: pathlib.Path, *, silent: bool)
   print(f"Preview, before on the left and after on the right: {workdir / 'preview.png'}")
 
 
-def _best_fit(corpus: Corpus, classes: int) -> Model:
+def best_fit(corpus: Corpus, classes: int) -> Model:
   names = tuple(map(str, range(classes)))
   models = {name: load_model(name) for name in _CANDIDATES}
   scores = {n: validate(m, corpus.validation, names).scores["macro_f1"] for n, m in models.items()}

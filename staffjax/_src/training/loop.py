@@ -3,16 +3,20 @@
 import dataclasses
 import math
 import pathlib
+import signal
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from staffjax._src.inference import devices
 from staffjax._src.models.architectures import UNet
 from staffjax._src.models.folder import Model, write_model
-from staffjax._src.system.errors import StaffjaxError, UsageError
+from staffjax._src.system.errors import StaffjaxError, StoppedError, UsageError
+from staffjax._src.system.signals import stop_on_signal
 from staffjax._src.training import feed
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.monitor import Monitor
@@ -23,6 +27,8 @@ from staffjax._src.training.validation import validate
 from staffjax._src.training.workdir import Checkpoints, Progress
 
 _LOG_EVERY = 50
+# Asking the other processes makes the devices wait.
+_ASK_EVERY = 10
 
 
 def training_mesh(batch: int, device_count: int | None = None) -> Mesh:
@@ -60,6 +66,8 @@ def train(
     advance = learner.sharded_step(mesh)
     with (
       Monitor(workdir, progress.step, recipe.steps, silent=jax.process_index() > 0) as monitor,
+      # A scheduler may signal a task more than once.
+      stop_on_signal([signal.SIGTERM], "Saving, then stopping.", once=False) as stop,
       feed.batches(corpus, recipe, progress.step, mesh) as batches,
     ):
       monitor.say(
@@ -72,7 +80,8 @@ def train(
         recent.append(metrics)
         progress = dataclasses.replace(progress, step=step)
         validating = step % recipe.validation.every == 0 or step == recipe.steps
-        saving = validating or step % recipe.save_every == 0
+        stopping = _agree_to_stop(stop.is_set(), step)
+        saving = validating or stopping or step % recipe.save_every == 0
         if saving or step % _LOG_EVERY == 0:
           monitor.record(step, _finite_means(recent, step, workdir))
           recent = []
@@ -83,6 +92,8 @@ def train(
           checkpoints.save(state, progress)
         if _is_over(recipe, progress):
           break
+        if stopping:
+          raise StoppedError(f"{workdir}: stopped at step {step}. Run the same command to go on.")
       if progress.step < recipe.steps:
         monitor.say(f"Stopped early: no better score in {progress.stale} validations.")
   return progress
@@ -103,7 +114,16 @@ def _starting_point(
     for group in ("weights", "statistics"):
       arrays = transferred(init, state["network"][group], len(learner.recipe.classes))
       state["network"][group] = jax.device_put(arrays, everywhere)
+    if "average" in state:
+      state["average"]["weights"] = jax.tree.map(jnp.copy, state["network"]["weights"])
   return state, Progress()
+
+
+def _agree_to_stop(signalled: bool, step: int) -> bool:
+  """All processes must save at one step, and a signal may reach only one of them."""
+  if jax.process_count() == 1:
+    return signalled
+  return step % _ASK_EVERY == 0 and bool(multihost_utils.process_allgather(signalled).any())
 
 
 def _is_over(recipe: Recipe, progress: Progress) -> bool:
@@ -122,7 +142,7 @@ def _finite_means(recent: list[Metrics], step: int, workdir: pathlib.Path) -> di
 
 
 def _model_of(state: State, recipe: Recipe) -> Model:
-  arrays = {**state["network"]["weights"], **state["network"]["statistics"]}
+  arrays = {**state.get("average", state["network"])["weights"], **state["network"]["statistics"]}
   network = recipe.network
   if isinstance(network, UNet):
     network = dataclasses.replace(network, window=max(recipe.patches.size, 2 * network.reduction))
@@ -145,12 +165,12 @@ def _judge(
 ) -> Progress:
   """Validates, and keeps the model if it is the best so far."""
   step, measure = progress.step, recipe.validation.measure
-  verdict = validate(model, corpus.validation)
+  verdict = validate(model, corpus.validation, wholeness=measure == "wholeness")
   monitor.record(step, {f"validation/{name}": value for name, value in verdict.scores.items()})
   for name, picture in verdict.samples.items():
     monitor.show(step, name, picture)
   score = verdict.scores[measure]
-  better = score > progress.best_score
+  better = not progress.best_step or score > progress.best_score
   monitor.say(f"step {step}: validation {measure} {score:.2f}{', the best so far' * better}")
   for name in verdict.never_predicted:
     monitor.say(

@@ -19,16 +19,24 @@ class Patches:
   Attributes:
     size: Side of a patch.
     pages: Which pages of `--data` to use: "any", "bilevel" or "gray".
-    shares: How often to draw on bilevel pages, other pages, generated pages, and generated pages
-      with borrowed symbols. A source that has no pages passes its share to the others.
+    shares: How often to draw on bilevel pages, other pages, generated pages, borrowed and
+      written pages, engraved scores, and unlabelled scans. A source that has no pages passes its
+      share to the others, and the last two may be left out.
     generated: Pages to generate. They are damaged afresh for every patch.
     borrowed: Pages to generate from `--symbols`.
+    written: Further pages of generated handwriting.
+    engraved: Pages to engrave from `--scores`.
+    engravers: Who engraves them, chosen evenly; "score" is any that is installed.
     kinds: What to generate; empty for the usual mix.
     flush: On generated pages, engraved symbols that reach into a line take its whole thickness.
     spacing: Patches are scaled to a staff spacing in this range. Empty: left at their own.
     augment: Warp, flip and damage.
     bilevel_share: Of the patches that are scanned anew, those that come out bilevel.
     balanced: Centre patches on each class equally often.
+    junctions: The share of patches that are centred where a thin stroke runs through a line.
+    coarse: The share that are scanned at half size and enlarged, as coarse pages are when read.
+    workers: Processes that make patches; 0 for threads. By default, -1, threads on a CPU and a
+      process for each spare core beside an accelerator. The patches are the same either way.
   """
 
   size: int = 256
@@ -36,17 +44,27 @@ class Patches:
   shares: tuple[float, ...] = (0.46, 0.08, 0.38, 0.08)
   generated: int = 0
   borrowed: int = 0
+  written: int = 0
+  engraved: int = 0
+  engravers: tuple[str, ...] = ("score",)
   kinds: tuple[str, ...] = ()
   flush: bool = False
   spacing: tuple[float, ...] = (10.0, 37.0)
   augment: bool = True
   bilevel_share: float = 0.55
   balanced: bool = False
+  junctions: float = 0.0
+  coarse: float = 0.04
+  workers: int = -1
 
   def __post_init__(self) -> None:
     _require(self.pages in ("any", "bilevel", "gray"), "pages must be any, bilevel or gray")
-    _require(len(self.shares) == 4 and min(self.shares) >= 0, "shares needs four numbers from 0")
-    _require(min(self.generated, self.borrowed) >= 0, "page counts cannot be negative")
+    _require(
+      4 <= len(self.shares) <= 6 and min(self.shares) >= 0, "shares needs 4 to 6 numbers from 0"
+    )
+    least = min(self.generated, self.borrowed, self.written, self.engraved)
+    _require(least >= 0, "no count can be negative")
+    _require(0 <= self.junctions <= 1 and 0 <= self.coarse <= 1, "junctions and coarse are shares")
     _require(
       not self.spacing or (len(self.spacing) == 2 and 4 <= self.spacing[0] <= self.spacing[1]),
       "spacing must be empty, or a least and a greatest value of 4 or more",
@@ -60,6 +78,7 @@ class Optimiser:
   warmup: Steps over which the rate rises from 0.
   decay: The last share of the run, over which it falls to 0.
   clip: The greatest norm of a gradient; 0 for no limit.
+  average: The model is a moving average of the weights over about this many steps; 0 for none.
   """
 
   name: str = "muon"
@@ -68,11 +87,13 @@ class Optimiser:
   decay: float = 0.7
   weight_decay: float = 0.02
   clip: float = 1.0
+  average: int = 0
 
   def __post_init__(self) -> None:
     _require(self.name in ("muon", "adam", "adadelta"), "name must be muon, adam or adadelta")
     _require(self.rate > 0 and 0 <= self.decay <= 1, "rate must be positive and decay 0 to 1")
-    _require(min(self.warmup, self.weight_decay, self.clip) >= 0, "no value can be negative")
+    least = min(self.warmup, self.weight_decay, self.clip, self.average)
+    _require(least >= 0, "no value can be negative")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -81,8 +102,15 @@ class Loss:
   ink_only: On bilevel patches, leave out the paper, which inference never asks about.
   edge_weight: Compact networks: the weight of "ink or paper" beside "which kind of ink".
   cells: Compact networks: the share of a patch's cells that is labelled in a step.
-  adversarial: Train a U-Net against a discriminator, with `l2_weight` × the squared error.
-  pretrain: The first share of an adversarial run, which uses the squared error alone.
+  junction_cells: The share that the second perceptron labels.
+  first_look_weight: The weight of the first perceptron's loss beside the second's.
+  gate_weight: The weight of the gate's loss.
+  spine_weight: How many times the middle pixels of thin strokes count.
+  hidden_spine_weight: The same where they lie in a line's rows.
+  gap_weight: The same for a short stretch of line between two symbols.
+  adversarial: Train a U-Net against a discriminator, with `l2_weight` × the L2 term.
+  l2_norm: That term is each patch's Euclidean distance, not the mean squared error.
+  pretrain: The first share of an adversarial run, which uses the L2 term alone.
   discriminator: Filters of its convolutions.
   discriminator_hidden: Units of its first dense layer.
   """
@@ -90,14 +118,22 @@ class Loss:
   ink_only: bool = True
   edge_weight: float = 0.35
   cells: float = 0.25
+  junction_cells: float = 0.03125
+  first_look_weight: float = 0.5
+  gate_weight: float = 0.3
+  spine_weight: float = 1.0
+  hidden_spine_weight: float = 1.0
+  gap_weight: float = 1.0
   adversarial: bool = False
   l2_weight: float = 100.0
+  l2_norm: bool = False
   pretrain: float = 0.05
   discriminator: tuple[int, ...] = (64, 128, 256, 512)
   discriminator_hidden: int = 128
 
   def __post_init__(self) -> None:
     _require(0 < self.cells <= 1 and 0 <= self.pretrain <= 1, "cells and pretrain are shares")
+    _require(0 < self.junction_cells <= 1, "junction_cells is a share")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -107,19 +143,26 @@ class Validation:
   patience: Stop after this many validations without a better score; 0 never stops early.
   share: The part of `--data` that is set aside when there is no `--val`.
   generated: Generated pages to validate on as well.
-  measure: "symbol_f" or "macro_f1".
+  engraved: Pages to engrave from `--scores` for it.
+  measure: "symbol_f"; "macro_f1"; or "wholeness", which is symbol F less a quarter of the damaged
+    share, less the share of line left.
   """
 
   every: int = 1000
   patience: int = 12
   share: float = 0.08
   generated: int = 0
+  engraved: int = 0
   measure: str = "symbol_f"
 
   def __post_init__(self) -> None:
-    _require(self.measure in ("symbol_f", "macro_f1"), "measure must be symbol_f or macro_f1")
+    _require(
+      self.measure in ("symbol_f", "macro_f1", "wholeness"),
+      "measure must be symbol_f, macro_f1 or wholeness",
+    )
     _require(0 <= self.share < 1, "share must be from 0 to below 1")
-    _require(min(self.every, self.patience, self.generated) >= 0, "no count can be negative")
+    least = min(self.every, self.patience, self.generated, self.engraved)
+    _require(least >= 0, "no count can be negative")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

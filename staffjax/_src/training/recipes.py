@@ -5,7 +5,7 @@ import dataclasses
 from staffjax._src.models.architectures import Compact, PixelCnn, Sae, UNet
 from staffjax._src.models.folder import Reading
 from staffjax._src.pages import labels as label
-from staffjax._src.synthesis.generator import USUAL_MIX
+from staffjax._src.synthesis.generator import WIDE_MIX
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.recipe import Loss, Optimiser, Patches, Recipe, Validation
@@ -14,36 +14,58 @@ replace = dataclasses.replace
 
 OPEN = Recipe(
   name="open",
-  patches=Patches(generated=700, shares=(0.0, 0.0, 1.0, 0.0)),
-  validation=Validation(every=2500, generated=12),
-  steps=3500,
+  network=Compact(
+    widths=(24, 40, 64),
+    decoder=(0, 1),
+    context=16,
+    hidden=(64, 64),
+    junction=(192, 160, 160),
+    sure=0.02,
+  ),
+  patches=Patches(
+    shares=(0.0, 0.0, 0.37, 0.15, 0.48),
+    generated=1200,
+    written=150,
+    engraved=600,
+    engravers=(*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4),
+    kinds=WIDE_MIX,
+    junctions=0.5,
+    coarse=0.12,
+  ),
+  loss=Loss(
+    cells=0.125, gate_weight=1.0, spine_weight=3.0, hidden_spine_weight=8.0, gap_weight=2.0
+  ),
+  optimiser=Optimiser(average=500),
+  validation=Validation(every=2500, generated=8, engraved=9, measure="wholeness"),
+  steps=20000,
+  batch=16,
 )
-DEFAULT = Recipe(
+DEFAULT = replace(
+  OPEN,
   name="default",
-  patches=Patches(generated=800, borrowed=120, kinds=(*USUAL_MIX, *["decoys"] * 4)),
-  validation=Validation(every=5000, generated=8),
-  steps=10000,
+  patches=replace(OPEN.patches, shares=(0.27, 0.04, 0.2, 0.04, 0.35, 0.1), borrowed=120, written=0),
   seed=1,
 )
 
-_CHANT_KINDS = (*["manuscript"] * 6, "square", "square", "mensural", "vocal")
 _CHANT_READING = Reading(spacing=(16.0, 20.0))
+_CHANT_PATCHES = Patches(
+  generated=300,
+  borrowed=60,
+  kinds=(*["manuscript"] * 6, "square", "square", "mensural", "vocal"),
+  shares=(0.0, 0.35, 0.53, 0.12),
+  spacing=(13.0, 25.0),
+  bilevel_share=0.06,
+)
 MANUSCRIPT = Recipe(
   name="manuscript",
-  network=Compact(colour=True),
+  network=replace(OPEN.network, colour=True),
   classes=label.CLASSES,
   reading=_CHANT_READING,
-  patches=Patches(
-    generated=300,
-    borrowed=60,
-    kinds=_CHANT_KINDS,
-    shares=(0.0, 0.35, 0.53, 0.12),
-    spacing=(13.0, 25.0),
-    bilevel_share=0.06,
-  ),
-  loss=Loss(edge_weight=0.6, cells=0.35),
-  validation=Validation(every=3000, generated=6, measure="macro_f1"),
-  steps=3000,
+  patches=_CHANT_PATCHES,
+  loss=Loss(edge_weight=0.6, cells=0.35, junction_cells=0.06),
+  optimiser=Optimiser(average=300),
+  validation=Validation(every=2000, generated=6, measure="macro_f1"),
+  steps=8000,
 )
 FINETUNE = Recipe(
   name="finetune",
@@ -52,7 +74,7 @@ FINETUNE = Recipe(
   adapt=True,
   reading=_CHANT_READING,
   patches=Patches(spacing=(), shares=(1.0, 1.0, 0.0, 0.0), bilevel_share=1.0),
-  loss=Loss(edge_weight=1.0, cells=0.4),
+  loss=Loss(edge_weight=1.0, cells=0.4, junction_cells=0.06),
   optimiser=Optimiser(rate=2e-3, decay=0.9, warmup=20),
   validation=Validation(every=400, share=0.1, measure="macro_f1"),
   steps=1200,
@@ -83,7 +105,7 @@ UNET = Recipe(
   patches_per_page=32,
   batch=32,
 )
-GAN = replace(UNET, name="gan", loss=Loss(ink_only=False, adversarial=True))
+GAN = replace(UNET, name="gan", loss=Loss(ink_only=False, adversarial=True, l2_norm=True))
 PIXEL_CNN = Recipe(
   name="pixel_cnn",
   network=PixelCnn(),
@@ -120,7 +142,7 @@ PIXEL_CNN_NARROW = Recipe(
   name="pixel_cnn_narrow",
   network=PixelCnn(filters=16),
   reading=_CHANT_READING,
-  patches=replace(MANUSCRIPT.patches, size=88),
+  patches=replace(_CHANT_PATCHES, size=88),
   loss=Loss(ink_only=False),
   optimiser=Optimiser(rate=5e-3),
   validation=Validation(every=1000, generated=2, measure="macro_f1"),

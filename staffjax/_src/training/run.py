@@ -2,56 +2,110 @@
 
 import dataclasses
 import pathlib
+from typing import Any
 
 import jax
 
 import staffjax
 from staffjax._src.inference import devices
-from staffjax._src.methods.registry import load_model
+from staffjax._src.methods.registry import NETWORKS, load_model
+from staffjax._src.models import own
+from staffjax._src.models.architectures import Builder, Compact
+from staffjax._src.models.folder import Model
+from staffjax._src.pages import labels as label
+from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
-from staffjax._src.training import finetune, loop, workdir
+from staffjax._src.training import finetune, loop, recipes, workdir
 from staffjax._src.training.corpus import Corpus, Sources, gather
 from staffjax._src.training.recipe import Recipe
 
 _UNSTATED = "Not stated. Give --terms when training to record them."
+_LINEAGE = ("recipe", "command", "terms", "step", "init")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Order:
+  """What the user asked for.
+
+  Attributes:
+    changes: To the recipe, by dotted key.
+    init: The name or folder of a model to start from.
+    network: Makes a module to train in place of the recipe's.
+    command: For the card, like `terms`.
+  """
+
+  recipe: str
+  changes: dict[str, str] = dataclasses.field(default_factory=dict)
+  sources: Sources = dataclasses.field(default_factory=Sources)
+  init: str = ""
+  network: Builder | None = None
+  cache: pathlib.Path | None = None
+  command: str = ""
+  terms: str = ""
 
 
 def run_training(
-  recipe: Recipe,
-  sources: Sources,
-  folder: pathlib.Path,
-  *,
-  init: str = "",
-  cache: pathlib.Path | None = None,
-  command: str = "",
-  terms: str = "",
-  device_count: int | None = None,
+  order: Order, folder: pathlib.Path, *, device_count: int | None = None
 ) -> workdir.Progress:
   devices.configure()
-  start = load_model(init) if init else None
-  if not sources.data and not recipe.patches.generated:
+  start = load_model(order.init, order.network) if order.init else None
+  begun = workdir.begun(folder, order.network)
+  # A run goes on under the defaults that it began with, whatever the recipe's are today.
+  resumed = begun if begun and begun.recipe.name == order.recipe else None
+  defaults = resumed.defaults if resumed else _defaults(order, start)
+  recipe, sources = recipes.changed(defaults, order.changes), order.sources
+  if not (sources.data or sources.data_pages or recipe.patches.generated):
     raise UsageError(f"the recipe {recipe.name} needs labelled pages. Give --data=DIR.")
   with workdir.locked(folder):
-    corpus = gather(recipe, sources, cache or folder / "cache")
-    if recipe.adapt:
+    corpus = gather(recipe, sources, order.cache or folder / "cache", start)
+    if recipe.adapt and resumed:
+      recipe = finetune.as_adapted(recipe, resumed.recipe)
+    elif recipe.adapt:
       recipe, start = finetune.adapt(recipe, corpus, start)
     inputs = {**_census(corpus), "init": start.digest() if start else ""}
-    workdir.claim(folder, recipe, inputs)
-    about = {
-      "staffjax": staffjax.__version__,
-      "recipe": recipe.name,
-      "command": command,
-      "data": {**dataclasses.asdict(sources), **_census(corpus)},
-      "terms": terms or _UNSTATED,
-    }
-    if start:
-      about["init"] = {key: start.about.get(key) for key in ("recipe", "command", "terms")}
+    if resumed and (order.init in NETWORKS or (recipe.adapt and not order.init)):
+      # A shipped model may have changed since, and its part is played.
+      inputs["init"] = resumed.inputs["init"]
+    workdir.claim(folder, defaults, recipe, inputs)
+    about = _card(order, corpus, start)
     progress = loop.train(
       recipe, corpus, folder, init=start, about=about, device_count=device_count
     )
-    if recipe.adapt and start:
+    if recipe.adapt:
+      start = start or finetune.best_fit(corpus, len(recipe.classes))
       finetune.report(start, corpus, folder, silent=jax.process_index() > 0)
   return progress
+
+
+def _defaults(order: Order, start: Model | None) -> Recipe:
+  """The named recipe, with the network that the user brings."""
+  recipe = recipes.named_recipe(order.recipe)
+  network = recipe.network
+  if order.network:
+    if recipe.adapt and not start:
+      raise UsageError(f"the recipe {recipe.name} starts from a model. Give init, or another one.")
+    named = order.changes.get("classes")
+    classes = len(named.split(",") if named else recipe.classes or label.CLASSES)
+    network = start.architecture if start else own.architecture_of(order.network, classes)
+  elif start and isinstance(network, Compact) and isinstance(start.architecture, Compact):
+    network = dataclasses.replace(start.architecture, colour=network.colour)
+  try:
+    return dataclasses.replace(recipe, network=network)
+  except ValueError as error:
+    raise UsageError(f"this network does not suit the recipe {recipe.name}: {error}.") from error
+
+
+def _card(order: Order, corpus: Corpus, start: Model | None) -> dict[str, Any]:
+  about = {
+    "staffjax": staffjax.__version__,
+    "recipe": order.recipe,
+    "command": order.command,
+    "data": {**settings.to_json(order.sources), **_census(corpus)},
+    "terms": order.terms or _UNSTATED,
+  }
+  if start:
+    about["init"] = {key: start.about[key] for key in _LINEAGE if key in start.about}
+  return about
 
 
 def _census(corpus: Corpus) -> dict[str, int]:
@@ -59,7 +113,8 @@ def _census(corpus: Corpus) -> dict[str, int]:
   return {
     "pages": len(corpus.real),
     "labelled_ink_pixels": sum(sum(entry.counts[1:]) for entry in corpus.real),
-    "generated_pages": len(corpus.entries()) - len(corpus.real),
+    "generated_pages": len(corpus.entries(slice(2, 5))),
+    "model_labelled_pages": len(corpus.entries(slice(5, None))),
     "validation_pages": len(corpus.validation),
     "papers": len(corpus.papers),
   }

@@ -1,7 +1,7 @@
 """The training state, and the pure step that advances it.
 
 The state maps "network", and for a GAN "discriminator", to its "weights", batch "statistics" and
-"optimiser" state.
+"optimiser" state. Where the weights are averaged, "average" holds those "weights" and a "count".
 """
 
 import dataclasses
@@ -14,7 +14,9 @@ import jax.numpy as jnp
 import optax
 from flax import nnx
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.typing import ArrayLike
 
+from staffjax._src.inference.devices import products_in
 from staffjax._src.models import networks
 from staffjax._src.models.unet import Discriminator
 from staffjax._src.training import losses
@@ -41,10 +43,15 @@ class Learner:
         "statistics": networks.named_arrays(statistics),
         "optimiser": self._optimiser.init(networks.named_arrays(weights)),
       }
+    if self.recipe.optimiser.average:
+      state["average"] = {"weights": state["network"]["weights"], "count": jnp.zeros(())}
     return state
 
   def placed_state(self, mesh: Mesh) -> State:
-    return jax.jit(self.initial_state, out_shardings=NamedSharding(mesh, PartitionSpec()))()
+    # It runs once, and optimising it would take four times as long.
+    options = {"xla_backend_optimization_level": 0}
+    everywhere = NamedSharding(mesh, PartitionSpec())
+    return jax.jit(self.initial_state, out_shardings=everywhere, compiler_options=options)()
 
   def is_adversarial(self, step: int) -> bool:
     return self.recipe.loss.adversarial and step >= self.recipe.loss.pretrain * self.recipe.steps
@@ -63,10 +70,26 @@ class Learner:
     )
 
   def step(self, state: State, batch: Batch, adversarial: bool = False) -> tuple[State, Metrics]:
+    with products_in(self.precision):
+      improved, metrics = self._learn(state, batch, adversarial)
+    if "average" in state:
+      count = state["average"]["count"] + 1
+      # Early on the weights move fast, and a long memory would hold the average back.
+      rate = 1 / jnp.clip(count / 8, 1, self.recipe.optimiser.average)
+      weights = optax.incremental_update(
+        improved["network"]["weights"], state["average"]["weights"], rate
+      )
+      improved["average"] = {"weights": weights, "count": count}
+    return improved, metrics
+
+  def _learn(self, state: State, batch: Batch, adversarial: bool) -> tuple[State, Metrics]:
     settings, dtype = self.recipe.loss, jnp.dtype(self.precision)
     if not settings.adversarial:
       part, loss, _ = self._improve(
-        "network", state, lambda net: (losses.supervised_loss(net, batch, settings, dtype), None)
+        "network",
+        state,
+        batch,
+        lambda net: (losses.supervised_loss(net, batch, settings, dtype), None),
       )
       return {"network": part}, {"loss": loss}
 
@@ -78,7 +101,9 @@ class Learner:
         fooling = jax.nn.softplus(-critic(made.astype(dtype))).mean()
       return fooling + settings.l2_weight * l2, (made, real, l2, fooling)
 
-    generator, loss, (made, real, l2, fooling) = self._improve("network", state, generator_loss)
+    generator, loss, (made, real, l2, fooling) = self._improve(
+      "network", state, batch, generator_loss
+    )
     if not adversarial:
       return {**state, "network": generator}, {"loss": loss, "l2": l2}
 
@@ -86,7 +111,7 @@ class Learner:
       right = jnp.stack([critic(real.astype(dtype)), -critic(made.astype(dtype))])
       return 2 * jax.nn.softplus(-right).mean(), (right > 0).mean()
 
-    critic, critic_loss, accuracy = self._improve("discriminator", state, discriminator_loss)
+    critic, critic_loss, accuracy = self._improve("discriminator", state, batch, discriminator_loss)
     return {"network": generator, "discriminator": critic}, {
       "loss": loss,
       "l2": l2,
@@ -96,15 +121,16 @@ class Learner:
     }
 
   def _improve(
-    self, name: str, state: State, loss_of: Callable[[Any], tuple[jax.Array, Any]]
+    self, name: str, state: State, batch: Batch, loss_of: Callable[[Any], tuple[jax.Array, Any]]
   ) -> tuple[Part, jax.Array, Any]:
     """One update of one network. `loss_of` gives its loss and a value that is passed on."""
     part = state[name]
 
     def objective(weights: dict[str, jax.Array]) -> tuple[jax.Array, Any]:
-      module = self._module(name, {**part, "weights": weights})
+      # A seed that a resumed run finds again.
+      module = self._module(name, {**part, "weights": weights}, batch["pixels"].sum(dtype="uint32"))
       loss, extra = loss_of(module)
-      return loss, (extra, networks.named_arrays(nnx.state(module, nnx.BatchStat)))
+      return loss, (extra, networks.named_arrays(nnx.state(module, nnx.Not(nnx.Param))))
 
     (loss, (extra, statistics)), slopes = jax.value_and_grad(objective, has_aux=True)(
       part["weights"]
@@ -113,9 +139,9 @@ class Learner:
     weights = optax.apply_updates(part["weights"], updates)
     return {"weights": weights, "statistics": statistics, "optimiser": optimiser}, loss, extra
 
-  def _module(self, name: str, part: Part) -> Any:
+  def _module(self, name: str, part: Part, seed: ArrayLike = 0) -> Any:
     outline = nnx.eval_shape(lambda: self._build(name))
-    return networks.fill(outline, {**part["weights"], **part["statistics"]})
+    return networks.fill(outline, {**part["weights"], **part["statistics"]}, seed)
 
   def _build(self, name: str) -> nnx.Module:
     recipe, loss = self.recipe, self.recipe.loss

@@ -28,7 +28,7 @@ def transferred(source: Model, fresh: dict[str, np.ndarray], classes: int) -> di
 
 
 def _fit_classes(name: str, array: np.ndarray, old: int, new: int) -> np.ndarray:
-  layer, _, kind = name.partition("/")
+  layer, kind = name.split("/")[-2:]
   # The gate has no output for the background.
   first = {"output": 0, "gate": 1}.get(layer)
   if first is None or old == new or array.shape[-1] % (old - first):

@@ -8,7 +8,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from staffjax._src.datasets.example import Example
-from staffjax._src.evaluation import metrics
+from staffjax._src.evaluation import damage, metrics
 from staffjax._src.evaluation.pictures import error_picture
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.models.folder import Model
@@ -30,15 +30,19 @@ class Verdict:
   samples: dict[str, np.ndarray]
 
 
-def validate(model: Model, examples: Sequence[Example], names: Sequence[str] = ()) -> Verdict:
+def validate(
+  model: Model, examples: Sequence[Example], names: Sequence[str] = (), *, wholeness: bool = False
+) -> Verdict:
   """Every process must call this. Each takes a share of the pages.
 
   Args:
     names: The classes to score, if not the model's own.
+    wholeness: Also measure damaged symbols and line left, and the score that counts them.
   """
   names = names or model.classes
   method, classes = NetworkMethod(model), len(names)
   sums, counts, samples = np.zeros(3), np.zeros((label.UNLABELLED,) * 2), {}
+  harm = np.zeros(4)
   mine = examples[jax.process_index() :: jax.process_count()]
   for index, example in enumerate(mine):
     truth = example.load()
@@ -47,6 +51,8 @@ def validate(model: Model, examples: Sequence[Example], names: Sequence[str] = (
     if page.any():
       sums += (1, metrics.scores_of(page)["symbol_f"], metrics.macro_f1(page, classes))
       counts += page
+    if wholeness:
+      harm += _harm(predicted, truth.labels)
     if index in (0, len(mine) // 2, len(mine) - 1):
       top, left = (max(0, (n - _SAMPLE) // 2) for n in predicted.shape)
       part = np.s_[top : top + _SAMPLE, left : left + _SAMPLE]
@@ -54,10 +60,22 @@ def validate(model: Model, examples: Sequence[Example], names: Sequence[str] = (
         truth.page.gray[part], predicted[part], truth.labels[part]
       )
   if jax.process_count() > 1:
-    sums, counts = (a.sum(0) for a in multihost_utils.process_allgather((sums, counts)))
+    sums, counts, harm = (a.sum(0) for a in multihost_utils.process_allgather((sums, counts, harm)))
   pages = max(float(sums[0]), 1)
   scores = {"symbol_f": float(sums[1]) / pages, "macro_f1": float(sums[2]) / pages}
+  if wholeness:
+    damaged, left = (harm[::2] / np.maximum(harm[1::2], 1)).tolist()
+    scores |= {"damaged": damaged, "line_left": left}
+    scores["wholeness"] = scores["symbol_f"] - damaged / 4 - left
   f1 = dict(zip(names, metrics.class_f1(counts, classes), strict=True))
   scores |= {f"f1/{name}": value for name, value in f1.items() if value is not None}
   missing = [n for k, n in enumerate(names) if f1[n] is not None and not counts[:, k].any()]
   return Verdict(scores=scores, never_predicted=missing, samples=samples)
+
+
+def _harm(predicted: label.Labels, truth: label.Labels) -> tuple[float, ...]:
+  """The numerator and denominator of the damaged share, and of the mean line left."""
+  harm = damage.assess(predicted, truth)
+  counts = harm.counts() if harm else {}
+  left = damage.line_left(predicted, truth)
+  return 100 * counts.get("damaged", 0), counts.get("touching", 0), left or 0, left is not None

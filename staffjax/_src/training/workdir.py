@@ -3,21 +3,26 @@
 import contextlib
 import dataclasses
 import pathlib
+import typing
 from collections.abc import Iterator
 from typing import Any
 
 import jax
 import orbax.checkpoint as ocp
 
+from staffjax._src.models.architectures import KINDS, Builder, Own
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import read_json, write_json
 from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.recipes import RECIPES
 from staffjax._src.training.steps import State
 
-FORMAT_VERSION = 1
-# These may differ when a run goes on: it is then made longer or shorter.
-_FREE = ("recipe.steps", "recipe.epochs", "recipe.save_every", "recipe.validation.patience")
+FORMAT_VERSION = 2
+# Version 1 holds no defaults. Its recipe serves, with these lengths for a command that gives none.
+_STEPS_IN_1 = {"open": 3500, "default": 10000, "manuscript": 3000, "finetune": 1200}
+# These may differ when a run goes on.
+_FREE = ("steps", "epochs", "save_every", "validation.patience", "patches.workers")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -32,30 +37,81 @@ class Progress:
   stale: int = 0
 
 
-def claim(folder: pathlib.Path, recipe: Recipe, inputs: dict[str, Any]) -> None:
-  """Records the run, or checks that it is the one whose state the folder holds."""
-  content = {
-    "format_version": FORMAT_VERSION,
-    "recipe": {**dataclasses.asdict(recipe), "architecture": recipe.network.kind},
-    "inputs": inputs,
-  }
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Record:
+  """What `recipe.json` holds.
+
+  Attributes:
+    defaults: The named recipe as it was when the run began, without the user's changes.
+    inputs: Facts that tell the run's data and starting model from others.
+  """
+
+  defaults: Recipe
+  recipe: Recipe
+  inputs: dict[str, Any]
+
+
+def begun(folder: pathlib.Path, network: Builder | None = None) -> Record | None:
+  """The run whose state the folder holds, if any. `network` is as in `load_model`."""
   path = folder / "recipe.json"
-  if path.is_file() and any((folder / "state").glob("[0-9]*")):
-    stored, wanted = settings.flatten(read_json(path)), settings.flatten(content)
-    if stored.get("format_version") != FORMAT_VERSION:
-      raise UsageError(
-        f"{path}: its format version is {stored.get('format_version')}, and this staffjax reads "
-        f"{FORMAT_VERSION}. Upgrade staffjax."
-      )
-    # Settings that a later release adds are not in the stored recipe, and are not compared.
+  if not (path.is_file() and any((folder / "state").glob("[0-9]*"))):
+    return None
+  content = read_json(path)
+  version = content.get("format_version")
+  if version not in range(1, FORMAT_VERSION + 1):
+    raise UsageError(
+      f"{path}: its format version is {version}, and this staffjax reads up to "
+      f"{FORMAT_VERSION}. Upgrade staffjax."
+    )
+  try:
+    recipe = _from_json(content["recipe"], network)
+    defaults = _from_json(content["defaults"], network) if version != 1 else _defaults_in_1(recipe)
+    record = Record(defaults=defaults, recipe=recipe, inputs={"init": ""} | content["inputs"])
+  except (KeyError, TypeError, ValueError) as error:
+    raise UsageError(
+      f"{path}: a missing or wrong entry ({error}). Restore the file that training wrote."
+    ) from error
+  if isinstance(recipe.network, Own) != bool(network):
+    own = f"the network {recipe.network.name}" if isinstance(recipe.network, Own) else "no network"
+    raise UsageError(f"{folder}: its run was given {own}. Do the same, or use another workdir.")
+  return record
+
+
+def claim(folder: pathlib.Path, defaults: Recipe, recipe: Recipe, inputs: dict[str, Any]) -> None:
+  """Records the run, or checks that it is the one whose state the folder holds."""
+  if held := begun(folder, getattr(recipe.network, "builder", None)):
+    stored = settings.flatten(_to_json(held.recipe) | held.inputs)
+    wanted = settings.flatten(_to_json(recipe) | inputs)
     for key in stored:
       if key not in _FREE and stored[key] != wanted.get(key):
         raise UsageError(
-          f"{folder}: it holds a run whose {key.partition('.')[2]} is {stored[key]!r}, not "
-          f"{wanted.get(key)!r}. Give the same command to resume it, or another --workdir."
+          f"{folder}: it holds a run whose {key} is {stored[key]!r}, not {wanted.get(key)!r}. "
+          "Give the same command to resume it, or another --workdir."
         )
+  content = {"recipe": _to_json(recipe), "defaults": _to_json(defaults), "inputs": inputs}
   if jax.process_index() == 0:
-    write_json(path, content)
+    write_json(folder / "recipe.json", {"format_version": FORMAT_VERSION, **content})
+
+
+def _to_json(recipe: Recipe) -> dict[str, Any]:
+  return {**settings.to_json(recipe), "architecture": recipe.network.kind}
+
+
+def _from_json(content: dict[str, Any], builder: Builder | None) -> Recipe:
+  """Settings that a later release added take their defaults, which change nothing."""
+  fields = dict(content)
+  network = settings.from_json(KINDS[fields.pop("architecture")], fields.pop("network"))
+  if isinstance(network, Own):
+    network = dataclasses.replace(network, builder=builder)
+  hints = typing.get_type_hints(Recipe)
+  return Recipe(network=network, **{k: settings.from_json(hints[k], v) for k, v in fields.items()})
+
+
+def _defaults_in_1(recipe: Recipe) -> Recipe:
+  if recipe.name in _STEPS_IN_1:
+    return dataclasses.replace(recipe, steps=_STEPS_IN_1[recipe.name])
+  named = RECIPES[recipe.name]
+  return dataclasses.replace(recipe, steps=named.steps, epochs=named.epochs)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,149 @@
+"""Can the host keep eight accelerators fed? The real pipeline, around a step that costs little.
+
+Each row is measured in a process of its own, held to some of the cores, with eight CPU devices and
+an accelerator's batches.
+"""
+
+import contextlib
+import dataclasses
+import json
+import os
+import pathlib
+import subprocess
+import sys
+import time
+from typing import Any
+
+import cv2
+import jax.numpy as jnp
+from PIL import Image
+
+from staffjax._src.benchmark import workloads
+from staffjax._src.benchmark.lock import LockProbe
+from staffjax._src.benchmark.workloads import Bench
+from staffjax._src.inference.method import NetworkMethod, accelerator_batch
+from staffjax._src.inference.program import Program
+from staffjax._src.methods.registry import load_model
+from staffjax._src.pages import labels as label
+from staffjax._src.system.errors import StaffjaxError, UsageError
+from staffjax._src.system.machine import keep_freed_memory, usable_cores
+from staffjax._src.training import feed
+from staffjax._src.training.corpus import Sources, build_corpus
+from staffjax._src.training.recipes import named_recipe
+
+INPUTS = ("png", "jpeg", "pdf", "mixed", "patches")
+DEVICES = 8
+_PAGES_A_SECOND = 40
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class StandIn(Program):
+  """Thin ink is staff and the rest symbol, which gives the later stages their usual work."""
+
+  def __call__(self, weights: Any, tiles: Any, bilevel: Any) -> Any:
+    halo, side = self.architecture.halo, tiles.shape[1]
+    above, ink, below = (
+      tiles[:, halo + shift : side - halo + shift, halo : side - halo, :1] < 150
+      for shift in (-3, 0, 3)
+    )
+    labels = ink * jnp.where(above | below, jnp.uint8(label.SYMBOL), jnp.uint8(label.STAFF))
+    planes = [(labels == k) * jnp.uint8(255) for k in range(self.classes * self.probabilities)]
+    return jnp.concatenate([labels, *planes], axis=-1)
+
+
+def host_rows(bench: Bench) -> list[dict[str, Any]]:
+  if not hasattr(os, "sched_setaffinity"):
+    raise UsageError("the host suite holds processes to cores, which needs Linux.")
+  _write_inputs(bench, max(4, round(_PAGES_A_SECOND * bench.seconds)))
+  cores = sorted(os.sched_getaffinity(0))[: min(2, usable_cores())]
+  rows = []
+  for kind in INPUTS:
+    runs = [
+      [_in_process(kind, bench, cores[: n + 1]) for n in range(len(cores))]
+      for _ in range(bench.rounds)
+    ]
+    one, *_, most = [
+      sorted(rounds, key=lambda run: run["rate"])[len(rounds) // 2]
+      for rounds in zip(*runs, strict=True)
+    ] * 2
+    rows.append(
+      {
+        "input": kind,
+        "per_s_per_core": one["rate"],
+        "two_cores": most["rate"] / one["rate"] if len(cores) > 1 else None,
+        "places_filled": most.get("places_filled"),
+        "under_lock": most["under_lock"],
+      }
+    )
+  return rows
+
+
+def _write_inputs(bench: Bench, count: int) -> None:
+  root = bench.folder / "host"
+  workloads.write_pages(bench.plain("bilevel"), count, root / "png")
+  workloads.write_pages(bench.plain("gray"), count, root / "jpeg")
+  (root / "pdf").mkdir()
+  first, *rest = (Image.fromarray(bench.plain("gray")[n % 2].gray) for n in range(count))
+  first.save(root / "pdf" / "book.pdf", save_all=True, append_images=rest, resolution=300)
+  (root / "mixed").mkdir()
+  for number in range(2 * count):
+    form, ending = (("bilevel", "png"), ("gray", "jpg"))[number % 2]
+    gray, share = bench.plain(form)[0].gray, (1, 0.4, 0.7, 0.9, 0.55)[number % 5]
+    cv2.imwrite(str(root / "mixed" / f"{number:04}.{ending}"), gray[: round(share * len(gray))])
+
+
+def _in_process(kind: str, bench: Bench, cores: list[int]) -> dict[str, float]:
+  # Before anything starts a thread, since those keep the cores that they were born with.
+  script = f"import os; os.sched_setaffinity(0, {cores}); import {__name__} as host; host.measure()"
+  done = subprocess.run(
+    [sys.executable, "-c", script, kind, bench.folder / "host", str(bench.seconds)],
+    env=os.environ
+    | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(DEVICES)}
+    | {"STAFFJAX_CACHE": str(bench.folder / "programs")},
+    capture_output=True,
+    text=True,
+    check=False,
+  )
+  if done.returncode:
+    raise StaffjaxError(f"the host suite failed on {kind}: {done.stderr[-2000:]}")
+  return json.loads(done.stdout.splitlines()[-1])
+
+
+def measure() -> None:
+  """The measuring process."""
+  keep_freed_memory()
+  kind, root, seconds = sys.argv[1], pathlib.Path(sys.argv[2]), float(sys.argv[3])
+  print(json.dumps(_patches(root, 4 * seconds) if kind == "patches" else _pages(root / kind)))
+
+
+def _pages(folder: pathlib.Path) -> dict[str, Any]:
+  model = load_model("default")
+  method = NetworkMethod(model, batch=accelerator_batch(model.architecture.tile))
+  method.program = StandIn(**vars(method.program))
+  engines = [method.engine(probabilities) for probabilities in (False, True)]
+  with LockProbe() as lock:
+    start = time.perf_counter()
+    rate = workloads.files_to_files(method, folder)() / (time.perf_counter() - start)
+  filled = sum(engine.filled for engine in engines) / sum(engine.places for engine in engines)
+  return {"rate": rate, "places_filled": 100 * filled, "under_lock": lock.share}
+
+
+def _patches(root: pathlib.Path, seconds: float) -> dict[str, Any]:
+  changes = {"patches.generated": "0", "patches.shares": "4,1,0,0", "steps": "1000000"}
+  recipe = named_recipe("default", changes)
+  examples = workloads.as_examples(
+    {f: workloads.sample_pages(f, (900, 1400)) for f in workloads.FORMS}
+  )
+  corpus = build_corpus(recipe, [examples], examples, Sources(), root / "cache")
+  with contextlib.ExitStack() as stack:
+    dataset = feed.local_batches(corpus, recipe, 0)
+    batches = stack.enter_context(feed.prefetched(dataset, workers=usable_cores()))
+    # Until every worker has started, and what the first made meanwhile is used up.
+    for _ in range(12):
+      next(batches)
+    lock = stack.enter_context(LockProbe())
+    start, count = time.perf_counter(), 0
+    while not count or time.perf_counter() - start < seconds:
+      count += len(next(batches)["bilevel"])
+    rate = count / (time.perf_counter() - start)
+  return {"rate": rate, "under_lock": lock.share}

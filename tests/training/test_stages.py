@@ -1,0 +1,68 @@
+import json
+import pathlib
+import shutil
+
+import numpy as np
+import pytest
+
+import staffjax
+from staffjax._src.cli.main import run
+from staffjax._src.synthesis.dataset import damaged_page
+from staffjax._src.synthesis.generator import Generator
+from staffjax._src.training import feed, plans, teaching
+from staffjax._src.training.corpus import Sources, gather
+from staffjax._src.training.recipes import named_recipe
+from tests.samples import handwriting
+from tests.training import runs
+
+
+@pytest.mark.parametrize("name", plans.PLANS)
+def test_every_stage_of_a_shipped_model_is_a_valid_recipe(name, capsys):
+  assert run(["train", f"--recipe={name}", "--stages=all", "--print_config"]) == 0
+  assert capsys.readouterr().out.count("# Stage") == len(plans.PLANS[name].stages)
+
+
+@pytest.mark.slow
+def test_a_stage_from_committed_weights_equals_one_after_the_first(data, tmp_path, monkeypatch):
+  stages = tuple(plans.Stage(runs.SETTINGS["sae"] | {"seed": seed}) for seed in "01")
+  plan = plans.Plan(model="m", sources=Sources(data=(data.name,)), terms="Free.", stages=stages)
+  monkeypatch.setitem(plans.PLANS, "sae", plan)
+  common = {"root": data.parent, "config": {"steps": 2}}
+  staffjax.train("sae", stages="all", workdir=tmp_path / "all", **common)
+  with pytest.raises(staffjax.StaffjaxError, match="Run that stage first"):
+    staffjax.train("sae", stages=2, workdir=tmp_path / "second", **common)
+  first = tmp_path / "all" / "stage-1"
+  staffjax.train("sae", stages=2, workdir=tmp_path / "second", init=first / "model", **common)
+  assert runs.digest(tmp_path / "second") == runs.digest(tmp_path / "all") != runs.digest(first)
+  card = json.loads((tmp_path / "all" / "model" / "card.json").read_text())
+  assert card["terms"] == "Free." and "--stages=1" in card["init"]["command"]
+
+
+@pytest.mark.slow
+def test_a_workdir_of_the_release_resumes_though_its_recipe_has_changed(tmp_path):
+  shutil.unpack_archive(pathlib.Path(__file__).with_name("format_1_open.zip"), tmp_path)
+  card = json.loads((tmp_path / "model" / "card.json").read_text())
+  command = [word for word in card["command"].split()[1:] if not word.startswith("--workdir")]
+  before = runs.losses(tmp_path)
+  assert staffjax.load(tmp_path, tile=128)(handwriting().page.pixels).labels.any()
+  assert run([*command, "--config.steps=3", f"--workdir={tmp_path}"]) == 0
+  np.testing.assert_array_equal(runs.losses(tmp_path)[:-1], before)
+  assert json.loads((tmp_path / "recipe.json").read_text())["recipe"]["batch"] == 8
+
+
+@pytest.mark.slow
+def test_worker_processes_make_the_same_batches_from_any_step(data, tmp_path):
+  recipe = named_recipe("sae", runs.SETTINGS["sae"])
+  corpus = gather(recipe, Sources(data=(str(data),)), tmp_path)
+  wanted = [batch["pixels"] for batch in feed.local_batches(corpus, recipe, 0)]
+  with feed.prefetched(feed.local_batches(corpus, recipe, 1), workers=2) as batches:
+    np.testing.assert_array_equal([np.array(batch["pixels"]) for batch in batches], wanted[1:])
+
+
+@pytest.mark.parametrize("look", ["clean", "gray"])
+def test_what_is_taught_from_a_scan_is_right(look):
+  truth = damaged_page(Generator(kinds=["piano"], spacing=(20, 20), size=(600, 900)), 0, [look])
+  taught = teaching.certain_labels(truth.page, truth.labels > 0, truth.staves)
+  known = taught != 255
+  assert (taught != np.minimum(truth.labels, 2))[known & (truth.labels > 0)].mean() < 0.005
+  assert all((taught[truth.labels == kind] == kind).mean() > 0.3 for kind in (0, 1, 2))
