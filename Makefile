@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo test test-quick lint wheel
+.PHONY: demo test test-quick test-slurm lint wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/staffjax remove examples/page.jpg --out=out/demo --write=symbols,clean,overlay,staves
@@ -15,6 +15,9 @@ test: $(VENV)/.installed-dev
 
 test-quick: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow"
+
+test-slurm: $(VENV)/.installed-dev
+	tests/slurm/cluster.sh $(BIN)/python -m pytest tests/slurm
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
