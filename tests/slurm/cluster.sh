@@ -45,7 +45,7 @@ MpiDefault=none
 SelectType=select/cons_tres
 SchedulerParameters=sched_interval=2,batch_sched_delay=0
 KillWait=120
-MinJobAge=0
+MinJobAge=3600
 # The node claims the cores and memory that the example scripts ask for.
 SlurmdParameters=config_overrides
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=16 RealMemory=65536

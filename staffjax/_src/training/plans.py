@@ -71,7 +71,10 @@ _PRINT_FIRST = {"patches.shares": "0,0,0.45,0,0.55", "patches.written": "0"}
 
 
 def _pages(generated: int, engraved: int) -> dict[str, str]:
-  return {"patches.generated": str(generated), "patches.engraved": str(engraved)}
+  """A small pool, mostly from the quicker engravers."""
+  engravers = ",".join(["musescore"] * 9 + ["verovio"] * 4 + ["lilypond"] * 4)
+  counts = {"patches.generated": str(generated), "patches.engraved": str(engraved)}
+  return counts | {"patches.engravers": engravers}
 
 
 PLANS = {

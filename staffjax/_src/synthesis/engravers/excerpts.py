@@ -50,6 +50,10 @@ def excerpt(rng: Rng, path: pathlib.Path, measures: float) -> Excerpt:
       element.attrib.pop(key, None)
   if chance(rng, 0.25):
     _double_values(root)
+  if chance(rng, 0.12):
+    _hollow_heads(root)
+  if chance(rng, 0.3):
+    _add_fingering(rng, root)
   xml = ElementTree.tostring(root, encoding="unicode")
   return Excerpt(f'<?xml version="1.0" encoding="UTF-8"?>\n{xml}', staves)
 
@@ -102,3 +106,27 @@ def _double_values(root: Element) -> None:
     beams = note.findall("beam")
     if beams:
       note.remove(beams[-1])
+
+
+def _hollow_heads(root: Element) -> None:
+  """Chords and runs of hollow heads, which real music has too few of to learn from."""
+  for note in root.iter("note"):
+    if note.find("pitch") is not None and note.find("notehead") is None:
+      head = Element("notehead", filled="no")
+      head.text = "normal"
+      _insert_before(note, head, ("staff", "beam", "notations", "lyric"))
+
+
+def _add_fingering(rng: Rng, root: Element) -> None:
+  """Songs and quartets have none, but keyboard and guitar music has it all over the staff."""
+  share = rng.uniform(0.1, 0.6)
+  for note in list(root.iter("note")):
+    if note.find("pitch") is not None and chance(rng, share):
+      notations = Element("notations")
+      finger = ElementTree.SubElement(ElementTree.SubElement(notations, "technical"), "fingering")
+      finger.text = str(rng.integers(6))
+      _insert_before(note, notations, ("lyric",))
+
+
+def _insert_before(parent: Element, child: Element, tags: tuple[str, ...]) -> None:
+  parent.insert(next((n for n, e in enumerate(parent) if e.tag in tags), len(parent)), child)

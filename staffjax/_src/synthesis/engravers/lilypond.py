@@ -97,7 +97,12 @@ def _preamble(rng: Rng, height: float, width: float) -> str:
       f"Slur.thickness = #{rng.uniform(0.8, 2):.2f}",
       f"NoteHead.style = #'{pick(rng, ('default', 'default', 'baroque', 'petrucci'))}",
     ]
+  if chance(rng, 0.15):
+    # Half or whole notes' heads, on every note.
+    overrides.append(f"NoteHead.duration-log = #{pick(rng, (0, 1, 1))}")
+  overrides += ["Fingering.staff-padding = #'()", "Fingering.add-stem-support = ##f"]
   settings = " ".join(f"\\override {override}" for override in overrides)
+  settings += f" fingeringOrientations = #'({pick(rng, ('left', 'left', 'up down'))})"
   return rf"""#(set-global-staff-size {size})
 \paper {{
   paper-width = {width * point}\pt  paper-height = {height * point}\pt
