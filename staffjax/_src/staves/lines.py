@@ -125,7 +125,7 @@ def _parts_staves(
   if width >= _HUGE or bare >= _WIDE or (square and width >= _GUTTER):
     return True
   # A coda's clef hides the ends of its lines, but the staff before it is closed.
-  return bool(fewest >= 4 and bare >= _GUTTER and _has_barline(page, levels, start))
+  return bool(fewest >= 5 and bare >= _GUTTER and _has_barline(page, levels, start))
 
 
 def _has_barline(page: Strokes, levels: np.ndarray, end: float) -> bool:

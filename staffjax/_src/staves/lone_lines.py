@@ -15,6 +15,8 @@ from staffjax._src.staves.staff import Staff
 class _Lone:
   """Attributes:
   size: The spacing that would suit it.
+  across: Its length as a share of the picture's width.
+  at_edge: It runs along the picture's top or foot, as frames and shadows do.
   inked, labelled: The shares of it that are ink, and that are labelled staff.
   crossings: How many symbols cross it between its ends.
   notes: How many quarters of it have a broad one.
@@ -27,6 +29,8 @@ class _Lone:
   staff: Staff
   size: float
   length: float
+  across: float
+  at_edge: bool
   inked: float
   labelled: float
   crossings: int
@@ -81,7 +85,9 @@ def _size(line: Staff) -> float:
 
 def _stands_alone(lone: _Lone, lones: list[_Lone]) -> bool:
   if lone.holds_notes:
-    return lone.length > 12 * lone.size
+    # Ornaments and the feet of large letters make short lines with blots on them.
+    is_whole = lone.closed and lone.inked > 0.95
+    return lone.length > 12 * lone.size and (lone.across > 0.5 or lone.labelled > 0.5 or is_whole)
   # Early neumes may all float clear of their line. Then it takes several rows to tell.
   rows = [other for other in lones if other.labelled > 0.5 and not _overlap(lone, other.staff)]
   in_rows = any(lone.shared_ends(other.staff) == 2 for other in rows)
@@ -90,11 +96,13 @@ def _stands_alone(lone: _Lone, lones: list[_Lone]) -> bool:
 
 
 def _fits_in(lone: _Lone, full: Sequence[Staff]) -> bool:
+  if lone.at_edge or (lone.accompanied > 0.97 and not lone.holds_notes):
+    return False
   ends = max(lone.shared_ends(staff) for staff in full)
   if ends == 2 and lone.closed and (lone.trusted or lone.crossings):
     return True
   share = lone.length / max(np.ptp(staff.ends[:, 0]) for staff in full)
-  is_played = lone.holds_notes or (lone.trusted and lone.crossings >= 3)
+  is_played = lone.holds_notes or (lone.trusted and lone.closed and lone.crossings >= 3)
   return is_played and lone.bare > 0.05 and share > (0.3 if ends else 0.75)
 
 
@@ -102,7 +110,8 @@ def _is_kin(lone: _Lone, staff: _Lone) -> bool:
   ends = lone.shared_ends(staff.staff)
   if ends == 2:
     return lone.trusted or lone.crossings >= 2
-  return ends == 1 and lone.length > 0.3 * staff.length and lone.notes >= (1 if lone.trusted else 2)
+  is_line = lone.length > 0.3 * staff.length and (lone.inked > 0.75 or lone.labelled > 0.5)
+  return ends == 1 and is_line and lone.notes >= (1 if lone.trusted else 2)
 
 
 def _overlap(lone: _Lone, other: Staff) -> bool:
@@ -137,6 +146,8 @@ def _read(labels: label.Labels, staff: Staff, size: float) -> _Lone:
     staff=staff,
     size=size,
     length=len(x),
+    across=len(x) / labels.shape[1],
+    at_edge=bool(np.minimum(y, len(labels) - y).min() < 1.5 * size),
     inked=float(on_line.any(axis=0).mean()),
     labelled=float((on_line == label.STAFF).any(axis=0).mean()),
     crossings=len(marks),

@@ -41,13 +41,15 @@ def is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
   gap = max(lines[0].level - staff[-1].level, staff[0].level - lines[-1].level)
   seen = [line for line in lines if line.support]
   reach = 2.8 if len(seen) < 3 else 1.3 if len(seen) < len(staff) else 0
+  if len(staff) == 1 == len(lines):
+    reach = 1.0  # Rows of chant on one line stand close.
   return (
     gap < reach * max(page.unit, spacing_of(staff)) and seen[0].share_within(*extent(staff)) > 0.5
   )
 
 
 def is_in_line(page: Strokes, staff: Staff, others: list[Staff]) -> bool:
-  """A staff of two lines shares an end with the fuller ones. A bracket or slur does not."""
+  """A staff of two or three lines shares an end with the fuller ones. A bracket or slur does not."""
   fuller = [other.lines[0][[0, -1], 0] for other in others if len(other.lines) > 3]
   if not fuller:
     return True

@@ -124,7 +124,7 @@ def _judge(page: Strokes, groups: list[list[Line]]) -> Tracing:
         unsure.append(staff)
   return Tracing(
     staves=tuple(
-      staff for staff in staves if len(staff.lines) != 2 or is_in_line(page, staff, staves)
+      staff for staff in staves if len(staff.lines) not in (2, 3) or is_in_line(page, staff, staves)
     ),
     grids=tuple(_fit(page, lines) for lines in grids),
     unsure=tuple(unsure),

@@ -19,7 +19,7 @@ def corrected(result: Result) -> Result:
   labels, page = result.labels, result._page
   tracing = trace(labels, result._angle)
   stray = strays(labels, tracing, result._angle)
-  inked = page.bilevel or is_ink(page.gray, stray, tracing.staves)
+  inked = page.bilevel or is_ink(page.gray, labels, stray, tracing.staves)
   _relabel(result, stray, np.where(inked, label.SYMBOL, label.BACKGROUND))
   _relabel(result, leftovers(labels, tracing.staves), np.array(label.STAFF))
   return dataclasses.replace(result, _staves=tracing.staves)

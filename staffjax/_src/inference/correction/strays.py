@@ -84,23 +84,28 @@ def _may_be_staff(
   # Few lines are left of a staff that the page's edge cuts.
   at_edge = (np.minimum(points, labels.shape[::-1] - points) < 2 * spacing).any(axis=1)
   length = length * ~owned * (1 + at_edge)
-  return spared | (_crowded(points, length, spacing) & ~owned)
+  return spared | (_crowded(points, length / _wholeness(labels, tracing.staves), spacing) & ~owned)
 
 
-def is_ink(gray: Gray, places: Places, staves: Sequence[Staff]) -> np.ndarray:
-  """Strays much fainter than the lines are grain, or show through from overleaf."""
-  if not len(places[0]) or not staves:
-    return np.ones(len(places[0]), bool)
-  reach = round(nominal_spacing(staves[0]) / 2)
+def is_ink(gray: Gray, labels: label.Labels, places: Places, staves: Sequence[Staff]) -> np.ndarray:
+  """Strays much fainter than the lines and the symbols are grain, or show through from overleaf."""
+  if not len(places[0]):
+    return np.zeros(0, bool)
+  reach = round(nominal_spacing(staves[0]) / 2) if staves else 8
+  across = gray.shape[1] if not staves or upright(staves[0]) else 1
 
   def depth(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     at = rows * gray.shape[1] + columns
-    across = gray.shape[1] if upright(staves[0]) else 1
     near = gray.take(at + across * np.array([-reach, reach, -1, 0, 1])[:, None], mode="clip")
     return near[:2].max(axis=0).astype(int) - near[2:].min(axis=0)
 
-  x, y = np.rint(np.concatenate([line for staff in staves for line in staff.lines])).astype(int).T
-  return depth(*places) > 0.6 * np.median(depth(y, x))
+  shades, written = gray[::13, ::13], labels[::13, ::13] >= label.SYMBOL
+  least = 0.4 * (np.median(shades) - np.median(shades[written])) if written.any() else 0
+  if staves:
+    x, y = np.rint(np.concatenate([line for staff in staves for line in staff.lines])).astype(int).T
+    lines = np.median(depth(y, x))
+    least = np.clip(least, 0.6 * lines, 0.85 * lines)
+  return depth(*places) > least
 
 
 def _corners(line: Polyline) -> np.ndarray:
@@ -126,6 +131,14 @@ def _hangs_on_a_line(
     for step, edge in ((-1, 0), (1, last))
   )
   return np.bincount(run, neighbours) > 2 * np.bincount(run) - 2
+
+
+def _wholeness(labels: label.Labels, staves: Sequence[Staff]) -> float:
+  """How much of its lines a staff that was missed may show. With none traced, it may be little."""
+  if not staves:
+    return 0.4
+  seen = np.hstack([read_across(labels, s.lines[0], s.lines[0], 2) for s in staves]).any(axis=0)
+  return max(0.3, float(seen.mean()) ** 2)
 
 
 def _spans(points: Polyline, spacing: float) -> np.ndarray:
@@ -180,10 +193,19 @@ def _beside(
   beyond = (along < top[0, 0]) | (along > top[-1, 0])
   own = (outside < 0.4) & beyond
 
-  for side in (depth < 0, depth > 0) if lacks_a_line else ():
+  for side, opposite in ((depth < 0, staff.lines[-1]), (depth > 0, staff.lines[0])):
     rung = side & (np.abs(outside - 1) < 0.3)
-    if long[rung].sum() > 0.2 * (top[-1, 0] - top[0, 0]) and _is_level(along[rung], depth[rung]):
+    shown = long[rung].sum()
+    if (
+      lacks_a_line
+      and shown > 0.2 * (top[-1, 0] - top[0, 0])
+      and _is_level(along[rung], depth[rung])
+    ):
       own |= rung
+    elif shown > 3 * spacing:
+      # The trace may have slipped by a line, and then runs over bare paper on the other side.
+      slipped = ~read_across(labels, opposite, points[near[rung]], round(0.3 * spacing)).any(axis=0)
+      own[rung] |= slipped & (slipped @ long[rung] > 0.5 * shown)
 
   number = np.rint(depth).clip(0, len(staff.lines) - 1).astype(int)
   inner = np.flatnonzero((outside < 0.45) & ~beyond)
