@@ -37,8 +37,8 @@ def marked(taken, kept=False):
   return truth, found
 
 
-def ledger_lines():
-  places = [(x, y) for x in range(100, 700, 30) for y in (160, 174, 188)]
+def ledger_lines(pitch):
+  places = [(x, y) for x in range(100, 740, pitch) for y in (160, 174, 188, 202)]
   stems = strokes(*[[(x + 18, 130), (x + 18, y + 6)] for x, y in places])
   return strokes(*[[(x, y), (x + 24, y)] for x, y in places]), stems
 
@@ -50,7 +50,8 @@ LOOKALIKES = {
   "stray line": (strokes([(30, 347), (770, 347)]),),
   "rule": (strokes([(30, 400), (770, 400)]),),
   "tie in a space": (strokes([(160, 112), (170, 110), (190, 110), (200, 112)]),),
-  "ledger lines": ledger_lines(),
+  "ledger lines": ledger_lines(34),
+  "ledger lines that touch": ledger_lines(25),
   "small chord grid": grid(200, 20, (9, 11), 6, 5),
   "large chord grid": grid(400, 170, (17, 18), 6, 5),
 }

@@ -49,7 +49,7 @@ def is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
 
 
 def is_in_line(page: Strokes, staff: Staff, others: list[Staff]) -> bool:
-  """A staff of two or three lines shares an end with the fuller ones. A bracket or slur does not."""
+  """A staff of two or three lines shares an end with fuller ones. A hairpin does not."""
   fuller = [other.lines[0][[0, -1], 0] for other in others if len(other.lines) > 3]
   if not fuller:
     return True

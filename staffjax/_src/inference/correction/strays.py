@@ -212,10 +212,23 @@ def _beside(
   if len(inner):
     # Where the traced line has no ink under it, this stroke is the line.
     own[inner] |= ~_has_ink(labels, staff, number[inner], points[near[inner]])
-  ledger = (long == 0) & (np.abs(outside - np.rint(outside)) < 0.3)
+  on_a_rung = (outside > 0.5) & (np.abs(outside - np.rint(outside)) < 0.3) & ~beyond
+  ledger = on_a_rung & (long == 0)
+  # Close ledger lines run together, but never show far from a note.
+  for rung in np.unique(np.rint(depth[on_a_rung & ~ledger])).tolist():
+    row = on_a_rung & (np.rint(depth) == rung)
+    ledger |= row & _near_symbols(labels, points[near[row]], turn[0], spacing)
   # At its ends a staff may curve away from its traced course.
   middle = (along > top[0, 0] + 5 * spacing) & (along < top[-1, 0] - 5 * spacing)
-  return near, own, middle & ((outside < 1.6) | ledger)
+  return near, own, ledger | (middle & (outside < 1.6))
+
+
+def _near_symbols(labels: label.Labels, points: Polyline, way: np.ndarray, spacing: float) -> bool:
+  """Nearly all of the points have a symbol within about a spacing, along the direction `way`."""
+  steps = np.arange(-round(1.3 * spacing), round(1.3 * spacing) + 1)[:, None, None]
+  x, y = np.rint(points[:: 1 + len(points) // 100] + steps * way).astype(int).T
+  seen = labels[y.clip(0, len(labels) - 1), x.clip(0, labels.shape[1] - 1)]
+  return bool((seen >= label.SYMBOL).any(axis=1).mean() > 0.9)
 
 
 def _has_ink(
