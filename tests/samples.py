@@ -24,6 +24,7 @@ TINY = {
     junction=(16, 16),
     surround=(16, 24),
     sure=0.5,
+    doubt=0.5,
   ),
   "sae": Sae(depth=2, filters=4),
   "unet": UNet(filters=(4, 4, 4), window=72),

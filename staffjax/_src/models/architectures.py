@@ -29,7 +29,8 @@ class Compact:
     junction: Layers of a second perceptron, for the cells that the first is in doubt of.
     junction_window: Its `window`.
     surround: Height and width of what it also sees, at half size.
-    sure: Odds below these rule a kind of ink out, so that a cell needs no further look.
+    sure: The gate's odds below these rule a kind of ink out.
+    doubt: The first perceptron is in doubt where staff and symbol both have higher odds than these.
   """
 
   kind: ClassVar[str] = "compact"
@@ -46,6 +47,7 @@ class Compact:
   junction_window: int = 16
   surround: tuple[int, ...] = (32, 48)
   sure: float = 0.0
+  doubt: float = 0.02
 
   def __post_init__(self) -> None:
     if not len(self.widths) == len(self.encoder) == len(self.decoder) + 1:
@@ -54,8 +56,8 @@ class Compact:
       raise ValueError("windows must be even and at least 4, and hidden needs a layer")
     if len(self.surround) not in (0, 2) or any(n < 4 or n % 4 for n in self.surround):
       raise ValueError("surround must be empty, or two multiples of 4")
-    if not 0 <= self.sure < 1:
-      raise ValueError("sure must be from 0 to below 1")
+    if not (0 <= self.sure < 1 and 0 <= self.doubt < 1):
+      raise ValueError("sure and doubt must be from 0 to below 1")
     views = (self.window, self.junction_window, *self.surround) if self.junction else (self.window,)
     if max(views) - 4 > 2 * self.halo:
       raise ValueError("the perceptrons cannot see further than the U-Net does")

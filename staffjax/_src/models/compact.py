@@ -35,7 +35,7 @@ from staffjax._src.models.layers import (
   unfold,
 )
 from staffjax._src.models.perceptron import CELL, MEAN_INK, Logits, Perceptron
-from staffjax._src.models.sparse import where_chosen
+from staffjax._src.models.sparse import Tables, rewritten
 
 # A cell is looked at when the U-Net gives some kind of ink a chance above about 5%.
 GATE_LOGIT = -3.0
@@ -47,7 +47,10 @@ Cells = Bool[Array, "batch rows columns"]
 
 class Compact(Network):
   def __init__(self, config: architectures.Compact, classes: int, rngs: nnx.Rngs) -> None:
-    self.halo, self.classes, self.sure = config.halo, classes, config.sure
+    self.halo, self.classes = config.halo, classes
+    self.sure, self.doubt = (
+      math.log(odds) if odds else -math.inf for odds in (config.sure, config.doubt)
+    )
     channels, widths = 3 if config.colour else 1, config.widths
 
     def convolutions(counts: tuple[int, ...]) -> nnx.List:
@@ -121,44 +124,41 @@ class Compact(Network):
     bilevel = jnp.broadcast_to(bilevel[:, None, None], grid)
     asked = jnp.where(bilevel, dark.any(-1) & self.is_mixed(gate), gate.max(-1) > GATE_LOGIT)
 
-    def ask(judge: Perceptron, chosen: Array, chunk: int) -> tuple[Array, Array]:
-      """Its bytes for the chosen cells, and whether it is in doubt of them."""
+    def ask(judge: Perceptron, chosen: Array, found: Array, chunk: int) -> Tables:
+      """`found` with its bytes for the chosen cells, and those of them that it is in doubt of."""
       views = judge.views(tiles, self.halo, dtype)
 
-      def answer(logits: Logits, dark: Array, bilevel: Array) -> Array:
-        found = finish(logits, dark, bilevel[..., None]).reshape(*bilevel.shape, -1)
-        doubted = self._is_open(doubt(logits, dark, bilevel))
-        return jnp.concatenate([found, doubted[..., None].astype(found.dtype)], axis=-1)
+      def answer(logits: Logits, dark: Array, bilevel: Array) -> Tables:
+        labels = finish(logits, dark, bilevel[..., None]).reshape(*bilevel.shape, -1)
+        return labels, doubt(logits, dark, bilevel) > self.doubt
 
-      def work(cells: Array) -> Array:
+      def work(cells: Array) -> Tables:
         rows = (a.reshape(-1, *a.shape[3:])[cells] for a in (dark, bilevel))
         return answer(judge.at(views, context, cells), *rows)
 
       if sparse:
-        answers = where_chosen(chosen.ravel(), work, chunk).reshape(*grid, -1)
-      else:
-        answers = answer(judge.everywhere(views, context), dark, bilevel)
-      return answers[..., :-1], chosen & (answers[..., -1] > 0)
+        tables = found.reshape(chosen.size, -1), jnp.zeros(chosen.size, bool)
+        labels, doubted = rewritten(tables, chosen.ravel(), work, chunk)
+        return labels.reshape(found.shape), doubted.reshape(grid)
+      labels, doubted = answer(judge.everywhere(views, context), dark, bilevel)
+      return jnp.where(chosen[..., None], labels, found), chosen & doubted
 
-    found, doubted = ask(self.cells, asked, _CELL_CHUNK)
-    found = jnp.where(asked[..., None], found, _by_gate(gate, dark & bilevel[..., None], finish))
+    found = _by_gate(gate, dark & bilevel[..., None], finish)
+    found, doubted = ask(self.cells, asked, found, _CELL_CHUNK)
     if self.junctions:
-      found = jnp.where(doubted[..., None], ask(self.junctions, doubted, _JUNCTION_CHUNK)[0], found)
+      found, _ = ask(self.junctions, doubted, found, _JUNCTION_CHUNK)
     return unfold(found, CELL), asked, doubted
 
   def is_mixed(self, gate: Float[Array, "*cells kinds"]) -> Bool[Array, "*cells"]:
     """Whether the gate leaves two kinds of ink open."""
     kinds = [gate[..., k] for k in range(gate.shape[-1])]
     pairs = [jnp.minimum(*pair) for pair in itertools.combinations(kinds, 2)]
-    return self._is_open(functools.reduce(jnp.maximum, pairs))
-
-  def _is_open(self, log_odds: Array) -> Array:
-    return log_odds > (math.log(self.sure) if self.sure else -math.inf)
+    return functools.reduce(jnp.maximum, pairs) > self.sure
 
   def _logits(self, pixels: Tiles, margin: int, context: Features) -> Features:
     logits = self.cells.everywhere(self.cells.views(pixels, margin, context.dtype), context)
     if self.junctions:
-      doubted = self._is_open(doubt(logits, jnp.array(False), jnp.array(False)))
+      doubted = doubt(logits, jnp.array(False), jnp.array(False)) > self.doubt
       views = self.junctions.views(pixels, margin, context.dtype)
       logits = jnp.where(
         doubted[..., None, None], self.junctions.everywhere(views, context), logits
@@ -176,7 +176,9 @@ def doubt(logits: Logits, dark: Array, bilevel: Array) -> Float[Array, "*cells"]
   paper, staff, *others = (logits[..., k].astype(jnp.float32) for k in range(logits.shape[-1]))
   other, bilevel = functools.reduce(jnp.maximum, others), bilevel[..., None]
   paper = jnp.where(bilevel, jnp.where(dark, -1e4, 1e4), paper)
-  return (jnp.minimum(staff, other) - jnp.maximum(paper, jnp.maximum(staff, other))).max(-1)
+  odds = jnp.minimum(staff, other) - jnp.maximum(paper, jnp.maximum(staff, other))
+  # On a CPU, `max` over so short an axis takes several times as long.
+  return functools.reduce(jnp.maximum, (odds[..., k] for k in range(CELL * CELL)))
 
 
 def _by_gate(gate: Features, ink: Bool[Array, "*cells 16"], finish: Finish) -> Array:

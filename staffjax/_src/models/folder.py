@@ -17,7 +17,7 @@ from staffjax._src.system.files import atomic_write, read_json, write_json
 FORMAT_VERSION = 2
 # Version 2 added the kind "own", and these to the compact network. A model that uses neither is
 # still written as version 1, so that its digest stays the same.
-_ADDED_IN_2 = ("junction", "junction_window", "surround", "sure")
+_ADDED_IN_2 = ("junction", "junction_window", "surround", "sure", "doubt")
 CARD, WEIGHTS = "card.json", "weights.safetensors"
 
 

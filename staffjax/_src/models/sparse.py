@@ -4,32 +4,33 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, Shaped
+from jaxtyping import Array, Bool, Int
 
 from staffjax._src.models.architectures import round_up
 
+# Arrays with a row for each cell.
+Tables = tuple[Array, ...]
 
-def where_chosen(
+
+def rewritten(
+  tables: Tables,
   chosen: Bool[Array, " cells"],
-  work: Callable[[Int[Array, " chunk"]], Shaped[Array, "chunk outputs"]],
+  work: Callable[[Int[Array, " chunk"]], Tables],
   chunk: int,
-) -> Shaped[Array, "cells outputs"]:
-  """`work`'s row for each chosen cell, and zeros for the others.
+) -> Tables:
+  """The tables with `work`'s rows for the chosen cells.
 
   It takes the cells' indices `chunk` at a time, as often as the chosen ones need.
   """
-  room = round_up(chosen.size, chunk)
-  rank = jnp.cumsum(chosen) - 1
-  # The spare last row answers for all other cells.
-  slot = jnp.where(chosen, rank, room)
+  rank = jnp.cumsum(chosen)
+  room, cells = round_up(chosen.size, chunk), jnp.arange(chosen.size)
   queue = jnp.zeros(room + 1, jnp.int32)
-  queue = queue.at[slot].set(jnp.arange(chosen.size), mode="promise_in_bounds")
-  rows = jax.eval_shape(work, queue[:chunk])
+  queue = queue.at[jnp.where(chosen, rank - 1, room)].set(cells, mode="promise_in_bounds")
 
-  def step(index: Array, answers: Array) -> Array:
-    found = work(jax.lax.dynamic_slice_in_dim(queue, index * chunk, chunk))
-    return jax.lax.dynamic_update_slice_in_dim(answers, found, index * chunk, 0)
+  def step(index: Array, tables: Tables) -> Tables:
+    # The last chunk is filled up with repeats of its last cell.
+    some = queue[jnp.minimum(index * chunk + jnp.arange(chunk), rank[-1] - 1)]
+    pairs = zip(tables, work(some), strict=True)
+    return tuple(table.at[some].set(rows, mode="promise_in_bounds") for table, rows in pairs)
 
-  answers = jnp.zeros((room + 1, rows.shape[1]), rows.dtype)
-  answers = jax.lax.fori_loop(0, rank[-1] // chunk + 1, step, answers)
-  return answers.at[slot].get(mode="promise_in_bounds")
+  return jax.lax.fori_loop(0, -(-rank[-1] // chunk), step, tables)
