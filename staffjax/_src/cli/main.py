@@ -4,6 +4,7 @@ A command is a module with a docstring (usage and an example), `define_flags(fla
 `run(flags, arguments) -> exit status`. It imports heavy libraries inside `run`.
 """
 
+import gc
 import importlib
 import sys
 import textwrap
@@ -51,7 +52,10 @@ def run(argv: Sequence[str]) -> int:
 
 def main() -> NoReturn:
   keep_freed_memory()
-  sys.exit(run(sys.argv[1:]))
+  status = run(sys.argv[1:])
+  # Collecting JAX's objects on the way out would take a third of a second.
+  gc.freeze()
+  sys.exit(status)
 
 
 def _dispatch(argv: Sequence[str]) -> int:
