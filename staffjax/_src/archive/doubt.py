@@ -20,26 +20,27 @@ REASONS = {
   "odd_staff": "A staff is unlike its neighbours",
   "unclear_ink": "The ink is hard to tell from the paper",
 }
-# Each sign's reason and weight. The weights are rounded from a fit to the wrong pixels of generated
-# pages; those of lost symbols and of line left are then doubled, since a pixel more or less at the
-# edge of a stroke harms no reader. benchmarks/doubt_ranking.py checks them on other pages.
+# Each sign's reason and weight. The weights start from a fit to the errors on generated pages.
+# Those of lost symbols and of line left are raised, and those of a stroke's edges, which harm no
+# reader, lowered. benchmarks/doubt_ranking.py checks them on other pages.
 _SIGNS = {
-  "staff off the lines": ("symbols_lost", 2.0),
-  "staff too thick": ("symbols_lost", 2.0),
-  "staff on a symbol's edge": ("symbols_lost", 1.0),
+  "staff off the lines": ("symbols_lost", 1.1),
+  "staff too thick": ("symbols_lost", 0.9),
+  "staff on a symbol's edge": ("symbols_lost", 1.3),
   "ink dropped": ("symbols_lost", 3.0),
-  "line left in": ("line_left", 1.7),
-  "staff left in": ("line_left", 1.5),
-  "line without ink": ("odd_staff", 0.05),
-  "strokes too thin": ("unclear_ink", 0.8),
+  "line left in": ("line_left", 1.1),
+  "staff left in": ("line_left", 0.6),
+  "line without ink": ("odd_staff", 0.08),
+  "strokes too thin": ("unclear_ink", 0.7),
   "strokes too fat": ("unclear_ink", 0.1),
-  "grain": ("unclear_ink", 0.2),
+  "grain": ("unclear_ink", 0.1),
 }
 # Nothing is taken out of a page with no staves, so the edges of its strokes do not matter.
 _WITHOUT_STAVES = ("staff off the lines", "ink dropped", "staff left in")
 # A wrong count of lines gives every note on that staff the wrong pitch.
 _ODD_STAFF = 0.05
-_WORTH_A_REASON = 0.02
+# Sound pages stay below these amounts.
+_USUAL = {"symbols_lost": 0.03, "line_left": 0.02, "odd_staff": 0.02, "unclear_ink": 0.07}
 # The marked place is this share of the page's width and height.
 _PLACE = 1 / 6
 
@@ -73,8 +74,9 @@ def doubt(result: Result) -> Doubt:
   for name, amount in weighed.items():
     by_reason[_SIGNS[name][0]] += amount
   estimate = sum(by_reason.values())
-  score, reason = estimate / (1 + estimate), max(by_reason, key=by_reason.__getitem__)
-  if by_reason[reason] < _WORTH_A_REASON:
+  score = estimate / (1 + estimate)
+  reason = max(by_reason, key=lambda reason: by_reason[reason] / _USUAL[reason])
+  if by_reason[reason] < _USUAL[reason]:
     return Doubt(score=score)
   if reason == "odd_staff" and odd:
     return Doubt(score=score, reason=reason, place=_box(odd[0], shape))
