@@ -91,6 +91,12 @@ def test_beams_along_most_of_a_line_stay(thickness):
   np.testing.assert_array_equal(corrected(result_of(truth.copy())).labels, truth)
 
 
+def test_a_beam_little_thicker_than_its_line_stays():
+  truth = draw([staff(60, spacing=22, thickness=8), staff(260, spacing=22, thickness=8)])
+  truth[99:110, 100:500] = label.SYMBOL
+  np.testing.assert_array_equal(corrected(result_of(truth.copy())).labels, truth)
+
+
 def test_a_scrap_of_line_goes_but_a_tie_along_it_stays():
   tie = strokes([(160, 97), (172, 90), (190, 90), (202, 97)])
   truth, found = marked(np.zeros_like(tie), tie)

@@ -110,6 +110,8 @@ def _is_kin(lone: _Lone, staff: _Lone) -> bool:
   ends = lone.shared_ends(staff.staff)
   if ends == 2:
     return lone.trusted or lone.crossings >= 2
+  if lone.labelled > 0.6 and lone.crossings >= 3:
+    return lone.length > 0.3 * staff.length  # An initial or a rubric has shortened its row.
   is_line = lone.length > 0.3 * staff.length and (lone.inked > 0.75 or lone.labelled > 0.5)
   return ends == 1 and is_line and lone.notes >= (1 if lone.trusted else 2)
 

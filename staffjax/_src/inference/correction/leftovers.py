@@ -44,6 +44,7 @@ class _Cuts:
 
   def __init__(self, labels: label.Labels, x: np.ndarray, y: np.ndarray, spacing: float) -> None:
     self.reach = reach = max(3, round(_REACH * spacing))
+    self.beam = _BEAM * spacing
     self.x, self.rows = x, np.rint(y).astype(int) + np.arange(-reach, reach + 1)[:, None]
     seen = labels[self.rows.clip(0, len(labels) - 1), x]
     ink = seen > 0
@@ -73,9 +74,7 @@ def _leftovers(labels: label.Labels, lines: list[np.ndarray], spacing: float) ->
   x = np.concatenate(xs)
   y = np.concatenate([np.interp(x, *line.T) for x, line in zip(xs, lines, strict=True)])
   rows, last = np.rint(y).astype(int), len(labels) - 1
-  usual, misjudged = _judge_lines(
-    _Cuts(labels, x[::4], y[::4], spacing), number[::4], len(lines), spacing
-  )
+  usual, misjudged = _judge_lines(_Cuts(labels, x[::4], y[::4], spacing), number[::4], len(lines))
   marked = np.flatnonzero(labels[rows.clip(0, last), x] >= label.SYMBOL)
   side = max(2, round(0.35 * spacing))
   for rows_beside in (rows - side, rows + side):
@@ -97,11 +96,9 @@ def _leftovers(labels: label.Labels, lines: list[np.ndarray], spacing: float) ->
   return np.stack([cuts.rows[taken], np.broadcast_to(fine_x, taken.shape)[taken]])
 
 
-def _judge_lines(
-  cuts: _Cuts, number: np.ndarray, count: int, spacing: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _judge_lines(cuts: _Cuts, number: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
   """Each line's own thickness, and whether much of it was left. `number` is each cut's line."""
-  alone = cuts.enclosed & (cuts.height > 0) & ~(cuts.has_symbol & (cuts.height > _BEAM * spacing))
+  alone = cuts.enclosed & (cuts.height > 0) & ~(cuts.has_symbol & (cuts.height > cuts.beam))
   size = len(cuts.run) + 1
 
   def height_at(share: float, weight: np.ndarray) -> np.ndarray:
@@ -124,6 +121,7 @@ def _judge_lines(
 def _is_bare(cuts: _Cuts, usual: np.ndarray, loosely: np.ndarray | bool = False) -> np.ndarray:
   """A line that was left is traced less exactly, and so is judged `loosely`."""
   thin = (cuts.height > 0) & (cuts.height <= 1.25 * usual + 0.75 + 0.5 * loosely)
+  thin &= cuts.height <= np.maximum(usual, cuts.beam)
   return thin & cuts.enclosed & (np.abs(cuts.offset) <= 1 + (0.2 + 0.4 * loosely) * usual)
 
 
