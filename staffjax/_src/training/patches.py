@@ -173,7 +173,9 @@ def _redrawn(
     page = Page(pixels=pixels, gray=gray, bilevel=False, negative=False)
     pixels = levelled(page, colour=pixels.ndim == 3)
   if unknown is not None:
-    labels[unknown] = label.UNLABELLED
+    # Scanning anew spreads ink, and what spreads from unknown ink is unknown too.
+    near = cv2.dilate(unknown.view(np.uint8), np.ones((5, 5), np.uint8)) > 0
+    labels[unknown | (near & (labels >= label.SYMBOL))] = label.UNLABELLED
   # From the undamaged page, where noise does not pass for thin strokes.
   whole = exact_labels(planes)
   return pixels, labels, bilevel, junctions.roles(whole, spacing) * (whole == labels)

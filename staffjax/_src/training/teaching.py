@@ -70,7 +70,7 @@ def certain_labels(page: Page, ink: Mask, staves: Sequence[Staff]) -> label.Labe
 
 def _surroundings(staff: Staff, spacing: float) -> np.ndarray:
   """Further off there may be a staff that was not traced."""
-  reach = np.array([0, 2.6 * spacing])
+  reach = np.array([0, 3.3 * spacing])
   return np.concatenate([staff.lines[0] - reach, staff.lines[-1][::-1] + reach]).astype(np.int32)
 
 
