@@ -115,6 +115,16 @@ def test_patches_keep_their_labels_in_place(data, tmp_path):
     assert (ink != (labels > 0))[labels != 255].mean() <= (0 if augment == "true" else 0.03)
 
 
+def test_ink_with_no_label_stays_in_a_patch_that_is_scanned_anew(tmp_path):
+  truth = handwriting()
+  labels = np.where(truth.labels >= 2, 255, truth.labels).astype(np.uint8)
+  pages = (staffjax.Example.of("lines alone", truth.page.pixels, labels),)
+  recipe = named_recipe("sae", {"patches.augment": "true", "patches.bilevel_share": "1"})
+  corpus = gather(recipe, Sources(data_pages=pages, val_pages=pages), tmp_path)
+  batch = feed.local_batches(corpus, recipe, 0)[0]
+  assert (batch["pixels"][batch["labels"] == 255] == 0).mean() > 0.8
+
+
 def test_the_pixel_classifier_draws_its_three_classes_evenly(tmp_path):
   truth = handwriting(0, "colour")
   labels = truth.labels.copy()

@@ -148,8 +148,10 @@ def _redrawn(
   window, source = _read(entry, centre, warp, size)
   unknown = None
   if entry.kind == "bilevel":
-    known = cv2.extractChannel(window, 1)
-    window = Drawing.from_labels(known, entry.spacing).planes
+    pixels, known = cv2.split(window)
+    # Ink with no label must still be seen.
+    drawn = np.where(known == label.UNLABELLED, (pixels < 128) * np.uint8(label.SYMBOL), known)
+    window = Drawing.from_labels(drawn, entry.spacing).planes
     if known.max() == label.UNLABELLED:
       unknown = cv2.remap(known, source, None, cv2.INTER_NEAREST) == label.UNLABELLED
   if entry.kind == "bilevel" and warp.zoom[1] > 0.45 and chance(rng, 0.15):
