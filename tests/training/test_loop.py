@@ -119,7 +119,8 @@ def test_ink_with_no_label_stays_in_a_patch_that_is_scanned_anew(tmp_path):
   truth = handwriting()
   labels = np.where(truth.labels >= 2, 255, truth.labels).astype(np.uint8)
   pages = (staffjax.Example.of("lines alone", truth.page.pixels, labels),)
-  recipe = named_recipe("sae", {"patches.augment": "true", "patches.bilevel_share": "1"})
+  changes = {"steps": "1", "patches.augment": "true", "patches.bilevel_share": "1"}
+  recipe = named_recipe("sae", changes)
   corpus = gather(recipe, Sources(data_pages=pages, val_pages=pages), tmp_path)
   batch = feed.local_batches(corpus, recipe, 0)[0]
   assert (batch["pixels"][batch["labels"] == 255] == 0).mean() > 0.8
