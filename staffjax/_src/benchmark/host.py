@@ -38,15 +38,20 @@ _PAGES_A_SECOND = 40
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class StandIn(Program):
-  """Thin ink is staff and the rest symbol, which gives the later stages their usual work."""
+  """Thin ink is staff, if on a gray page it is also pale, and the rest is symbol.
+
+  On the sample pages that gives the later stages about the work that a network gives them.
+  """
 
   def __call__(self, weights: Any, tiles: Any, bilevel: Any) -> Any:
     halo, side = self.architecture.halo, tiles.shape[1]
-    above, ink, below = (
-      tiles[:, halo + shift : side - halo + shift, halo : side - halo, :1] < 150
-      for shift in (-3, 0, 3)
+    far_up, up, shade, down, far_down = (
+      tiles[:, halo + shift : side - halo + shift, halo : side - halo, :1]
+      for shift in (-5, -3, 0, 3, 5)
     )
-    labels = ink * jnp.where(above | below, jnp.uint8(label.SYMBOL), jnp.uint8(label.STAFF))
+    dark_or_tall = (shade < 100) | (jnp.minimum(far_up, far_down) < 180)
+    symbol = (jnp.minimum(up, down) < 100) | (dark_or_tall & ~bilevel[:, None, None, None])
+    labels = (shade < 180) * jnp.where(symbol, jnp.uint8(label.SYMBOL), jnp.uint8(label.STAFF))
     planes = [(labels == k) * jnp.uint8(255) for k in range(self.classes * self.probabilities)]
     return jnp.concatenate([labels, *planes], axis=-1)
 
