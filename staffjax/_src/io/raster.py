@@ -26,6 +26,13 @@ _THUMBNAIL = 1  # A bit of a TIFF's NewSubfileType.
 # None, the three of fax machines, LZW, old and new JPEG, Deflate twice, and PackBits.
 _COMMON_COMPRESSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 32946, 32773)
 _PNG_END = b"IEND\xaeB`\x82"
+_JPEG_END = b"\xff\xd9"
+_PLAIN_ENDINGS = {
+  ("JPEG", "RGB"): _JPEG_END,
+  ("JPEG", "L"): _JPEG_END,
+  ("PNG", "L"): _PNG_END,
+  ("PNG", "1"): _PNG_END,
+}
 
 
 class UncommonTiffError(Exception):
@@ -117,12 +124,11 @@ class RasterDocument:
     self._image = tiff
 
   def _decode_quickly(self, image: Image.Image) -> np.ndarray | None:
-    """OpenCV takes half of Pillow's time on a colour JPEG and a fifth less on a gray PNG.
+    """OpenCV takes half of Pillow's time on a colour JPEG and a little less on gray files.
 
     It says nothing useful about damage, so it only gets plain files that end as they should.
     """
-    plain = {("JPEG", "RGB"): b"\xff\xd9", ("PNG", "L"): _PNG_END, ("PNG", "1"): _PNG_END}
-    ending = plain.get((self._kind, image.mode))
+    ending = _PLAIN_ENDINGS.get((self._kind, image.mode))
     if ending is None or len(self) > 1 or "transparency" in image.info:
       return None
     self._file.seek(0)

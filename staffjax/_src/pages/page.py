@@ -65,9 +65,10 @@ class Page:
 
 def _as_bilevel(gray: Gray) -> Gray | None:
   """The darker of two values as 0 and the lighter as 255; None if there are more than two."""
-  if np.count_nonzero(np.bincount(gray[::16, ::16].ravel())) > 2:
+  seen = np.flatnonzero(np.bincount(gray[::16, ::16].ravel())).tolist()
+  if len(seen) > 2:
     return None
-  low, high = int(gray.min()), int(gray.max())
+  low, high = seen if seen == [0, 255] else (int(gray.min()), int(gray.max()))
   if low == high:
     return np.full_like(gray, 255)
   if high - low > 1 and cv2.countNonZero(cv2.inRange(gray, low + 1, high - 1)):

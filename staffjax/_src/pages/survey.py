@@ -17,6 +17,7 @@ from staffjax._src.pages.page import Gray
 _WINDOW = 192
 # The windows that are read, and the places along each side of the page to choose them from.
 _GLANCE, _LOOK = (5, 5), (14, 14)
+_SPARSE = np.arange(0, _WINDOW, 24)
 _ANGLES = np.arange(-90, 90, 1.0)
 _SPACINGS = np.geomspace(4.5, 38, 120)
 # Shrinking the page brings wider spacings into the window.
@@ -83,7 +84,8 @@ def _comb(gray: Gray, level: float, effort: tuple[int, int] = _LOOK) -> Survey:
   windows = _busy_windows(gray, *effort)
   for ridges in windows:
     spectrum = cv2.dft(ridges, flags=cv2.DFT_COMPLEX_OUTPUT)
-    energy = cv2.transform(spectrum * spectrum, np.ones((1, 2)))
+    spectrum *= spectrum
+    energy = spectrum[..., 0] + spectrum[..., 1]
     power += energy / (float(energy.sum()) + 1e-6)
   slices = cv2.remap(power, *_polar_grid(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
   # Curved staves spread over a few degrees.
@@ -108,14 +110,17 @@ def _busy_windows(gray: Gray, count: int, across: int) -> list[Float[np.ndarray,
   if any(short):
     gray = cv2.copyMakeBorder(gray, 0, short[0], 0, short[1], cv2.BORDER_CONSTANT, value=255)
   tops, lefts = (_starts(n, min(across, 2 * n // _WINDOW - 1)) for n in gray.shape)
-  places = [gray[top : top + _WINDOW, left : left + _WINDOW] for top in tops for left in lefts]
   # Sparse rows and columns cross lines of any direction.
-  busy = np.array([_roughness(place[::24]) + _roughness(place[:, ::24].T) for place in places])
+  rows, columns = ((starts[:, None] + _SPARSE).ravel() for starts in (tops, lefts))
+  along = _roughness(gray[rows], lefts)
+  down = _roughness(cv2.transpose(gray.take(columns, axis=1)), tops)
+  busy = (along + down.T).ravel()
   inked = np.flatnonzero(busy >= 0.35 * np.quantile(busy, 0.9) + 0.65 * busy.min())
   chosen = inked[np.unique(np.linspace(0, len(inked) - 1, count).astype(int))]
   windows = []
-  for index in chosen:
-    ridges = cv2.morphologyEx(places[index], cv2.MORPH_BLACKHAT, np.ones((7, 7), np.uint8))
+  for top, left in zip(tops[chosen // len(lefts)], lefts[chosen % len(lefts)], strict=True):
+    place = gray[top : top + _WINDOW, left : left + _WINDOW]
+    ridges = cv2.morphologyEx(place, cv2.MORPH_BLACKHAT, np.ones((7, 7), np.uint8))
     # The root keeps black notes and letters from drowning faint lines.
     soft = np.sqrt(cv2.GaussianBlur(ridges.astype(np.float32), (5, 5), 0.8) + 2)
     windows.append((soft - cv2.blur(soft, (15, 15))) * _taper())
@@ -128,8 +133,10 @@ def _starts(length: int, count: int) -> np.ndarray:
   return np.linspace(margin, length - _WINDOW - margin, count).astype(int)
 
 
-def _roughness(rows: np.ndarray) -> float:
-  return float(cv2.norm(rows[:, 2:], rows[:, :-2], cv2.NORM_L1))
+def _roughness(rows: Gray, starts: np.ndarray) -> np.ndarray:
+  """For the sparse rows of each band of windows, in the window at each of `starts`."""
+  total = cv2.integral(cv2.absdiff(rows[:, 2:], rows[:, :-2]))[:: len(_SPARSE)]
+  return np.diff(total[:, starts + _WINDOW - 2] - total[:, starts], axis=0)
 
 
 @functools.cache
