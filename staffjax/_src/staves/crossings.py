@@ -22,9 +22,27 @@ def as_level(line: Polyline) -> Polyline:
 def read_across(image: np.ndarray, line: Polyline, points: Polyline, reach: int) -> np.ndarray:
   """The pixels up to `reach` from the line, beside each of `points`: one column for each."""
   view, x = (image, points[:, 0]) if _is_level(line) else (image.T, points[:, 1])
-  rows = np.rint(np.interp(x, *as_level(line).T)).astype(int)
-  rows = (rows + np.arange(-reach, reach + 1)[:, None]).clip(0, len(view) - 1)
-  return view[rows, x.astype(int).clip(0, view.shape[1] - 1)]
+  return read_columns(view, x.astype(int), np.interp(x, *as_level(line).T), reach)
+
+
+def read_across_staff(
+  image: np.ndarray, staff: Staff, number: np.ndarray, points: Polyline, reach: int
+) -> np.ndarray:
+  """As `read_across`, with the line of its own `number` for each point."""
+  view, x = (image, points[:, 0]) if upright(staff) else (image.T, points[:, 1])
+  y = np.array([np.interp(x, *as_level(line).T) for line in staff.lines])
+  return read_columns(view, x.astype(int), y[number, np.arange(len(x))], reach)
+
+
+def read_columns(image: np.ndarray, x: np.ndarray, y: np.ndarray, reach: int) -> np.ndarray:
+  """The pixels up to `reach` above and below each point. The picture's edge goes on beyond it."""
+  height, width = image.shape
+  rows = np.rint(y).astype(int) + np.arange(-reach, reach + 1)[:, None]
+  if len(y) and not reach <= y.min() <= y.max() <= height - 1 - reach:
+    rows = rows.clip(0, height - 1)
+  x = np.minimum(np.maximum(x, 0), width - 1)
+  # One index for each pixel is faster than two.
+  return image.ravel()[rows * width + x] if image.flags.c_contiguous else image[rows, x]
 
 
 def _is_level(line: Polyline) -> bool:

@@ -33,15 +33,10 @@ class Flow:
     for sigma, doubt in ((3.0, 0.05), (0.8, 0.5)):
       blurred = cv2.GaussianBlur(grid, (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)
       field = (blurred[..., 0] + doubt * field) / (blurred[..., 1] + doubt)
-    rise = cell * (np.asarray(field)[:, 1:] + np.asarray(field)[:, :-1]) / 2
-
-    drop = np.zeros((rows, columns))
-    at = np.arange(rows) * cell
-    for j in range(columns // 2, columns - 1):
-      drop[:, j + 1] = np.interp(at - rise[:, j], at, drop[:, j]) + rise[:, j]
-    for j in range(columns // 2 - 1, -1, -1):
-      drop[:, j] = np.interp(at + rise[:, j], at, drop[:, j + 1]) - rise[:, j]
-    return cls(drop, cell)
+    rise = (cell * (np.asarray(field)[:, 1:] + np.asarray(field)[:, :-1]) / 2).T.astype(float)
+    at, middle = np.arange(rows) * cell, columns // 2
+    left, right = _drops(at, -rise[:middle][::-1]), _drops(at, rise[middle:])
+    return cls(np.array(left[:0:-1] + right).T.copy(), cell)
 
   def level(self, x: Values, y: Values) -> Values:
     return y - self._drop_at(x, y)
@@ -74,3 +69,11 @@ class Flow:
     upper = flat[at] * (1 - x) + flat[at + 1] * x
     lower = flat[at + columns] * (1 - x) + flat[at + columns + 1] * x
     return upper + (lower - upper) * y
+
+
+def _drops(at: Values, rises: Float[np.ndarray, "steps rows"]) -> list[Values]:
+  """Follows the lines outwards from the middle: the drop at heights `at` in each column."""
+  drops = [np.zeros(len(at))]
+  for origin, rise in zip(at - rises, rises, strict=True):
+    drops.append(np.interp(origin, at, drops[-1]) + rise)
+  return drops

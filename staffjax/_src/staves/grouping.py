@@ -1,6 +1,8 @@
 """Groups lines into staves: the strongest line left takes the evenly spaced ones around it."""
 
 import collections
+import itertools
+import statistics
 
 import numpy as np
 
@@ -56,8 +58,8 @@ def _is_pulled_out_of_step(staff: list[Line], seed: Line) -> bool:
   """A staff always holds its seed, even one that lies at an odd distance beside it."""
   if len(staff) < 4 or seed in staff[1:-1] or not all(line.support for line in staff):
     return False
-  gaps = np.diff([line.level for line in staff])
-  return bool(abs(gaps[0 if seed is staff[0] else -1] / np.median(gaps) - 1) > 0.2)
+  gaps = [lower.level - upper.level for upper, lower in itertools.pairwise(staff)]
+  return abs(gaps[0 if seed is staff[0] else -1] / statistics.median(gaps) - 1) > 0.2
 
 
 def _groups(page: Strokes, pool: list[Line], usual: int) -> list[list[Line]]:

@@ -1,6 +1,7 @@
 """Lines made of strokes, and the gutters that part one staff's lines from the next one's."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -55,9 +56,19 @@ def spacing_of(lines: list[Line]) -> float:
 def collect_lines(page: Strokes, strokes: Indices) -> list[Line]:
   """Collects strokes into lines, from top to bottom."""
   strokes = strokes[np.argsort(page.line[strokes], kind="stable")]
-  parts = np.split(strokes, np.flatnonzero(np.diff(page.line[strokes])) + 1)
+  first = np.flatnonzero(np.diff(page.line[strokes], prepend=-1))
+  count = page.count[strokes]
+  support = np.add.reduceat(count, first)
+  found = map(
+    Line,
+    (strokes[start:stop] for start, stop in itertools.pairwise([*first.tolist(), None])),
+    (np.add.reduceat(count * page.height[strokes], first) / support).tolist(),
+    support.tolist(),
+    np.minimum.reduceat(page.left[strokes], first).tolist(),
+    np.maximum.reduceat(page.right[strokes], first).tolist(),
+  )
   lines: list[Line] = []
-  for line in sorted((Line.of(page, part) for part in parts), key=lambda line: line.level):
+  for line in sorted(found, key=lambda line: line.level):
     if lines and line.level - lines[-1].level < 0.25 * page.unit:
       line = Line.of(page, np.concatenate([lines.pop().strokes, line.strokes]))
     lines.append(line)

@@ -24,7 +24,7 @@ def lines_between(page: Strokes, staves: Sequence[Staff]) -> list[Staff]:
   longest = max(staves, key=lambda staff: staff.lines[0][-1, 0] - staff.lines[0][0, 0])
   places = np.linspace(longest.ends[0, 0], longest.ends[1, 0], _COLUMNS)
   columns = np.rint((places[1:] + places[:-1]) / 2).astype(int).clip(0, page.labels.shape[1] - 1)
-  runs = Runs.of(page.labels[:, columns] > 0)
+  runs = Runs.of(page.labels.take(columns, axis=1) > 0)
   runs = runs[runs.length <= 2 * longest.thickness + 1]
   x = columns[runs.column].astype(float)
   level = page.flow.level(x, runs.centre)

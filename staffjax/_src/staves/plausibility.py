@@ -110,14 +110,17 @@ def is_clear_enough(page: Strokes, staff: Staff, clarity: float, usual: int) -> 
     return shows and (_is_crossed(page, staff) or _has_no_symbols(page))
   if len(staff.lines) == 3:
     return clarity >= 0.5 and (_holds_notes(page, staff) or _has_no_symbols(page))
+  if clarity >= 0.9:
+    return True
   # Faded lines with notes on them are a staff. Without notes they show through from overleaf.
   like_others = (
     len(staff.lines) == usual
     and 0.8 < staff.spacing / (page.spacing or 1) < 1.25
     and np.ptp(staff.ends[:, 0]) > 12 * staff.spacing
   )
-  with_notes, without = (0.15, 0.7) if like_others else (0.5, 0.9)
-  return clarity >= without or (clarity >= with_notes and _holds_notes(page, staff))
+  if like_others and clarity >= 0.7:
+    return True
+  return clarity >= (0.15 if like_others else 0.5) and _holds_notes(page, staff)
 
 
 def _has_no_symbols(page: Strokes) -> bool:
@@ -127,8 +130,9 @@ def _has_no_symbols(page: Strokes) -> bool:
 def _has_clear_spaces(page: Strokes, staff: Staff) -> bool:
   """Dense noise has ridges too, but as much staff between them as on them."""
   x, y = np.concatenate(staff.lines).T
-  rows = np.rint(y + (staff.spacing or page.unit) / 2).clip(0, len(page.labels) - 1)
-  return bool(np.mean(page.labels[rows.astype(int), x.astype(int)] == label.STAFF) < 0.25)
+  rows = np.minimum(np.rint(y + (staff.spacing or page.unit) / 2), len(page.labels) - 1)
+  seen = page.labels[rows.astype(int), x.astype(int)]
+  return bool(np.count_nonzero(seen == label.STAFF) < 0.25 * len(seen))
 
 
 def _is_unbroken(page: Strokes, staff: Staff) -> bool:

@@ -25,10 +25,10 @@ class Staff:
   @property
   def ends(self) -> Float[np.ndarray, "2 2"]:
     """The (x, y) points where the middle of the staff begins and ends."""
-    return np.mean([line[[0, -1]] for line in self.lines], axis=0)
+    return np.add.reduce([(line[0], line[-1]) for line in self.lines]) / len(self.lines)
 
   @property
   def angle(self) -> float:
     """The direction from end to end in degrees, positive where it descends to the right."""
-    start, end = self.ends
+    start, end = self.ends.tolist()
     return float(np.degrees(np.arctan2(end[1] - start[1], end[0] - start[0])))

@@ -60,7 +60,7 @@ class Strokes:
     height, width = self.labels.shape
     row, column = np.rint(y).astype(int), np.rint(x).astype(int)
     inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
-    return self.labels[row * inside, column * inside] * inside
+    return self.labels.take(row * width + column, mode="clip") * inside
 
   def symbols_at(self, x: Values, y: Values) -> np.ndarray:
     return is_symbol(self.labels_at(x, y))
@@ -200,10 +200,10 @@ def _join(
   line = np.zeros(len(left), int)
   # The level, right end and number of each line so far, by rising level.
   lines: list[tuple[float, float, int]] = []
-  order = np.argsort(left, kind="stable")
+  order, reach = np.argsort(left, kind="stable"), _JOIN * unit
   strokes = np.stack([left, right, head, tail, np.minimum(weight, 1)], axis=1)[order].tolist()
   for stroke, (start, stop, first, last, pull) in zip(order.tolist(), strokes, strict=True):
-    low, high = (bisect.bisect(lines, (first + side * _JOIN * unit,)) for side in (-1, 1))
+    low, high = bisect.bisect(lines, (first - reach,)), bisect.bisect(lines, (first + reach,))
     near = [
       (abs(level - first) + 0.02 * abs(start - end), index)
       for index, (level, end, _) in enumerate(lines[low:high], low)

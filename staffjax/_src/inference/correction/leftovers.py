@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.crossings import Places, as_level, upright
+from staffjax._src.staves.crossings import Places, as_level, read_columns, upright
 from staffjax._src.staves.geometry import nominal_spacing
 from staffjax._src.staves.staff import Staff
 
@@ -45,22 +45,26 @@ class _Cuts:
   def __init__(self, labels: label.Labels, x: np.ndarray, y: np.ndarray, spacing: float) -> None:
     self.reach = reach = max(3, round(_REACH * spacing))
     self.beam = _BEAM * spacing
-    self.x, self.rows = x, np.rint(y).astype(int) + np.arange(-reach, reach + 1)[:, None]
-    seen = labels[self.rows.clip(0, len(labels) - 1), x]
+    self.x, self.top = x, np.rint(y).astype(int) - reach
+    seen = read_columns(labels, x, y, reach)
     ink = seen > 0
     # The traced line may pass just beside its ink.
     gap = ~ink[reach]
     ink[reach] |= ink[reach - 1] | ink[reach + 1]
-    self.run = np.zeros_like(ink)
-    self.run[reach:] = np.logical_and.accumulate(ink[reach:])
-    self.run[reach::-1] = np.logical_and.accumulate(ink[reach::-1])
+    # Row by row is many times faster than `np.logical_and.accumulate` down the columns.
+    for step in range(reach):
+      ink[reach + step + 1] &= ink[reach + step]
+      ink[reach - step - 1] &= ink[reach - step]
+    self.run = ink
     self.run[reach] &= ~gap
-    self.height = self.run.sum(axis=0)
-    self.symbol = self.run & (seen >= label.SYMBOL)
-    self.has_symbol = self.symbol.any(axis=0)
+    self.height = self.run.sum(axis=0, dtype=np.int16).astype(int)
+    written = seen >= label.SYMBOL
+    self.symbol = self.run & written
+    self.has_symbol = np.logical_or.reduce(self.symbol)
     self.enclosed = ~self.run[0] & ~self.run[-1]
-    self.offset = (self.run * self.rows).sum(axis=0) / np.maximum(self.height, 1) - y
-    self.symbol_beside = (seen >= label.SYMBOL) & ~self.run
+    depths = np.arange(len(ink), dtype=np.float32) @ self.run.astype(np.float32)
+    self.offset = (self.top * self.height + depths) / np.maximum(self.height, 1) - y
+    self.symbol_beside = written & ~self.run
 
 
 def _leftovers(labels: label.Labels, lines: list[np.ndarray], spacing: float) -> np.ndarray:
@@ -92,8 +96,9 @@ def _leftovers(labels: label.Labels, lines: list[np.ndarray], spacing: float) ->
   cuts = _Cuts(labels, fine_x, (y[near, None] + rise[:, None] * within / step).ravel(), spacing)
   line = np.repeat(number[near], step)
   taken = cuts.symbol & _takeable(cuts, usual[line], misjudged[line], spacing)
-  taken &= (cuts.rows >= 0) & (cuts.rows <= last)
-  return np.stack([cuts.rows[taken], np.broadcast_to(fine_x, taken.shape)[taken]])
+  depth, cut = np.divmod(np.flatnonzero(taken), len(fine_x))
+  found = np.stack([cuts.top[cut] + depth, fine_x[cut]])
+  return found[:, (found[0] >= 0) & (found[0] <= last)]
 
 
 def _judge_lines(cuts: _Cuts, number: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray
-from staffjax._src.staves.crossings import Places, read_across, upright
+from staffjax._src.staves.crossings import Places, read_across, read_across_staff, upright
 from staffjax._src.staves.geometry import axes, nominal_spacing, outline
 from staffjax._src.staves.staff import Polyline, Staff
 from staffjax._src.staves.trace import Tracing
@@ -52,7 +52,9 @@ def _off_the_lines(labels: label.Labels, staves: Sequence[Staff]) -> Places:
   for staff in staves:
     width = 2 * round(staff.thickness / 2 + max(0.6, _MARGIN * nominal_spacing(staff)))
     cv2.polylines(rest, [_corners(line) for line in staff.lines], False, 0, width)
-  return np.divmod(np.flatnonzero(rest.view(bool)), labels.shape[1])
+  found = cv2.findNonZero(rest)
+  x, y = np.reshape(() if found is None else found, (-1, 2)).T.astype(int, order="C")
+  return y, x
 
 
 def _spacing(staves: Sequence[Staff], thickness: float) -> float:
@@ -82,7 +84,8 @@ def _may_be_staff(
     # Nothing says what a line is like on this page, so the network's word stands for long ones.
     spared |= (span > 12 * spacing) & ~owned
   # Few lines are left of a staff that the page's edge cuts.
-  at_edge = (np.minimum(points, labels.shape[::-1] - points) < 2 * spacing).any(axis=1)
+  (x, y), (height, width) = points.T, labels.shape
+  at_edge = np.minimum(np.minimum(x, width - x), np.minimum(y, height - y)) < 2 * spacing
   length = length * ~owned * (1 + at_edge)
   return spared | (_crowded(points, length / _wholeness(labels, tracing.staves), spacing) & ~owned)
 
@@ -187,14 +190,16 @@ def _beside(
   near = np.flatnonzero((down > top[:, 1].min() - reach) & (down < bottom[:, 1].max() + reach))
   if not len(near):
     return near, np.zeros(0, bool), np.zeros(0, bool)
-  along, down, long = points[near] @ turn[0], down[near], long[near]
+  points, down, long = points.take(near, axis=0), down[near], long[near]
+  along = points @ turn[0]
   depth = (down - np.interp(along, *top.T)) / spacing
   outside = np.maximum(-depth, (down - np.interp(along, *bottom.T)) / spacing)
   beyond = (along < top[0, 0]) | (along > top[-1, 0])
   own = (outside < 0.4) & beyond
 
+  next_rung = np.abs(outside - 1) < 0.3
   for side, opposite in ((depth < 0, staff.lines[-1]), (depth > 0, staff.lines[0])):
-    rung = side & (np.abs(outside - 1) < 0.3)
+    rung = side & next_rung
     shown = long[rung].sum()
     if (
       lacks_a_line
@@ -204,20 +209,22 @@ def _beside(
       own |= rung
     elif shown > 3 * spacing:
       # The trace may have slipped by a line, and then runs over bare paper on the other side.
-      slipped = ~read_across(labels, opposite, points[near[rung]], round(0.3 * spacing)).any(axis=0)
+      slipped = ~read_across(labels, opposite, points[rung], round(0.3 * spacing)).any(axis=0)
       own[rung] |= slipped & (slipped @ long[rung] > 0.5 * shown)
 
-  number = np.rint(depth).clip(0, len(staff.lines) - 1).astype(int)
+  number = np.rint(depth)
   inner = np.flatnonzero((outside < 0.45) & ~beyond)
   if len(inner):
     # Where the traced line has no ink under it, this stroke is the line.
-    own[inner] |= ~_has_ink(labels, staff, number[inner], points[near[inner]])
+    line = np.clip(number[inner], 0.0, len(staff.lines) - 1.0).astype(int)
+    seen = read_across_staff(labels, staff, line, points[inner], round(staff.thickness / 2 + 1))
+    own[inner] |= ~seen.any(axis=0)
   on_a_rung = (outside > 0.5) & (np.abs(outside - np.rint(outside)) < 0.3) & ~beyond
   ledger = on_a_rung & (long == 0)
   # Close ledger lines run together, but never show far from a note.
-  for rung in np.unique(np.rint(depth[on_a_rung & ~ledger])).tolist():
-    row = on_a_rung & (np.rint(depth) == rung)
-    ledger |= row & _near_symbols(labels, points[near[row]], turn[0], spacing)
+  for rung in set(number[on_a_rung & ~ledger].tolist()):
+    row = on_a_rung & (number == rung)
+    ledger |= row & _near_symbols(labels, points[row], turn[0], spacing)
   # At its ends a staff may curve away from its traced course.
   middle = (along > top[0, 0] + 5 * spacing) & (along < top[-1, 0] - 5 * spacing)
   return near, own, ledger | (middle & (outside < 1.6))
@@ -225,23 +232,11 @@ def _beside(
 
 def _near_symbols(labels: label.Labels, points: Polyline, way: np.ndarray, spacing: float) -> bool:
   """Nearly all of the points have a symbol within about a spacing, along the direction `way`."""
-  steps = np.arange(-round(1.3 * spacing), round(1.3 * spacing) + 1)[:, None, None]
-  x, y = np.rint(points[:: 1 + len(points) // 100] + steps * way).astype(int).T
+  steps = np.arange(-round(1.3 * spacing), round(1.3 * spacing) + 1)
+  some = points[:: 1 + len(points) // 100]
+  x, y = np.rint(some.T[..., None] + way[:, None, None] * steps).astype(int)
   seen = labels[y.clip(0, len(labels) - 1), x.clip(0, labels.shape[1] - 1)]
   return bool((seen >= label.SYMBOL).any(axis=1).mean() > 0.9)
-
-
-def _has_ink(
-  labels: label.Labels, staff: Staff, number: np.ndarray, points: Polyline
-) -> np.ndarray:
-  """Whether the line of each `number` is inked beside each point."""
-  inked = np.zeros(len(points), bool)
-  for index in np.unique(number).tolist():
-    seen = read_across(
-      labels, staff.lines[index], points[number == index], round(staff.thickness / 2 + 1)
-    )
-    inked[number == index] = seen.any(axis=0)
-  return inked
 
 
 def _is_level(along: np.ndarray, depth: np.ndarray) -> bool:
