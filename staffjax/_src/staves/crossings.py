@@ -42,7 +42,7 @@ def read_columns(image: np.ndarray, x: np.ndarray, y: np.ndarray, reach: int) ->
     rows = rows.clip(0, height - 1)
   x = np.minimum(np.maximum(x, 0), width - 1)
   # One index for each pixel is faster than two.
-  return image.ravel()[rows * width + x] if image.flags.c_contiguous else image[rows, x]
+  return image.take(rows * width + x) if image.flags.c_contiguous else image[rows, x]
 
 
 def _is_level(line: Polyline) -> bool:

@@ -65,9 +65,9 @@ class Flow:
     x = np.minimum(np.maximum(x / self.cell, 0), columns - 1.001)
     y = np.minimum(np.maximum(y / self.cell, 0), rows - 1.001)
     left, top = x.astype(int), y.astype(int)
-    x, y, at, flat = x - left, y - top, top * columns + left, self.drop.ravel()
-    upper = flat[at] * (1 - x) + flat[at + 1] * x
-    lower = flat[at + columns] * (1 - x) + flat[at + columns + 1] * x
+    x, y, at = x - left, y - top, top * columns + left
+    corners = self.drop.take(np.add.outer([[0, columns], [1, columns + 1]], at))
+    upper, lower = corners[0] * (1 - x) + corners[1] * x
     return upper + (lower - upper) * y
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import statistics
 
 import numpy as np
 
@@ -117,8 +118,14 @@ def _parts_staves(
   if max(len(before), len(after)) > MAX_LINES:
     return False  # Several rows on one side only: each will be judged alone.
 
-  unit = max(page.unit, float(np.median(np.diff(levels))) if len(levels) >= 4 else 0)
+  unit = max(page.unit, statistics.median(np.diff(levels).tolist()) if len(levels) >= 4 else 0)
+  # Where lines have many holes, a long one says less.
+  side = max(before, after, key=lambda lines: sum(line.support for line in lines))
+  span = max(line.right for line in side) - min(line.left for line in side) + page.step
+  trust = min(1.0, max(line.support for line in side) * page.step / span / 0.8) ** 2
   x = np.arange(start, stop, page.step)
+  if (len(x) + 1) * page.step / unit * trust < (_GUTTER if fewest >= 4 else _WIDE):
+    return False  # Too narrow even if nothing stands in it.
   across = np.linspace(levels[0], levels[-1], 3 * len(levels) - 2)
   symbols = page.symbols_at(x, page.flow.y(x, across[:, None]))
   width = np.count_nonzero(symbols[::3].mean(axis=0) < 0.5) * page.step / unit
@@ -128,10 +135,6 @@ def _parts_staves(
     and all(line.right > start - 0.8 * unit for line in before)
     and all(line.left < stop + 0.8 * unit for line in after)
   )
-  # Where lines have many holes, a long one says less.
-  side = max(before, after, key=lambda lines: sum(line.support for line in lines))
-  span = max(line.right for line in side) - min(line.left for line in side) + page.step
-  trust = min(1.0, max(line.support for line in side) * page.step / span / 0.8) ** 2
   width, bare = width * trust, bare * trust
   if width >= _HUGE or bare >= _WIDE or (square and width >= _GUTTER):
     return True
