@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.datasets.folders import is_picture
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.io.read import read_page
 from staffjax._src.models.folder import Model
@@ -24,14 +25,13 @@ from staffjax._src.system.errors import InputError
 
 # Levelled pixels darker than this are not certain paper, even where the model sees no ink.
 _DARK = 170
-_PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 
 
 def taught_examples(folder: str, teacher: Model) -> list[Example]:
   """One for each picture in the folder and those within it."""
-  files = sorted(p for p in pathlib.Path(folder).rglob("*") if p.suffix.lower() in _PICTURES)
+  files = sorted(p for p in pathlib.Path(folder).rglob("*") if is_picture(p.name))
   if not files:
-    raise InputError(f"{folder}: no PNG, JPEG or TIFF here. Give a folder of scans.")
+    raise InputError(f"{folder}: no pictures here. Give a folder of scans.")
   method = NetworkMethod(teacher)
 
   def load(path: pathlib.Path) -> LabelledPage:
@@ -95,5 +95,5 @@ def _mark_line(
   alone = np.convolve(crowded, np.ones(round(0.7 * spacing) | 1), "full")
   alone = alone[round(0.7 * spacing) // 2 :][: len(xs)] == 0
   columns = np.broadcast_to(xs, rows.shape)
-  for plane, where in ((lined, band & (xs >= 0)), (bare, band & alone)):
+  for plane, where in ((lined, np.broadcast_to(band, rows.shape)), (bare, band & alone)):
     plane[rows[where], columns[where]] = 1
