@@ -85,6 +85,7 @@ PLANS = {
     stages=(
       Stage(_STEADY | _pages(320, 160) | _PRINT_FIRST | {"steps": "10000"}),
       Stage(_STEADY | _pages(720, 360) | {"steps": "20000", "seed": "1"}),
+      Stage({"steps": "20000", "seed": "2", "optimiser.decay": "0.7"}),
     ),
   ),
   "default": Plan(
