@@ -15,7 +15,6 @@ import subprocess
 import sys
 import tempfile
 import textwrap
-import time
 from collections.abc import Sequence
 
 from absl import app, flags
@@ -42,11 +41,18 @@ label = module("pages.labels", "core.labels")
 {textwrap.dedent(inspect.getsource(host.StandIn.__call__))}
 module("inference.program").Program.__call__ = __call__
 model = module("methods.registry").load_model("default")
-method = module("inference.method").NetworkMethod(model, batch=30)
+method = module("inference.method").NetworkMethod(model, tile=512, batch=30)
 method.engine()
 start = time.perf_counter()
 module("benchmark.workloads").files_to_files(method, pathlib.Path(sys.argv[1]))()
 print(time.perf_counter() - start)
+"""
+# A process inherits its parent's peak memory, so a small one in between starts it and reads it.
+_WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
 """
 
 
@@ -86,20 +92,17 @@ def _run(
   checkout: pathlib.Path, arguments: Sequence[str], variables: dict[str, str]
 ) -> tuple[float, int]:
   """Seconds, by the process's own count if it gives one, and its peak memory."""
-  start = time.perf_counter()
-  with subprocess.Popen(
-    [sys.executable, *arguments],
+  done = subprocess.run(
+    [sys.executable, "-c", _WATCHER, sys.executable, *arguments],
     cwd=checkout,
     env=os.environ | variables | {"PYTHONPATH": str(checkout)},
     stdout=subprocess.PIPE,
-  ) as process:
-    assert process.stdout
-    printed = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-  if status:
+    check=False,
+  )
+  if done.returncode:
     raise SystemExit(f"{checkout}: the run failed.")
-  seconds = float(printed) if arguments[0] == "-c" else time.perf_counter() - start
-  return seconds, usage.ru_maxrss // 1024
+  *printed, seconds, peak = done.stdout.split()
+  return float(printed[-1] if arguments[0] == "-c" else seconds), round(float(peak))
 
 
 if __name__ == "__main__":

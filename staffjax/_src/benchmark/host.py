@@ -123,7 +123,8 @@ def measure() -> None:
 
 def _pages(folder: pathlib.Path) -> dict[str, Any]:
   model = load_model("default")
-  method = NetworkMethod(model, batch=accelerator_batch(model.architecture.tile))
+  tile = model.architecture.tile
+  method = NetworkMethod(model, tile=tile, batch=accelerator_batch(tile))
   method.program = StandIn(**vars(method.program))
   engines = [method.engine(probabilities) for probabilities in (False, True)]
   with LockProbe() as lock:

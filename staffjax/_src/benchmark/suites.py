@@ -63,8 +63,8 @@ def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
 
 def sweep_rows(model: Model, bench: Bench) -> list[Row]:
   """One setting at a time, around the defaults."""
-  usual, tile = NetworkMethod(model), model.architecture.tile
-  batch = usual.batch // usual.mesh.size
+  usual = NetworkMethod(model)
+  tile, batch = usual.tiler.size, usual.batch // usual.mesh.size
   variants: list[dict[str, Any]] = [
     {},
     *({"tile": side} for side in (tile // 2, tile * 3 // 2, tile * 2)),

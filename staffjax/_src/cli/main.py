@@ -6,6 +6,7 @@ A command is a module with a docstring (usage and an example), `define_flags(fla
 
 import gc
 import importlib
+import os
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -52,6 +53,8 @@ def run(argv: Sequence[str]) -> int:
 
 def main() -> NoReturn:
   keep_freed_memory()
+  # Pages already run side by side, and idle OpenBLAS threads spin. Read when NumPy is imported.
+  os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
   status = run(sys.argv[1:])
   # Collecting JAX's objects on the way out would take a third of a second.
   gc.freeze()

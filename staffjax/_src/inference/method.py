@@ -30,6 +30,8 @@ _LOG = logging.getLogger("staffjax")
 _LARGEST_TILE = 8192
 # An accelerator's batch holds about this many pixels. A CPU takes one tile, to stay in its cache.
 _ACCELERATOR_PIXELS = 8e6
+# The compact network is narrow and its halo wide, so on a CPU larger tiles pay.
+_COMPACT_CPU_TILE = 896
 
 
 def accelerator_batch(tile: int) -> int:
@@ -65,7 +67,8 @@ class NetworkMethod:
     local = (on or devices.for_inference())[:device_count]
     on_cpu = local[0].platform == "cpu"
     shape = model.architecture
-    size = round_up(tile or shape.tile, shape.stride)
+    usual = _COMPACT_CPU_TILE if on_cpu and isinstance(shape, Compact) else shape.tile
+    size = round_up(tile or usual, shape.stride)
     self.name, self.model = name, model
     self.mesh = devices.data_mesh(local)
     self.tiler = Tiler(size=size, halo=shape.halo, stride=shape.stride)

@@ -90,7 +90,9 @@ def _comb(gray: Gray, level: float, effort: tuple[int, int] = _LOOK) -> Survey:
   slices = cv2.remap(power, *_polar_grid(), cv2.INTER_LINEAR, borderMode=cv2.BORDER_WRAP)
   # Curved staves spread over a few degrees.
   slices = slices + 0.5 * (np.roll(slices, 1, 0) + np.roll(slices, -1, 0))
-  one, two, half, third = (slices @ wave / max(len(windows), 1) for wave in _waves())
+  # In small products. A large one wakes OpenBLAS's threads, which then spin for about 0.1 s.
+  bands = slices.reshape(18, -1, slices.shape[1]) / max(len(windows), 1)
+  one, two, half, third = ((bands @ wave).reshape(len(slices), -1) for wave in _waves())
   scores = np.minimum(one, 2 * two) + 0.5 * np.minimum(one, two)
   # A comb also answers at multiples of its spacing, and beams can answer at half of it.
   scores -= np.maximum(np.maximum(half, third), 0) * 1.2 + 0.5 * np.maximum(two - one, 0)
