@@ -40,7 +40,7 @@ from staffjax._src.models.sparse import Tables, rewritten
 # A cell is looked at when the U-Net gives some kind of ink a chance above about 5%.
 GATE_LOGIT = -3.0
 # Cells in one matrix product: few enough for the cache, and for little waste in the last product.
-_CELL_CHUNK, _JUNCTION_CHUNK = 256, 128
+_CELL_CHUNK, _JUNCTION_CHUNK = 384, 192
 
 Cells = Bool[Array, "batch rows columns"]
 
