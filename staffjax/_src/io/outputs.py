@@ -169,8 +169,15 @@ def _encode_file(result: Result, kind: str) -> bytes:
     case "overlay":
       return encode_overlay(result)
     case "flat":
-      return png.encode_pixels(result.flat().pixels, dpi)
+      return _encode_flat(result)
     case "pixeljs":
       return layers.encode_pixeljs(result)
     case _:
       return importlib.import_module(f"staffjax._src.io.staff_formats.{kind}").encode(result)
+
+
+def _encode_flat(result: Result) -> bytes:
+  page, pixels = result._page, result.flat().pixels
+  if page.bilevel and pixels.ndim == 2 and (page.pixels.min(), page.pixels.max()) == (0, 255):
+    return png.encode_mask(pixels < 128, page.dpi)
+  return png.encode_pixels(pixels, page.dpi)

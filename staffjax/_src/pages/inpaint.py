@@ -7,7 +7,8 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page, Pixels
 
 # Wider than the blur around a line, and than the gaps in dense writing.
-_NEAR, _FAR = 9, 61
+_NEAR, _FAR = 9, 63
+_SPARSE = 3
 
 
 def paint_out_staff(page: Page, labels: label.Labels) -> Pixels:
@@ -26,11 +27,12 @@ def paint_out_staff(page: Page, labels: label.Labels) -> Pixels:
   hole = (lines & ~cv2.dilate(symbols, _disc(1))) | staff
   paper = ~(lines | cv2.dilate(symbols, _disc(2)))
 
-  places = np.flatnonzero(hole)
+  places = np.flatnonzero(hole > 0)
   fill = _paper_at(pixels, paper, places, _NEAR + 2 * rim)
   # Smooth paint shows on grainy paper, so the grain is copied from just beside the line.
   beside = (places + (2 * rim + 3) * (page.shape[1] + 1)) % labels.size
-  grain = _rows(pixels)[beside] - _rows(cv2.blur(pixels, (3, 3)))[beside].astype(np.float32)
+  sharp, smooth = (_rows(p).take(beside, axis=0) for p in (pixels, cv2.blur(pixels, (3, 3))))
+  grain = sharp - smooth.astype(np.float32)
   fill += np.clip(grain, -12, 12) * (paper.ravel()[beside, None] > 0)
   _rows(pixels)[places] = np.clip(fill + 0.5, 0, 255)
   return pixels
@@ -39,12 +41,18 @@ def paint_out_staff(page: Page, labels: label.Labels) -> Pixels:
 def _paper_at(pixels: Pixels, paper: np.ndarray, places: np.ndarray, near: int) -> np.ndarray:
   """The mean colour of the paper near each place, or further off where none is near."""
   masked = cv2.copyTo(pixels, paper)
-  usual = np.array(cv2.mean(pixels, paper if paper.any() else None)[: _rows(pixels).shape[1]])
-  total, weight = 1e-6 * usual.astype(np.float32), np.float32(1e-6)
-  for size, trust in ((near | 1, 1.0), (_FAR, 0.01)):
-    total = total + trust * _rows(cv2.boxFilter(masked, cv2.CV_32F, (size, size)))[places]
-    weight = weight + trust / 255 * _rows(cv2.boxFilter(paper, cv2.CV_32F, (size, size)))[places]
-  return total / weight
+  # Far off, a sparse sample of the paper is enough.
+  few, few_paper = (np.ascontiguousarray(image[::_SPARSE, ::_SPARSE]) for image in (masked, paper))
+  rows, columns = np.divmod(places, paper.shape[1])
+  spots = rows // _SPARSE * few.shape[1] + columns // _SPARSE
+  usual = cv2.mean(few, few_paper) if few_paper.any() else cv2.mean(pixels)
+  total = _means(masked, places, near | 1) + 0.01 * _means(few, spots, _FAR // _SPARSE)
+  weight = _means(paper, places, near | 1) + 0.01 * _means(few_paper, spots, _FAR // _SPARSE)
+  return (total + 1e-6 * np.array(usual[: total.shape[1]], np.float32)) / (weight / 255 + 1e-6)
+
+
+def _means(image: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
+  return _rows(cv2.boxFilter(image, cv2.CV_32F, (size, size))).take(places, axis=0)
 
 
 def _rows(image: np.ndarray) -> np.ndarray:

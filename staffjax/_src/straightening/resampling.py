@@ -6,8 +6,8 @@ import numpy as np
 from staffjax._src.pages.page import Page, Pixels
 from staffjax._src.straightening.mesh import Mesh, cells, mix
 
-# A tile's coordinates stay in the cache, and its part of the page within OpenCV's 32,767 pixels.
-_TILE_ROWS, _TILE_COLUMNS = 64, 4096
+# A tile's coordinates stay in the cache, and its part of the page within OpenCV's limit.
+_TILE_ROWS, _TILE_COLUMNS, _LONGEST_SIDE = 64, 4096, 32766
 
 
 def resample(
@@ -20,7 +20,7 @@ def resample(
     interpolation: One of OpenCV's. INTER_NEAREST never mixes values, as labels need.
   """
   nearest = interpolation == cv2.INTER_NEAREST
-  height, width = mesh.shape
+  pixels, (height, width) = np.ascontiguousarray(pixels), mesh.shape
   shrink = 1 if nearest else max(1, round(float(np.hypot(*mesh.axes.T).min())))
   colour = np.broadcast_to(outside, 3).tolist()
   picture = np.empty((height, width, *pixels.shape[2:]), np.uint8)
@@ -77,18 +77,15 @@ def _between(rails: np.ndarray, row: np.ndarray, down: np.ndarray) -> np.ndarray
 def _tile(
   pixels: Pixels, x: np.ndarray, y: np.ndarray, shrink: int, colour: list[int], kind: int
 ) -> Pixels:
-  left, right = _reach(x, pixels.shape[1], shrink)
-  top, bottom = _reach(y, pixels.shape[0], shrink)
-  if right <= left or bottom <= top:
-    return np.array(colour if pixels.ndim == 3 else colour[0], np.uint8)
-  part = pixels[top:bottom, left:right]
-  x -= left + (shrink - 1) / 2
-  y -= top + (shrink - 1) / 2
-  if shrink > 1:
+  part = pixels
+  if shrink > 1 or max(pixels.shape) > _LONGEST_SIDE:
+    left, right = _reach(x, pixels.shape[1], shrink)
+    top, bottom = _reach(y, pixels.shape[0], shrink)
+    if right <= left or bottom <= top:
+      return np.array(colour if pixels.ndim == 3 else colour[0], np.uint8)
     size = (right - left) // shrink, (bottom - top) // shrink
-    part = cv2.resize(part, size, interpolation=cv2.INTER_AREA)
-    x /= shrink
-    y /= shrink
+    part = cv2.resize(pixels[top:bottom, left:right], size, interpolation=cv2.INTER_AREA)
+    x, y = (x - left - (shrink - 1) / 2) / shrink, (y - top - (shrink - 1) / 2) / shrink
   return cv2.remap(part, x, y, kind, borderMode=cv2.BORDER_CONSTANT, borderValue=colour)
 
 

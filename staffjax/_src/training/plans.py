@@ -93,7 +93,7 @@ PLANS = {
     init="open",
     sources=dataclasses.replace(_GENERAL, scores="scores/train", scans=("real/train",)),
     terms=_NON_COMMERCIAL,
-    stages=(Stage({}),),
+    stages=(Stage(_STEADY | {"steps": "10000", "seed": "3"}), Stage({"seed": "4"})),
   ),
   "manuscript": Plan(
     model="manuscript", init="open", sources=_CHANT, terms=_UNCLEAR, stages=(Stage({}),)
