@@ -26,7 +26,7 @@ class Dilated(nnx.Module):
 
 def main(train: str, test: str, workdir: str, steps: str = "1000") -> None:
   config = {"steps": steps, "patches.size": 64, "loss.ink_only": True}
-  config |= {"optimiser.name": "adam", "optimiser.rate": 0.01}
+  config |= {"optimiser.name": "adam", "optimiser.rate": 0.01, "optimiser.decay": 0.5}
   run = staffjax.train("sae", network=Dilated, data=train, workdir=workdir, config=config)
   methods = [staffjax.load(run.model, network=Dilated), "default", "lth"]
   for row in staffjax.evaluate(methods, test).sets:

@@ -41,7 +41,7 @@ def test_studies_and_examples_for_researchers_use_the_public_api_alone():
 @pytest.mark.slow
 def test_the_example_trains_scores_and_times_its_own_network(tmp_path, capsys):
   data, workdir = str(write_dataset(tmp_path / "data")), tmp_path / "run"
-  runpy.run_path(ROOT / "examples" / "own_network.py")["main"](data, data, str(workdir), "140")
+  runpy.run_path(ROOT / "examples" / "own_network.py")["main"](data, data, str(workdir), "400")
   printed = capsys.readouterr().out
   assert float(re.search(r"run/model: symbol F ([\d.]+)", printed)[1]) > 85
   assert len(re.findall(r"\d MP/s", printed)) == 6
