@@ -93,7 +93,10 @@ PLANS = {
     init="open",
     sources=dataclasses.replace(_GENERAL, scores="scores/train", scans=("real/train",)),
     terms=_NON_COMMERCIAL,
-    stages=(Stage(_STEADY | {"steps": "10000", "seed": "3"}), Stage({"seed": "4"})),
+    stages=(
+      Stage(_STEADY | {"steps": "7000", "validation.every": "3500", "seed": "3"}),
+      Stage({"seed": "4"}),
+    ),
   ),
   "manuscript": Plan(
     model="manuscript", init="open", sources=_CHANT, terms=_UNCLEAR, stages=(Stage({}),)
