@@ -22,9 +22,7 @@ def assert_most_pass(kind, look, method="default"):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "look"), [*itertools.product(KINDS, LOOKS)])
-def test_default_passes(kind, look, request):
-  if (kind, look) == ("dark and noisy", "gray"):
-    request.applymarker(pytest.mark.xfail(reason="thin strokes are lost in the grain"))
+def test_default_passes(kind, look):
   assert_most_pass(kind, look)
 
 

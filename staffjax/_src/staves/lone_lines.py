@@ -66,12 +66,19 @@ def lone_staves(labels: label.Labels, lines: Sequence[Staff], full: Sequence[Sta
     sure = [
       lone for lone in lones if (_fits_in(lone, full) if full else _stands_alone(lone, lones))
     ]
-  staves: list[Staff] = []
+  # A piece of a staff that was also found whole says nothing of where staves end.
+  whole = _longest(sure)
+  staves = [lone for lone in lones if lone in sure or any(_is_kin(lone, one) for one in whole)]
+  return [lone.staff for lone in _longest(staves)]
+
+
+def _longest(lones: list[_Lone]) -> list[_Lone]:
+  """Without those that lie on a longer one."""
+  kept: list[_Lone] = []
   for lone in sorted(lones, key=lambda lone: -lone.length):
-    is_staff = lone in sure or any(_is_kin(lone, other) for other in sure)
-    if is_staff and not any(_overlap(lone, staff) for staff in staves):
-      staves.append(lone.staff)
-  return staves
+    if not any(_overlap(lone, other.staff) for other in kept):
+      kept.append(lone)
+  return kept
 
 
 def is_table_row(labels: label.Labels, line: Staff) -> bool:
