@@ -95,7 +95,8 @@ PLANS = {
     terms=_NON_COMMERCIAL,
     stages=(
       Stage(_STEADY | {"steps": "7000", "validation.every": "3500", "seed": "3"}),
-      Stage({"seed": "4"}),
+      # Handwriting is the slowest to learn, so it gains a larger share.
+      Stage({"seed": "4", "patches.shares": "0.35,0.03,0.17,0.03,0.33,0.09"}),
     ),
   ),
   "manuscript": Plan(
