@@ -95,8 +95,15 @@ PLANS = {
     terms=_NON_COMMERCIAL,
     stages=(
       Stage(_STEADY | {"steps": "7000", "validation.every": "3500", "seed": "3"}),
-      # Handwriting is the slowest to learn, so it gains a larger share.
-      Stage({"seed": "4", "patches.shares": "0.35,0.03,0.17,0.03,0.33,0.09"}),
+      # Handwriting is the slowest to learn, so it gains a larger share. While the rate is high,
+      # validation scores differ by noise alone, so few are taken.
+      Stage(
+        {
+          "seed": "4",
+          "patches.shares": "0.35,0.03,0.17,0.03,0.33,0.09",
+          "validation.every": "10000",
+        }
+      ),
     ),
   ),
   "manuscript": Plan(
