@@ -146,3 +146,36 @@ def test_probabilities_follow_the_labels():
   result = corrected(dataclasses.replace(result_of(found), probabilities=chances))
   np.testing.assert_array_equal(result.probabilities.argmax(axis=-1), truth)
   assert (result.probabilities.sum(axis=-1) == 255).all()
+
+
+def photographed(dark, paper=210):
+  """The page in gray with black areas, all of which a network took for symbols."""
+  gray = np.where(dark | (PAGE > 0), 12, paper) + np.random.default_rng(0).normal(0, 3, PAGE.shape)
+  found = result_of(np.where(dark, label.SYMBOL, PAGE).astype(np.uint8))
+  page = Page.of(gray.clip(0, 255).astype(np.uint8))
+  return corrected(dataclasses.replace(found, _page=page)).labels
+
+
+def area(*places):
+  inside = np.zeros(PAGE.shape, bool)
+  for place in places:
+    inside[place] = True
+  return inside
+
+
+@pytest.mark.parametrize("paper", [90, 210])
+@pytest.mark.parametrize(
+  "dark", [area(np.s_[:40]), area(np.s_[-50:, 500:]), area(np.s_[:40], np.s_[:, -26:], np.s_[400:])]
+)
+def test_a_dark_surround_is_background(dark, paper):
+  np.testing.assert_array_equal(photographed(dark, paper), PAGE)
+
+
+@pytest.mark.parametrize(
+  "place",
+  [np.s_[:40, :40], np.s_[:, -9:], np.s_[:40, 200:600], np.s_[180:240, 100:700]],
+  ids=["a block in the corner", "a barline at the edge", "beams at the edge", "a bar inside"],
+)
+def test_solid_ink_is_no_surround(place):
+  dark = area(place)
+  assert (photographed(dark)[dark] == label.SYMBOL).all()

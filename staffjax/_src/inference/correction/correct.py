@@ -6,13 +6,14 @@ import numpy as np
 
 from staffjax._src.inference.correction.leftovers import leftovers
 from staffjax._src.inference.correction.strays import is_ink, strays
+from staffjax._src.inference.correction.surround import surround
 from staffjax._src.pages import labels as label
 from staffjax._src.result import Result
 from staffjax._src.staves.trace import trace
 
 
 def corrected(result: Result) -> Result:
-  """Ink on no staff is not staff, and a bare stretch of a traced line is.
+  """Ink on no staff is not staff, and a bare stretch of a traced line is. A desk is not ink.
 
   Changes the arrays of `result` in place, and returns it with its staves.
   """
@@ -22,6 +23,8 @@ def corrected(result: Result) -> Result:
   inked = page.bilevel or is_ink(page.gray, labels, stray, tracing.staves)
   _relabel(result, stray, np.where(inked, label.SYMBOL, label.BACKGROUND))
   _relabel(result, leftovers(labels, tracing.staves), np.array(label.STAFF))
+  if not page.bilevel:
+    _relabel(result, surround(page.gray, labels, tracing.staves), np.array(label.BACKGROUND))
   return dataclasses.replace(result, _staves=tracing.staves)
 
 
