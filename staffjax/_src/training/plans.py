@@ -104,6 +104,22 @@ PLANS = {
           "validation.every": "10000",
         }
       ),
+      # With symbols whole, a gentler stage attends to the edges of strokes.
+      Stage(
+        {
+          "seed": "5",
+          "steps": "12000",
+          "validation.every": "12000",
+          "optimiser.rate": "0.0012",
+          "optimiser.decay": "0.9",
+          "patches.shares": "0.42,0.02,0.14,0.02,0.33,0.07",
+          "patches.coarse": "0.09",
+          "loss.edge_weight": "0.6",
+          "loss.cells": "0.16",
+          "loss.spine_weight": "2",
+          "loss.hidden_spine_weight": "6",
+        }
+      ),
     ),
   ),
   "manuscript": Plan(
