@@ -114,6 +114,15 @@ def test_a_line_through_the_text_does_not_link_two_staves():
   assert_found(labels, truth)
 
 
+@pytest.mark.parametrize("line", range(4))
+def test_dense_neumes_on_a_line_do_not_make_it_the_ruling_of_a_text(line):
+  truth = [staff(30 + 70 * row, right=770 if row == 2 else 730, lines=4) for row in range(5)]
+  labels = draw(truth)
+  row = 170 + 14 * line
+  labels[row - 10 : row - 1, 40:760][:, np.arange(720) % 12 < 6] = label.SYMBOL
+  assert_found(labels, truth)
+
+
 def test_tablature_keeps_its_sixth_line_where_letters_hide_the_inner_ones():
   truth = [staff(30), staff(130, lines=6, spacing=18), staff(290)]
   labels = draw(truth)

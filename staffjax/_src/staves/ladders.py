@@ -84,8 +84,10 @@ def _ladder(
   well_shown = statistics.median(found.alone[np.array(shares) > 0.5].tolist())
   # Music can fill a space as letters do, so only lines that no staff needs are put to that test.
   spare = len(strong) > MAX_LINES or 0 < usual < min(len(strong), 5)
+  run = _strong_run(shares, len(above))
+  needed = run if len(run) == usual else ()
   for index, (line, share) in enumerate(zip(lines, shares, strict=True)):
-    if spare and found.under_text[index]:
+    if spare and found.under_text[index] and index not in needed:
       shares[index] = -1.0
     elif found.unbroken[index]:
       shares[index] = max(share, min(_HIDDEN + 2 * share, 1))
@@ -95,6 +97,12 @@ def _ladder(
       shares[index] = min(share, float(found.alone[index]))
   short = frozenset(np.flatnonzero(found.short).tolist())
   return _Ladder(lines=lines, shares=shares, seed=len(above), short=short)
+
+
+def _strong_run(shares: list[float], seed: int) -> range:
+  """The seed and the strong lines next to it, up to the first weak one on each side."""
+  weak = [-1, *(index for index, share in enumerate(shares) if share <= 0.5), len(shares)]
+  return range(max(n for n in weak if n < seed) + 1, min(n for n in weak if n > seed))
 
 
 def _rungs(seed: Line, strength: dict[Line, float], step: float) -> list[Line]:
