@@ -87,3 +87,11 @@ def test_default_reaches_its_score_on_real_handwriting(real_data):
   pages = [example.load() for example in open_dataset(real_data / "handwritten" / "val")]
   found = [score(staffjax.remove_staff(p.page.pixels).labels, p.labels)["symbol_f"] for p in pages]
   assert np.mean(found) > 99.4
+
+
+def test_stems_do_not_turn_a_page_whose_lines_are_full_of_gaps(real_data):
+  page = staffjax.open_dataset(real_data / "handwritten" / "test")[0]
+  image, labels = staffjax.deform(page, "interrupted", seed=0).read()
+  result = staffjax.remove_staff(image)
+  assert [len(staff.lines) for staff in result.staves] == [5] * 6
+  assert score(result.labels, labels)["error_rate"] < 1

@@ -45,13 +45,20 @@ def measure(page: Page, pixels: Pixels, reading: Reading, classify: Classify | N
 
   row_angles = [comb.angle for comb in rows if comb.strength > _CONVINCING]
   plain = Survey(spacing=_spacing_by_marks(page.gray, reading), angle=[*row_angles, 0.0][0])
-  least = _CONVINCING
+  least, broken = _CONVINCING, []
   for candidate in _different([*combs, plain], page, reading):
-    staves, zoom = _staves_in_a_part(pixels, candidate, reading, classify)
+    labels, zoom = _labels_of_a_part(pixels, candidate, reading, classify)
+    traced, inked = trace_staves(labels), _INKED if candidate.strength > _CONVINCING else _WHOLE
+    staves = [staff for staff in traced if _is_clear(labels, staff, inked)]
     if spacings := [staff.spacing / zoom for staff in staves if len(staff.lines) > 2]:
       return dataclasses.replace(candidate, spacing=float(np.median(spacings)))
+    if candidate.spacing and _are_broken_staves(labels, traced, candidate.spacing * zoom):
+      broken.append(candidate)
     if staves:
       plain, least = dataclasses.replace(plain, angle=candidate.angle), _BEYOND_DOUBT
+  # These outweigh a lone line, which in another direction may be a row of stems.
+  if broken:
+    return broken[0]
   # The middle of a page with few staves may be bare; but a weak comb with no staff is just text.
   return guess if guess.strength > least else plain
 
@@ -85,17 +92,21 @@ def _different(candidates: list[Survey], page: Page, reading: Reading) -> list[S
   return list(views.values())
 
 
-def _staves_in_a_part(
+def _labels_of_a_part(
   pixels: Pixels, candidate: Survey, reading: Reading, classify: Classify
-) -> tuple[list[Staff], float]:
-  """The clear staves in the middle of the page, and the zoom at which they were traced."""
+) -> tuple[label.Labels, float]:
+  """The labels of the middle of the page, and their zoom."""
   side = round(_PART / Framing.of(pixels.shape[:2], candidate, reading).zoom)
   top, left = (max(0, (n - side) // 2) for n in pixels.shape[:2])
   part = pixels[top : top + side, left : left + side]
   framing = Framing.of(part.shape[:2], candidate, reading)
-  labels = classify(framing.forward(part))
-  least = _INKED if candidate.strength > _CONVINCING else _WHOLE
-  return [staff for staff in trace_staves(labels) if _is_clear(labels, staff, least)], framing.zoom
+  return classify(framing.forward(part)), framing.zoom
+
+
+def _are_broken_staves(labels: label.Labels, staves: list[Staff], spacing: float) -> bool:
+  """Several staves at the comb's own spacing, however many gaps their lines have."""
+  alike = [s for s in staves if len(s.lines) > 3 and abs(s.spacing / spacing - 1) < 0.1]
+  return sum(_is_clear(labels, staff, 0) for staff in alike) > 1
 
 
 def _is_clear(labels: label.Labels, staff: Staff, least_inked: float) -> bool:
