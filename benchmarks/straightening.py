@@ -3,7 +3,7 @@
   python -m benchmarks.straightening [--measure=shape,systems,time] [--scores=DIR]
 
 `shape` photographs generated pages with a known camera. `systems` engraves the MusicXML files in
-`--scores`. `time` is CPU time, on pages of 3500 by 2400. Takes a few minutes.
+`--scores`. `time` is CPU time, on pages of 3500 by 2400. Takes about 15 minutes.
 """
 
 import collections
@@ -37,7 +37,7 @@ from staffjax._src.synthesis.scanner import clean_scan
 
 _METHOD = flags.DEFINE_string("method", "default", "The method that separates the pages.")
 _MEASURES = flags.DEFINE_list("measure", "shape,systems,time", "The tables to print.")
-_PAGES = flags.DEFINE_integer("pages", 36, "Pages for each of shape and systems.", lower_bound=6)
+_PAGES = flags.DEFINE_integer("pages", 108, "Pages for each of shape and systems.", lower_bound=6)
 _SEED = flags.DEFINE_integer("seed", 1701, "Their seed. The settings were chosen on others.")
 _SCORES = flags.DEFINE_string("scores", "", "A folder of MusicXML. Without it, random music.")
 
@@ -134,13 +134,17 @@ def round_trips(result: Result) -> list[float]:
 
 
 def shape_table(method: Method) -> None:
+  def twice(page: Page) -> tuple[Result, Result]:
+    result = method.separate(page)
+    return result, method.separate(Page.of(result.flat().pixels))
+
   generator = Generator(seed=_SEED.value, kinds=_KINDS, spacing=(20, 20), size=(1200, 1800))
   measured: dict[str, list[tuple]] = {pose: [] for pose in (*POSES, "all")}
   for pose, flat, photograph, page in photographs(generator, _PAGES.value):
-    result = method.separate(page)
-    again = method.separate(Page.of(result.flat().pixels))
+    result, again = twice(page)
     truth = [photograph.drawing.staves[n] for n in _on_the_page(flat)]
     row = (
+      sways(truth, *twice(Page.of(clean_scan(photograph.drawing)[0]))),
       sways(truth, result, again),
       sways_with_true_labels(truth, photograph),
       leans(flat, photograph, result),
@@ -149,13 +153,15 @@ def shape_table(method: Method) -> None:
     measured[pose].append(row)
     measured["all"].append(row)
   print(
-    "| Pose | Lines | Sway within 3 px | Not found | Median sway | Within 3 px, on true labels "
-    "| Lean of barlines, median | 95th percentile | Round trip, worst |\n" + "| --- " * 9 + "|"
+    "| Pose | Lines | Sway within 3 px, undamaged | Damaged | Not found | Median sway "
+    "| Within 3 px, on true labels | Lean of barlines, median | 95th percentile "
+    "| Round trip, worst |\n" + "| --- " * 10 + "|"
   )
   for pose, rows in measured.items():
-    sway, best, lean, trip = (np.concatenate(column) for column in zip(*rows, strict=True))
+    plain, sway, best, lean, trip = map(np.concatenate, zip(*rows, strict=True))
     print(
-      f"| {pose} | {len(sway)} | {np.mean(sway <= 3):.1%} | {np.mean(np.isinf(sway)):.1%} | "
+      f"| {pose} | {len(sway)} | {np.mean(plain <= 3):.1%} | {np.mean(sway <= 3):.1%} | "
+      f"{np.mean(np.isinf(sway)):.1%} | "
       f"{np.median(sway):.1f} px | {np.mean(best <= 3):.1%} | {np.median(lean):.2f}° | "
       f"{np.quantile(lean, 0.95):.2f}° | {trip.max():.2f} px |"
     )
