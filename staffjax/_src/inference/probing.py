@@ -5,7 +5,7 @@ page at each likely scale, and the spacing is measured on the staves that it fin
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def _labels_of_a_part(
   return classify(framing.forward(part)), framing.zoom
 
 
-def _are_broken_staves(labels: label.Labels, staves: list[Staff], spacing: float) -> bool:
+def _are_broken_staves(labels: label.Labels, staves: Sequence[Staff], spacing: float) -> bool:
   """Several staves at the comb's own spacing, however many gaps their lines have."""
   alike = [s for s in staves if len(s.lines) > 3 and abs(s.spacing / spacing - 1) < 0.1]
   return sum(_is_clear(labels, staff, 0) for staff in alike) > 1
