@@ -8,8 +8,10 @@ row is `staffjax benchmark --suite=host` on gray pages and one core.
 """
 
 import inspect
+import itertools
 import os
 import pathlib
+import shutil
 import statistics
 import subprocess
 import sys
@@ -25,7 +27,7 @@ from staffjax._src.system.tables import table
 _OTHER = flags.DEFINE_string("other", None, "The other checkout.", required=True)
 _PAGES = flags.DEFINE_integer("pages", 60, "Of 3500×2400 pixels.", lower_bound=1)
 _ROUNDS = flags.DEFINE_integer("rounds", 3, "Timed rounds.", lower_bound=1)
-_FOLDERS = flags.DEFINE_list("folders", [], "Folders of your own pages to time as well.")
+_FOLDERS = flags.DEFINE_list("folders", [], "Folders of your own pages, repeated up to --pages.")
 
 # Runs in either checkout. The first release kept its modules under other names.
 _HOST = f"""
@@ -65,7 +67,9 @@ def main(argv: Sequence[str]) -> None:
         [p.page for p in workloads.sample_pages(form, count=4)], _PAGES.value, root / form
       )
       for form in workloads.FORMS
-    } | {folder: pathlib.Path(folder).resolve() for folder in _FOLDERS.value}
+    }
+    for number, folder in enumerate(_FOLDERS.value):
+      folders[folder] = _repeated(pathlib.Path(folder), root / str(number))
     remove = ("-m", "staffjax", "remove", f"--out={root / 'out'}", "--overwrite")
     usual = {"STAFFJAX_CACHE": str(root / "cache")}
     eight = {"STAFFJAX_CACHE": str(root / "stand-in"), "JAX_NUM_CPU_DEVICES": str(host.DEVICES)}
@@ -86,6 +90,14 @@ def main(argv: Sequence[str]) -> None:
         row[f"{who}, peak MB"] = max(peak for _, peak in runs)
       rows.append(row)
   print(table(rows))
+
+
+def _repeated(folder: pathlib.Path, to: pathlib.Path) -> pathlib.Path:
+  to.mkdir()
+  files = itertools.cycle(sorted(folder.iterdir()))
+  for number, file in zip(range(_PAGES.value), files, strict=False):
+    shutil.copyfile(file, to / f"{number:04}{file.suffix}")
+  return to
 
 
 def _run(

@@ -110,7 +110,7 @@ def run_archive(
 
 
 def pages_in_flight(method: Method, more: int = 0) -> int:
-  waiting_for_devices = 2 + getattr(method, "batch_pixels", 0) // _BATCH_PIXELS_A_WORKER
+  waiting_for_devices = 1 + getattr(method, "batch_pixels", 0) // _BATCH_PIXELS_A_WORKER
   return min(usable_cores() + waiting_for_devices + more, _MOST_WORKERS)
 
 

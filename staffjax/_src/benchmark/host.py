@@ -40,7 +40,7 @@ _PAGES_A_SECOND = 40
 class StandIn(Program):
   """Thin ink is staff, if on a gray page it is also pale, and the rest is symbol.
 
-  On the sample pages that gives the later stages about the work that a network gives them.
+  These labels are rougher than a network's, and so cost more to trace and correct.
   """
 
   def __call__(self, weights: Any, tiles: Any, bilevel: Any) -> Any:
