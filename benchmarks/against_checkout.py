@@ -44,9 +44,10 @@ label = module("pages.labels", "core.labels")
 module("inference.program").Program.__call__ = __call__
 model = module("methods.registry").load_model("default")
 method = module("inference.method").NetworkMethod(model, tile=512, batch=30)
-method.engine()
+work = module("benchmark.workloads").files_to_files(method, pathlib.Path(sys.argv[1]))
+work()
 start = time.perf_counter()
-module("benchmark.workloads").files_to_files(method, pathlib.Path(sys.argv[1]))()
+work()
 print(time.perf_counter() - start)
 """
 # A process inherits its parent's peak memory, so a small one in between starts it and reads it.

@@ -3,7 +3,8 @@
   python -m benchmarks.straightening [--measure=shape,systems,time] [--scores=DIR]
 
 `shape` photographs generated pages with a known camera. `systems` engraves the MusicXML files in
-`--scores`. `time` is CPU time, on pages of 3500 by 2400. Takes about 15 minutes.
+`--scores`. `time` is CPU time, on pages of 3500 by 2400: hold it to one core, or the threads of
+BLAS and OpenCV add their spinning. Takes about 15 minutes.
 """
 
 import collections
@@ -34,6 +35,7 @@ from staffjax._src.synthesis.drawing import Drawing, exact_labels, paste
 from staffjax._src.synthesis.engraving import installed_engravers
 from staffjax._src.synthesis.generator import Generator
 from staffjax._src.synthesis.scanner import clean_scan
+from staffjax._src.system.machine import keep_freed_memory
 
 _METHOD = flags.DEFINE_string("method", "default", "The method that separates the pages.")
 _MEASURES = flags.DEFINE_list("measure", "shape,systems,time", "The tables to print.")
@@ -237,9 +239,9 @@ def _write(result: Result, kind: str) -> None:
 
 
 def _cpu_seconds(work: Callable[[], None]) -> float:
-  """The least of three runs, of which the first may compile."""
+  """The least of five runs, of which the first may compile."""
   marks = [time.process_time()]
-  for _ in range(3):
+  for _ in range(5):
     work()
     marks.append(time.process_time())
   return float(np.diff(marks).min())
@@ -249,6 +251,7 @@ def main(argv: Sequence[str]) -> None:
   tables = {"shape": shape_table, "systems": systems_table, "time": time_table}
   if unknown := set(_MEASURES.value) - set(tables):
     raise app.UsageError(f"unknown measure {min(unknown)!r}. Choose from {', '.join(tables)}.")
+  keep_freed_memory()
   method = load_method(_METHOD.value)
   for name in _MEASURES.value:
     tables[name](method)

@@ -1,14 +1,21 @@
 """Geometry's say, on labels with the faults that networks make."""
 
+import concurrent.futures
+import contextlib
 import dataclasses
+import os
+import signal
+import time
 
 import cv2
 import numpy as np
 import pytest
 
+from staffjax._src.inference.correction import correct
 from staffjax._src.inference.correction.correct import corrected
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
+from staffjax._src.system import pool
 from tests.staves.pages import draw, result_of, rotate, staff
 
 PAGE = draw([staff(90), staff(270)], (440, 800))
@@ -146,6 +153,35 @@ def test_probabilities_follow_the_labels():
   result = corrected(dataclasses.replace(result_of(found), probabilities=chances))
   np.testing.assert_array_equal(result.probabilities.argmax(axis=-1), truth)
   assert (result.probabilities.sum(axis=-1) == 255).all()
+
+
+def test_worker_processes_make_the_same_corrections(monkeypatch):
+  truth, found = marked(*LOOKALIKES["hairpin"])
+  chances = (15 + 210 * np.eye(3, dtype=np.uint8))[found]
+
+  def mended(_=None):
+    result = dataclasses.replace(result_of(found.copy()), probabilities=chances.copy())
+    return corrected(result, elsewhere=True)
+
+  here, deadline = mended(), time.monotonic() + 60
+  with contextlib.closing(pool.Pool(1, patience=0)) as workers:
+    monkeypatch.setitem(pool._pools, os.getpid(), workers)
+    with concurrent.futures.ThreadPoolExecutor(4) as threads:
+      while not workers.workers and time.monotonic() < deadline:
+        list(threads.map(mended, range(4)))
+        time.sleep(0.05)
+    with monkeypatch.context() as patch:
+      patch.delattr(correct, "trace")  # So only a worker can.
+      there = mended()
+    (worker,) = workers.workers
+    monkeypatch.setattr(worker.process, "poll", lambda: None)  # It dies unnoticed.
+    os.kill(worker.process.pid, signal.SIGKILL)
+    after_a_kill = mended()
+
+  for result in (there, after_a_kill):
+    np.testing.assert_array_equal(result.labels, truth)
+    np.testing.assert_array_equal(result.probabilities, here.probabilities)
+    np.testing.assert_array_equal(result.staves[1].lines[2], here.staves[1].lines[2])
 
 
 def photographed(dark, paper=210):

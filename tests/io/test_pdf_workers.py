@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.io.pdf import pool
+from staffjax._src.io.pdf.decoder import Decoder
 from staffjax._src.io.read import open_document, read_page
+from staffjax._src.system import pool
 from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
 from tests.io.test_pdf import pdf, scan
@@ -19,7 +20,7 @@ PAGES = [ink(score(shift=shift)) for shift in range(6)]
 # No guard around the main code, as in a first script.
 UNGUARDED = """
 import concurrent.futures, os, sys, time
-from staffjax._src.io.pdf import pool
+from staffjax._src.system import pool
 from staffjax._src.io.read import read_page
 print("started", flush=True)
 workers = pool._pools[os.getpid()] = pool.Pool(2, patience=0)
@@ -60,7 +61,7 @@ def test_workers_give_the_same_pages_and_errors(book, workers, tmp_path, monkeyp
       time.sleep(0.05)
     (tmp_path / "bad.pdf").write_bytes(pdf(scan("/Filter /DCTDecode", b"not a JPEG")))
     with monkeypatch.context() as patch:
-      patch.delattr(pool.Decoder, "decode")  # So only a worker can.
+      patch.delattr(Decoder, "decode")  # So only a worker can.
       pages = [page.gray for page in threads.map(document.read, range(6))]
       np.testing.assert_array_equal(pages, PAGES)
       with pytest.raises(InputError, match=r"bad\.pdf: the PDF page is damaged"):

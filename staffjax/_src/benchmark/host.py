@@ -127,9 +127,11 @@ def _pages(folder: pathlib.Path) -> dict[str, Any]:
   method = NetworkMethod(model, tile=tile, batch=accelerator_batch(tile))
   method.program = StandIn(**vars(method.program))
   engines = [method.engine(probabilities) for probabilities in (False, True)]
+  work = workloads.files_to_files(method, folder)
+  work()  # As in a long run, the worker processes are then up and the memory is claimed.
   with LockProbe() as lock:
     start = time.perf_counter()
-    rate = workloads.files_to_files(method, folder)() / (time.perf_counter() - start)
+    rate = work() / (time.perf_counter() - start)
   filled = sum(engine.filled for engine in engines) / sum(engine.places for engine in engines)
   return {"rate": rate, "places_filled": 100 * filled, "under_lock": lock.share}
 

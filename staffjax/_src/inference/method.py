@@ -32,6 +32,8 @@ _LARGEST_TILE = 8192
 _ACCELERATOR_PIXELS = 8e6
 # The compact network is narrow and its halo wide, so on a CPU larger tiles pay.
 _COMPACT_CPU_TILE = 896
+# More of them, or any accelerator, label pages faster than one Python thread can trace them.
+_CPU_DEVICES_FOR_ONE_LOCK = 4
 
 
 def accelerator_batch(tile: int) -> int:
@@ -81,6 +83,7 @@ class NetworkMethod:
       sparse=on_cpu if sparse is None else sparse,
     )
     self.fingerprint = f"{model.digest()}-{self.program.precision}"
+    self._outruns_the_lock = not on_cpu or len(local) > _CPU_DEVICES_FOR_ONE_LOCK
     self._engines: dict[bool, Engine] = {}
     self._lock = threading.Lock()
 
@@ -116,8 +119,8 @@ class NetworkMethod:
     )
     if not isinstance(shape, Compact):
       return result  # The papers' methods stay as they were published.
-    with stage("stitch"):
-      return corrected(result)
+    with stage("trace"):
+      return corrected(result, elsewhere=self._outruns_the_lock)
 
   @property
   def batch_pixels(self) -> int:

@@ -1,6 +1,8 @@
 """Corrects a network's labels by the staves that they show."""
 
 import dataclasses
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,29 +10,57 @@ from staffjax._src.inference.correction.leftovers import leftovers
 from staffjax._src.inference.correction.strays import is_ink, strays
 from staffjax._src.inference.correction.surround import surround
 from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Gray
 from staffjax._src.result import Result
+from staffjax._src.staves.crossings import Places
+from staffjax._src.staves.staff import Staff
 from staffjax._src.staves.trace import trace
+from staffjax._src.system import pool
 
 
-def corrected(result: Result) -> Result:
+class _Change(NamedTuple):
+  places: Places
+  old: np.ndarray
+  new: np.ndarray | int
+
+
+def corrected(result: Result, *, elsewhere: bool = False) -> Result:
   """Ink on no staff is not staff, and a bare stretch of a traced line is. A desk is not ink.
 
-  Changes the arrays of `result` in place, and returns it with its staves.
+  Changes the arrays of `result` in place, and returns it with its staves. With `elsewhere`, a
+  worker process may find the changes.
   """
-  labels, page = result.labels, result._page
-  tracing = trace(labels, result._angle)
-  stray = strays(labels, tracing, result._angle)
-  inked = page.bilevel or is_ink(page.gray, labels, stray, tracing.staves)
-  _relabel(result, stray, np.where(inked, label.SYMBOL, label.BACKGROUND))
-  _relabel(result, leftovers(labels, tracing.staves), np.array(label.STAFF))
-  if not page.bilevel:
-    _relabel(result, surround(page.gray, labels, tracing.staves), np.array(label.BACKGROUND))
-  return dataclasses.replace(result, _staves=tracing.staves)
+  page = result._page
+  gray = None if page.bilevel else page.gray
+  work = functools.partial(_correct, result.labels, gray, result._angle)
+  try:
+    staves, changes = pool.shared().run(work) if elsewhere else work()
+  except pool.WorkerDiedError:
+    staves, changes = work()
+  for places, old, new in changes:
+    result.labels[places] = new
+    # The new class trades probabilities with the old, so the likeliest class is still the label.
+    if (chances := result.probabilities) is not None:
+      was, now = (*places, old), (*places, new)
+      chances[was], chances[now] = chances[now], chances[was]
+  return dataclasses.replace(result, _staves=staves)
 
 
-def _relabel(result: Result, places: tuple[np.ndarray, np.ndarray], new: np.ndarray) -> None:
-  """The new class trades probabilities with the old, so the likeliest class is still the label."""
-  if (chances := result.probabilities) is not None:
-    was, now = (*places, result.labels[places]), (*places, new)
-    chances[was], chances[now] = chances[now], chances[was]
-  result.labels[places] = new
+def _correct(
+  labels: label.Labels, gray: Gray | None, angle: float
+) -> tuple[tuple[Staff, ...], list[_Change]]:
+  """Corrects `labels`, and lists what it changed. A bilevel page has no `gray`."""
+  changes = []
+
+  def relabel(places: Places, new: np.ndarray | int) -> None:
+    changes.append(_Change(places, labels[places], new))
+    labels[places] = new
+
+  tracing = trace(labels, angle)
+  stray = strays(labels, tracing, angle)
+  inked = gray is None or is_ink(gray, labels, stray, tracing.staves)
+  relabel(stray, np.where(inked, label.SYMBOL, label.BACKGROUND))
+  relabel(leftovers(labels, tracing.staves), label.STAFF)
+  if gray is not None:
+    relabel(surround(gray, labels, tracing.staves), label.BACKGROUND)
+  return tracing.staves, changes

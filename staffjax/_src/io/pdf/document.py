@@ -1,14 +1,15 @@
 """A PDF as a document whose pages many threads can read at once."""
 
+import functools
 import os
 import pathlib
 from typing import BinaryIO
 
 from staffjax._src.io.names import Named, page_place, printable
-from staffjax._src.io.pdf import pool
+from staffjax._src.io.pdf.book import Book, decode, identity
 from staffjax._src.io.pdf.decoder import Decoder
-from staffjax._src.io.pdf.worker import Book, identity
 from staffjax._src.pages.page import Page
+from staffjax._src.system import pool
 from staffjax._src.system.errors import InputError
 
 
@@ -31,7 +32,9 @@ class PdfDocument:
   def read(self, index: int) -> Page:
     named = self._book.named
     try:
-      pixels, dpi = pool.shared().decode(self._book, index, self._decoder)
+      pixels, dpi = pool.shared().run(
+        functools.partial(decode, self._book, index), here=lambda: self._decoder.decode(index)
+      )
     except pool.WorkerDiedError as error:
       raise InputError(
         f"{page_place(named, index, len(self))}: the process that drew it was ended, by damage in "

@@ -1,4 +1,4 @@
-"""Moves PDF decoding to other processes, once threads have begun to queue for PDFium's lock.
+"""Moves work that holds a lock, PDFium's or Python's, to other processes once threads queue for it.
 
 They are plain subprocesses: `multiprocessing` would run the caller's main module again in each.
 """
@@ -11,17 +11,18 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
-import numpy as np
-
-from staffjax._src.io.pdf.decoder import Decoded, Decoder
-from staffjax._src.io.pdf.worker import Book
 from staffjax._src.system.machine import usable_cores
+from staffjax._src.system.worker import send
+
+T = TypeVar("T")
 
 # About what a worker takes to start. A short job is done before one would pay.
 _PATIENCE_SECONDS = 0.3
 _MOST_WORKERS = 32
-_PROGRAM = "from staffjax._src.io.pdf.worker import serve; serve()"
+_PROGRAM = "from staffjax._src.system.worker import serve; serve()"
 
 
 class WorkerDiedError(Exception):
@@ -43,23 +44,17 @@ class _Worker:
     if sys.platform == "linux":
       import fcntl
 
-      with contextlib.suppress(OSError):
-        fcntl.fcntl(self._answers, fcntl.F_SETPIPE_SZ, 1 << 20)
+      for pipe in (self._requests, self._answers):
+        with contextlib.suppress(OSError):
+          fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
 
   def came_up(self) -> bool:
     return self._answers.read(1) == b"\0"
 
-  def ask(self, book: Book, index: int) -> Decoded | Exception | None:
+  def ask(self, work: Callable[[], T]) -> tuple[T] | Exception | None:
     try:
-      pickle.dump((book, index), self._requests)
-      self._requests.flush()
-      answer = pickle.load(self._answers)
-      if not isinstance(answer, tuple):
-        return answer
-      pixels = np.empty(answer[0], np.uint8)
-      if self._answers.readinto(pixels.data.cast("B")) < pixels.size:  # type: ignore[attr-defined]
-        raise EOFError
-      return pixels, answer[1]
+      send(work, self._requests)
+      return pickle.load(self._answers)
     except BaseException as error:
       self.end()  # The pipe may hold half a page.
       if isinstance(error, OSError | EOFError | pickle.UnpicklingError):
@@ -86,13 +81,14 @@ class Pool:
     self._busy_here = False
     self._waited = 0.0
 
-  def decode(self, book: Book, index: int, here: Decoder) -> Decoded:
+  def run(self, work: Callable[[], T], here: Callable[[], T] | None = None) -> T:
+    """`work` must pickle. `here` stands in for it in this process."""
     worker = self._take()
     try:
-      answer = worker.ask(book, index) if worker else None
+      answer = worker.ask(work) if worker else None
       if isinstance(answer, Exception):
         raise answer
-      return answer or here.decode(index)
+      return answer[0] if answer else (here or work)()
     finally:
       self._give_back(worker)
 
@@ -104,7 +100,7 @@ class Pool:
       worker.end()
 
   def _take(self) -> _Worker | None:
-    """None stands for this process, which decodes only while it has no workers."""
+    """None stands for this process, which works only while it has no workers."""
     with self._changed:
       while True:
         while self._idle:
