@@ -147,6 +147,21 @@ def test_faint_strokes_from_overleaf_become_paper():
   np.testing.assert_array_equal(result.labels, PAGE)
 
 
+def test_a_page_with_no_staves_gets_back_the_rest_of_a_rule_but_no_stain_or_page_edge():
+  truth, gray = np.zeros((400, 800), np.uint8), np.full((400, 800), 220, np.uint8)
+  truth[100:120, 100:700] = truth[200:230, 300:306] = truth[390:, :400] = label.SYMBOL
+  gray[truth > 0] = gray[210:290, 306:400] = gray[390:] = 40
+  found = truth.copy()
+  found[100:120, 300:550] = label.BACKGROUND
+  result = corrected(dataclasses.replace(result_of(found), _page=Page.of(grainy(gray))))
+  np.testing.assert_array_equal(result.labels[:390], truth[:390])
+  assert not result.labels[390:, 400:].any()
+
+
+def grainy(gray):
+  return (gray + np.random.default_rng(0).normal(0, 3, gray.shape)).clip(0, 255).astype(np.uint8)
+
+
 def test_probabilities_follow_the_labels():
   truth, found = marked(*LOOKALIKES["hairpin"])
   chances = (15 + 210 * np.eye(3, dtype=np.uint8))[found]

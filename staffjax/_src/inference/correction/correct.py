@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from staffjax._src.inference.correction.dropped import dropped
 from staffjax._src.inference.correction.leftovers import leftovers
 from staffjax._src.inference.correction.strays import is_ink, strays
 from staffjax._src.inference.correction.surround import surround
@@ -63,4 +64,6 @@ def _correct(
   relabel(leftovers(labels, tracing.staves), label.STAFF)
   if gray is not None:
     relabel(surround(gray, labels, tracing.staves), label.BACKGROUND)
+    if not tracing.staves:
+      relabel(dropped(gray, labels), label.SYMBOL)
   return tracing.staves, changes
