@@ -95,3 +95,11 @@ def test_stems_do_not_turn_a_page_whose_lines_are_full_of_gaps(real_data):
   result = staffjax.remove_staff(image)
   assert [len(staff.lines) for staff in result.staves] == [5] * 6
   assert score(result.labels, labels)["error_rate"] < 1
+
+
+def test_the_ruling_under_a_text_is_not_the_top_line_of_the_next_staff(real_data):
+  image, _ = staffjax.open_dataset(real_data / "chant-layers" / "CH-P_18" / "test")[0].read()
+  staves = staffjax.load("manuscript")(image).staves
+  assert [len(staff.lines) for staff in staves] == [4] * 10
+  # One line higher would be 68 pixels less.
+  np.testing.assert_allclose([staff.ends[0, 1] for staff in staves[-2:]], [3454, 3826], atol=20)

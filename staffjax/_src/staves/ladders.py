@@ -85,7 +85,7 @@ def _ladder(
   # Music can fill a space as letters do, so only lines that no staff needs are put to that test.
   spare = len(strong) > MAX_LINES or 0 < usual < min(len(strong), 5)
   run = _strong_run(shares, len(above))
-  needed = run if len(run) == usual else ()
+  needed = run[1:] if len(run) == usual else ()  # Above the top line is no space of this staff.
   for index, (line, share) in enumerate(zip(lines, shares, strict=True)):
     if spare and found.under_text[index] and index not in needed:
       shares[index] = -1.0
