@@ -34,6 +34,7 @@ def test_modules_have_their_published_sizes(kind, weights, shape, output):
   assert count == weights if weights else count < 500_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SMALL)
 def test_gradients_under_pmap_equal_those_under_jit(kind):
   module = nnx.jit(lambda: SMALL[kind](nnx.Rngs(0)))()
@@ -48,6 +49,7 @@ def test_gradients_under_pmap_equal_those_under_jit(kind):
     np.testing.assert_allclose(np.sum(np.asarray(parts), 0), whole, rtol=1e-3, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sae", "default"])
 def test_a_pretrained_module_keeps_the_symbols(name):
   truth = handwriting(0, "bilevel", (300, 420), 24)

@@ -41,6 +41,7 @@ def lines_written(out):
   return path.read_bytes().count(b"\n") if path.exists() else 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
@@ -61,6 +62,7 @@ def test_a_stopped_run_goes_on_where_it_was(scans, unbroken, tmp_path, capsys, n
   assert contents(tmp_path) == unbroken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most_bytes", [100, 5000], ids=["in an output", "in the manifest"])
 def test_a_full_disk_stops_the_run_and_leaves_no_half_file(scans, unbroken, tmp_path, most_bytes):
   limited = (
@@ -77,6 +79,7 @@ def test_a_full_disk_stops_the_run_and_leaves_no_half_file(scans, unbroken, tmp_
   assert contents(tmp_path) == unbroken
 
 
+@pytest.mark.slow
 def test_two_shards_at_once_give_the_outputs_of_one(scans, unbroken, tmp_path, capsys):
   slurm = {f"SLURM_ARRAY_TASK_{key}": value for key, value in [("ID", "1"), ("COUNT", "2")]}
   example = pathlib.Path(__file__).parents[2] / "examples" / "slurm_remove.sh"
@@ -94,6 +97,7 @@ def test_two_shards_at_once_give_the_outputs_of_one(scans, unbroken, tmp_path, c
   assert f"{PAGES} skipped" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_jax_cluster_shares_the_archive(scans, unbroken, tmp_path):
   with socket.create_server(("127.0.0.1", 0)) as spare:
     cluster = f"--coordinator=127.0.0.1:{spare.getsockname()[1]}", "--num_processes=2"

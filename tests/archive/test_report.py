@@ -104,6 +104,7 @@ def test_the_reason_for_a_doubt_is_shown_with_its_place(out, doubted, tab):
   assert tab.value("[$('reason').textContent, $('place').childElementCount]") == ["", 0]
 
 
+@pytest.mark.slow
 def test_ten_thousand_pages_are_paged_and_searched(out, tab):
   record = next(record for record in records(out) if record["name"] == "upright")
   sources = (record["source"] | {"path": str(out / f"folio {n}.png")} for n in range(10_000))

@@ -51,6 +51,7 @@ def test_names_keep_their_extension_only_where_they_would_clash():
   assert Namer().names(files) == wanted
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.lists(st.from_regex(r"[aA](\.png|\.pdf|\.p0001){0,3}", fullmatch=True), unique=True))
 def test_no_two_pages_ever_share_a_name(files):

@@ -105,6 +105,7 @@ def test_the_staves_file_describes_the_strips_beside_it(out, redone):
   assert not redone("--write=staves")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("between", ["nothing", "a gap", "a kill", "a run of another kind"])
 @pytest.mark.parametrize("staves", [2, 0])
 def test_a_rerun_that_finds_fewer_staves_leaves_no_stale_strip(page, out, redone, between, staves):

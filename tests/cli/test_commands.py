@@ -67,6 +67,7 @@ def test_removing_lines_does_not_import_the_training_libraries():
   assert subprocess.run([sys.executable, "-c", f"{code}; {check}"]).returncode == 0
 
 
+@pytest.mark.slow
 def test_the_benchmark_fills_every_table(tmp_path, capsys):
   write_model(untrained("compact"), tmp_path / "model")
   short = ["--size=640,600", "--rounds=1", "--seconds=0", "--recipe=pixel_cnn", "--tile=256"]
@@ -83,9 +84,11 @@ def test_the_benchmark_fills_every_table(tmp_path, capsys):
   assert list((tmp_path / "trace").rglob("*.xplane.pb"))
 
 
+@pytest.mark.slow
 def test_the_check_passes_here_and_fails_for_a_device_that_errs(tmp_path, capsys, monkeypatch):
   write_model(untrained("compact"), tmp_path)
   flags = ["benchmark", "--suite=check", f"--method={tmp_path}", "--size=640,600", "--rounds=1"]
+  flags.append("--seconds=0")
   monkeypatch.setattr(agreement, "_TOLERANCE", {"float32": agreement._TOLERANCE["float32"]})
   assert run([*flags, "--json=-"]) == 0
   assert [row["agrees"] for row in json.loads(capsys.readouterr().out)["check"]] == [True, True]

@@ -31,6 +31,7 @@ for look, page in np.load(folder / "pages.npz").items():
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TINY)
 def test_both_formats_give_our_labels_without_staffjax(kind, tmp_path, monkeypatch):
   # An export is the network alone.

@@ -81,6 +81,7 @@ def test_out_of_memory_with_one_tile_says_what_to_do(monkeypatch):
     staffjax.load("sae", batch=3)(PAGE.pixels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outside", ["bfloat16", "highest"])
 def test_float32_means_float32_whatever_the_default_is(outside):
   method = methods.NetworkMethod(untrained("compact"), precision="float32")

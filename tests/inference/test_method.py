@@ -25,11 +25,13 @@ def assert_agree(first, second):
     assert (ours != theirs).mean() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TINY)
 def test_tile_batch_and_device_count_change_nothing(kind):
   assert_agree(method(kind), method(kind, tile=200, batch=2, device_count=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["compact", "cascade"])
 def test_skipping_idle_cells_changes_nothing(kind):
   assert_agree(method(kind), method(kind, sparse=False))

@@ -26,6 +26,7 @@ def printed(look="clean", kind="piano"):
   )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NETWORKS)
 def test_every_network_separates_a_page_and_says_where_it_came_from(name):
   truth = printed()
@@ -35,6 +36,7 @@ def test_every_network_separates_a_page_and_says_where_it_came_from(name):
   assert {"command", "data", "terms", "scores"} <= set(load_model(name).about)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alteration", ALTERATIONS)
 def test_size_angle_and_frame_matter_little(alteration):
   truth = ALTERATIONS[alteration](printed())
@@ -56,6 +58,7 @@ def test_a_page_with_no_staff_keeps_its_ink():
   assert result.staves == []
 
 
+@pytest.mark.slow
 def test_bfloat16_changes_few_labels():
   halved = NetworkMethod(load_model("default"), precision="bfloat16", sparse=False)
   for page in (printed().page, printed("gray").page):
@@ -83,6 +86,7 @@ def test_clean_leaves_no_ghost_and_touches_no_symbol():
   assert np.quantile(np.abs(clean[away].astype(int) - (230, 215, 180)), 0.998) <= 3
 
 
+@pytest.mark.slow
 def test_default_reaches_its_score_on_real_handwriting(real_data):
   pages = [example.load() for example in open_dataset(real_data / "handwritten" / "val")]
   found = [score(staffjax.remove_staff(p.page.pixels).labels, p.labels)["symbol_f"] for p in pages]
@@ -97,6 +101,7 @@ def test_stems_do_not_turn_a_page_whose_lines_are_full_of_gaps(real_data):
   assert score(result.labels, labels)["error_rate"] < 1
 
 
+@pytest.mark.slow
 def test_the_ruling_under_a_text_is_not_the_top_line_of_the_next_staff(real_data):
   image, _ = staffjax.open_dataset(real_data / "chant-layers" / "CH-P_18" / "test")[0].read()
   staves = staffjax.load("manuscript")(image).staves

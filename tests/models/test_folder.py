@@ -19,6 +19,7 @@ def test_a_model_survives_its_folder(folder):
   assert sorted(path.name for path in folder.iterdir()) == ["card.json", "weights.safetensors"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "version"), [("compact", 1), ("cascade", 2)])
 def test_a_model_is_written_in_the_oldest_format_that_holds_it(kind, version, tmp_path):
   write_model(untrained(kind), tmp_path)

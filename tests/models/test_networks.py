@@ -78,6 +78,7 @@ def test_refolded_strides_equal_plain_ones():
   np.testing.assert_allclose(unet.doubled(weights, x), plain, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_dense_pixel_cnn_equals_window_by_window():
   network, pixels = network_of("pixel_cnn"), noise(1, 47, 50, 3)
   windows = np.lib.stride_tricks.sliding_window_view(pixels[0], (41, 41, 3)).reshape(-1, 41, 41, 3)
@@ -85,6 +86,7 @@ def test_dense_pixel_cnn_equals_window_by_window():
   np.testing.assert_allclose(dense, jax.nn.softmax(network.windows(windows)), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["compact", "cascade", "sae"])
 def test_a_tile_with_its_halo_equals_the_whole_page(kind):
   network, pixels = network_of(kind), noise(1, 256, 256, 1)
@@ -93,6 +95,7 @@ def test_a_tile_with_its_halo_equals_the_whole_page(kind):
   np.testing.assert_allclose(tile, whole, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_unet_reads_a_tile_in_windows_like_its_training_patches():
   network, pixels = network_of("unet"), noise(2, 136, 200, 1)
   tile = jax.jit(lambda tiles: network.centre(tiles, jnp.float32))(pixels)

@@ -20,6 +20,7 @@ def share_of_lines_on_ink(truth):
   return np.any([padded[ys + 60 + step, xs + 60] > 0 for step in (-1, 0, 1)], axis=0).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", sorted(set(KINDS) - {"no_staff", "staffless", *SCORE_KINDS}))
 def test_every_kind_has_symbols_and_lines_where_it_says(kind, tmp_path):
   symbols = [str(write_dataset(tmp_path))] if kind == "borrowed" else ()

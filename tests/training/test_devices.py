@@ -28,6 +28,7 @@ def reference(request, data, tmp_path_factory):
   return request.param, runs.losses(workdir)
 
 
+@pytest.mark.slow
 def test_four_devices_give_the_losses_of_one_and_hand_over_to_one(reference, data, tmp_path):
   name, wanted = reference
   runs.train(name, data, tmp_path, device_count=4, steps=3)
@@ -58,6 +59,7 @@ def two_processes(flags, host="127.0.0.1"):
       process.kill()
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_losses_of_one(reference, data, tmp_path):
   name, wanted = reference
   with two_processes(runs.flags(name, data, tmp_path)) as processes:
@@ -65,6 +67,7 @@ def test_two_processes_give_the_losses_of_one(reference, data, tmp_path):
   np.testing.assert_allclose(runs.losses(tmp_path), wanted, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_sigterm_to_one_process_makes_both_save_and_stop(data, tmp_path):
   endless = {"save_every": 10**6, "validation__every": 10**6}
   flags = runs.flags("sae", data, tmp_path, steps=10**6, **endless)
@@ -80,6 +83,7 @@ def test_sigterm_to_one_process_makes_both_save_and_stop(data, tmp_path):
   np.testing.assert_array_equal(runs.losses(tmp_path)[:-1], before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sae", "gan", "default"])
 def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name):
   recipe = named_recipe(name, {"steps": "10"})

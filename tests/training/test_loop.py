@@ -23,6 +23,7 @@ from tests.samples import handwriting, write_dataset
 from tests.training import runs
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_weights(data, tmp_path):
   settings = {"steps": 120, "save_every": 20, "validation__every": 60}
   assert run(runs.flags("sae", data, tmp_path / "whole", **settings)) == 0
@@ -43,6 +44,7 @@ def test_a_killed_run_resumes_to_the_same_weights(data, tmp_path):
   assert any((broken / "tensorboard").iterdir())
 
 
+@pytest.mark.slow
 def test_a_workdir_of_format_1_resumes_and_runs(tmp_path):
   stored = pathlib.Path(__file__).with_name("format_1")
   shutil.unpack_archive(stored.with_suffix(".zip"), tmp_path)
@@ -52,6 +54,7 @@ def test_a_workdir_of_format_1_resumes_and_runs(tmp_path):
   np.testing.assert_array_equal(runs.losses(tmp_path / "run")[:-2], before)
 
 
+@pytest.mark.slow
 def test_another_run_cannot_take_over_a_workdir(data, tmp_path):
   runs.train("sae", data, tmp_path / "run", steps=1)
   with pytest.raises(staffjax.StaffjaxError, match="whose seed is 0, not 1"):
@@ -60,12 +63,14 @@ def test_another_run_cannot_take_over_a_workdir(data, tmp_path):
     runs.train("sae", write_dataset(tmp_path / "fewer", 2), tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_loss_that_is_not_a_number_stops_the_run(data, tmp_path, capsys):
   assert run(runs.flags("sae", data, tmp_path, optimiser__rate=1e30)) == 1
   assert "the loss turned NaN" in capsys.readouterr().err
   assert not (tmp_path / "model").exists()
 
 
+@pytest.mark.slow
 def test_a_run_that_learns_nothing_says_so_and_stops_early(data, tmp_path, capsys):
   changes = {"reading__threshold": "0.999,0.999", "validation__every": 1, "validation__patience": 2}
   progress = runs.train("sae", data, tmp_path, **changes)
@@ -73,6 +78,7 @@ def test_a_run_that_learns_nothing_says_so_and_stops_early(data, tmp_path, capsy
   assert "never predicts the class 'symbol'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
   ("name", "size"), [("sae", 32), ("unet", 64), ("gan", 64), ("pixel_cnn", 41)]
 )
@@ -137,6 +143,7 @@ def test_the_pixel_classifier_draws_its_three_classes_evenly(tmp_path):
   np.testing.assert_allclose(np.bincount(centres), [300, 300, 300], atol=40)
 
 
+@pytest.mark.slow
 def test_finetuning_learns_a_new_layer_from_part_of_one_page(tmp_path, capsys):
   truth = handwriting(4, "colour", (500, 600))
   pixels, labels = truth.page.pixels.copy(), truth.labels.copy()

@@ -13,6 +13,7 @@ from staffjax._src.system.errors import UsageError
 
 # The percentage of a page's ink that may differ. Rounding decides the pixels that are near a tie.
 _TOLERANCE = {"float32": 0.02, "bfloat16": 1.0}
+_BATCHES_A_SECOND = 6
 
 
 def agreement_rows(model: Model, bench: Bench) -> list[dict[str, Any]]:
@@ -28,7 +29,7 @@ def agreement_rows(model: Model, bench: Bench) -> list[dict[str, Any]]:
     for form, labels in wanted.items():
       found = method.separate(bench.plain(form)[0]).labels
       differing = 100 * int((found != labels).sum()) / int((labels > 0).sum() or 1)
-      count = 2 + 8 * method.batch_pixels // labels.size
+      count = 2 + round(_BATCHES_A_SECOND * bench.seconds * method.batch_pixels / labels.size)
       work = workloads.in_memory(method, bench.plain(form), count)
       rows.append(
         {
