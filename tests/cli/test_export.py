@@ -35,7 +35,7 @@ for look, page in np.load(folder / "pages.npz").items():
 @pytest.mark.parametrize("kind", TINY)
 def test_both_formats_give_our_labels_without_staffjax(kind, tmp_path, monkeypatch):
   # An export is the network alone.
-  monkeypatch.setattr("staffjax._src.inference.method.corrected", lambda result, **_: result)
+  monkeypatch.setattr("staffjax._src.inference.method.corrected", lambda result, run: result)
   model, out = untrained(kind), tmp_path / "out"
   write_model(model, tmp_path)
   assert (

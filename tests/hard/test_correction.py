@@ -176,7 +176,7 @@ def test_worker_processes_make_the_same_corrections(monkeypatch):
 
   def mended(_=None):
     result = dataclasses.replace(result_of(found.copy()), probabilities=chances.copy())
-    return corrected(result, elsewhere=True)
+    return corrected(result, pool.elsewhere)
 
   here, deadline = mended(), time.monotonic() + 60
   with contextlib.closing(pool.Pool(1, patience=0)) as workers:

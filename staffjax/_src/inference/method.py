@@ -23,6 +23,7 @@ from staffjax._src.models.folder import Model
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray, Page, Pixels
 from staffjax._src.result import Result
+from staffjax._src.system import pool
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.stopwatch import stage
 
@@ -83,7 +84,8 @@ class NetworkMethod:
       sparse=on_cpu if sparse is None else sparse,
     )
     self.fingerprint = f"{model.digest()}-{self.program.precision}"
-    self._outruns_the_lock = not on_cpu or len(local) > _CPU_DEVICES_FOR_ONE_LOCK
+    few = on_cpu and len(local) <= _CPU_DEVICES_FOR_ONE_LOCK
+    self._host: pool.Runner = pool.directly if few else pool.elsewhere
     self._engines: dict[bool, Engine] = {}
     self._lock = threading.Lock()
 
@@ -92,7 +94,8 @@ class NetworkMethod:
     with stage("normalise"):
       pixels = levelled(page, colour=shape.colour)
       classify = None if shape.selectional else lambda part: self._run(part, False, False)[0]
-      framing = Framing.of(page.shape, probing.measure(page, pixels, reading, classify), reading)
+      found = probing.measure(page, pixels, reading, classify, self._host)
+      framing = Framing.of(page.shape, found, reading)
       pixels = framing.forward(pixels, 255 if page.bilevel else None)
     if framing.is_identity:
       labels, *planes = self._run(pixels, page.bilevel, probabilities)
@@ -120,7 +123,7 @@ class NetworkMethod:
     if not isinstance(shape, Compact):
       return result  # The papers' methods stay as they were published.
     with stage("trace"):
-      return corrected(result, elsewhere=self._outruns_the_lock)
+      return corrected(result, self._host)
 
   @property
   def batch_pixels(self) -> int:

@@ -5,6 +5,7 @@ page at each likely scale, and the spacing is measured on the staves that it fin
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from staffjax._src.staves import marks
 from staffjax._src.staves.crossings import read_across
 from staffjax._src.staves.staff import Staff
 from staffjax._src.staves.trace import trace_staves
+from staffjax._src.system import pool
 
 Classify = Callable[[Pixels], label.Labels]
 
@@ -31,9 +33,15 @@ _INKED, _WHOLE = 0.5, 0.8
 _WIDEST_PITCH = 1.5
 
 
-def measure(page: Page, pixels: Pixels, reading: Reading, classify: Classify | None) -> Survey:
+def measure(
+  page: Page,
+  pixels: Pixels,
+  reading: Reading,
+  classify: Classify | None,
+  run: pool.Runner = pool.directly,
+) -> Survey:
   """`classify` labels a part of `pixels`; None for a network that does not know staff lines."""
-  found = survey.candidates(page.gray)
+  found = run(functools.partial(survey.candidates, page.gray))
   guess = survey.likeliest(found)
   if classify is None or not reading.spacing or (len(found) == 1 and guess.certain):
     return guess
@@ -48,7 +56,8 @@ def measure(page: Page, pixels: Pixels, reading: Reading, classify: Classify | N
   least, broken = _CONVINCING, []
   for candidate in _different([*combs, plain], page, reading):
     labels, zoom = _labels_of_a_part(pixels, candidate, reading, classify)
-    traced, inked = trace_staves(labels), _INKED if candidate.strength > _CONVINCING else _WHOLE
+    traced = run(functools.partial(trace_staves, labels))
+    inked = _INKED if candidate.strength > _CONVINCING else _WHOLE
     staves = [staff for staff in traced if _is_clear(labels, staff, inked)]
     if spacings := [staff.spacing / zoom for staff in staves if len(staff.lines) > 2]:
       return dataclasses.replace(candidate, spacing=float(np.median(spacings)))

@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.worker import send
@@ -165,6 +165,22 @@ def shared() -> Pool:
     can_start = cores > 1 and sys.executable and not getattr(sys, "frozen", False)
     _pools.setdefault(process, Pool(min(cores, _MOST_WORKERS) if can_start else 0))
   return _pools[process]
+
+
+class Runner(Protocol):
+  def __call__(self, work: Callable[[], T]) -> T: ...
+
+
+def directly(work: Callable[[], T]) -> T:
+  return work()
+
+
+def elsewhere(work: Callable[[], T]) -> T:
+  """For work that holds Python's lock, and is safe to do here if its worker dies."""
+  try:
+    return shared().run(work)
+  except WorkerDiedError:
+    return work()
 
 
 atexit.register(lambda: shared().close())

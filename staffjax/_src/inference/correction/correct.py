@@ -25,19 +25,14 @@ class _Change(NamedTuple):
   new: np.ndarray | int
 
 
-def corrected(result: Result, *, elsewhere: bool = False) -> Result:
+def corrected(result: Result, run: pool.Runner = pool.directly) -> Result:
   """Ink on no staff is not staff, and a bare stretch of a traced line is. A desk is not ink.
 
-  Changes the arrays of `result` in place, and returns it with its staves. With `elsewhere`, a
-  worker process may find the changes.
+  Changes the arrays of `result` in place, and returns it with its staves.
   """
   page = result._page
   gray = None if page.bilevel else page.gray
-  work = functools.partial(_correct, result.labels, gray, result._angle)
-  try:
-    staves, changes = pool.shared().run(work) if elsewhere else work()
-  except pool.WorkerDiedError:
-    staves, changes = work()
+  staves, changes = run(functools.partial(_correct, result.labels, gray, result._angle))
   for places, old, new in changes:
     result.labels[places] = new
     # The new class trades probabilities with the old, so the likeliest class is still the label.
