@@ -89,11 +89,8 @@ def files_run(ink: Mask, folder: pathlib.Path, method: Method) -> None:
     path.write_bytes(encode_mask(ink))
   page = read_page(paths[0])
   result = method.separate(page)
-  start = time.process_time()
-  staves = len(result.staves)
-  tracing = time.process_time() - start
   around = cpu_seconds(paths, _Replay(result))
-  print(f"A usual page: {tracing * 1e3:.0f} ms to trace {staves} staves, {around * 1e3:.0f} ms for")
+  print(f"A usual page: {around * 1e3:.0f} ms for")
   print("  reading, checksums, decoding, the doubt score, encoding and the manifest")
 
   large = folder / "large.png"
