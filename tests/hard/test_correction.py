@@ -201,9 +201,8 @@ def test_worker_processes_make_the_same_corrections(monkeypatch):
 
 def photographed(dark, paper=210):
   """The page in gray with black areas, all of which a network took for symbols."""
-  gray = np.where(dark | (PAGE > 0), 12, paper) + np.random.default_rng(0).normal(0, 3, PAGE.shape)
   found = result_of(np.where(dark, label.SYMBOL, PAGE).astype(np.uint8))
-  page = Page.of(gray.clip(0, 255).astype(np.uint8))
+  page = Page.of(grainy(np.where(dark | (PAGE > 0), 12, paper)))
   return corrected(dataclasses.replace(found, _page=page)).labels
 
 

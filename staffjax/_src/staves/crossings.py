@@ -6,6 +6,7 @@ from staffjax._src.staves.staff import Polyline, Staff
 
 # Rows and columns.
 Places = tuple[np.ndarray, np.ndarray]
+NOWHERE: Places = np.zeros(0, int), np.zeros(0, int)
 
 
 def upright(staff: Staff) -> bool:

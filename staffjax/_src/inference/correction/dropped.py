@@ -8,7 +8,7 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray
-from staffjax._src.staves.crossings import Places
+from staffjax._src.staves.crossings import NOWHERE, Places
 
 _DARK = 0.3  # of the way from the ink's shade to the paper's
 _LEAST_CONTRAST = 40
@@ -19,13 +19,12 @@ _LEAST_LABELLED = 0.25
 
 def dropped(gray: Gray, labels: label.Labels) -> Places:
   """The rest of each dark mark that is partly labelled as ink and is clear of the margins."""
-  nowhere = np.zeros(0, int), np.zeros(0, int)
   shades, written = gray[::3, ::3], labels[::3, ::3] >= label.SYMBOL
   if written.all() or not written.any():
-    return nowhere
+    return NOWHERE
   ink, paper = np.median(shades[written]), np.median(shades[~written])
   if paper - ink < _LEAST_CONTRAST:
-    return nowhere
+    return NOWHERE
   dark = gray < ink + _DARK * (paper - ink)
   count, marks = cv2.connectedComponents(dark.view(np.uint8))
   rows, columns = np.divmod(np.flatnonzero(dark), gray.shape[1])

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.crossings import Places, as_level, read_columns, upright
+from staffjax._src.staves.crossings import NOWHERE, Places, as_level, read_columns, upright
 from staffjax._src.staves.geometry import nominal_spacing
 from staffjax._src.staves.staff import Staff
 
@@ -26,7 +26,7 @@ _MISJUDGED = 0.2  # of a line's bare length
 def leftovers(labels: label.Labels, staves: Sequence[Staff]) -> Places:
   """Their rows and columns."""
   if not staves:
-    return np.zeros(0, int), np.zeros(0, int)
+    return NOWHERE
   level = upright(staves[0])
   view = labels if level else labels.T
   found = [np.zeros((2, 0), int)]

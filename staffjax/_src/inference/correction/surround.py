@@ -10,7 +10,7 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray
-from staffjax._src.staves.crossings import Places
+from staffjax._src.staves.crossings import NOWHERE, Places
 from staffjax._src.staves.geometry import nominal_spacing
 from staffjax._src.staves.staff import Staff
 
@@ -24,10 +24,9 @@ _THICK, _ALONG_THE_EDGE = 1.25, 8
 
 def surround(gray: Gray, labels: label.Labels, staves: Sequence[Staff]) -> Places:
   """The pixels labelled as ink in wide, dark, even areas that fill a corner of the picture."""
-  nowhere = np.zeros(0, int), np.zeros(0, int)
   paper = np.percentile(gray[:: len(gray) // 64 + 1, :: gray.shape[1] // 64 + 1], 90)
   if _corners(gray).min() >= _DARK * paper:
-    return nowhere
+    return NOWHERE
   spacing = np.median([nominal_spacing(staff) for staff in staves] or [_USUAL_SPACING])
   size = [max(1, min(side, round(side * _CELLS / spacing))) for side in gray.shape[::-1]]
   small = cv2.resize(gray, size, interpolation=cv2.INTER_AREA)
@@ -43,7 +42,7 @@ def surround(gray: Gray, labels: label.Labels, staves: Sequence[Staff]) -> Place
   long = np.bincount(edge, minlength=count) >= _ALONG_THE_EDGE * _CELLS
   found = [area for area in _corners(areas) if area and long[area]]
   if not found:
-    return nowhere
+    return NOWHERE
   # The cells at the paper's edge are not even.
   grown = cv2.dilate(np.isin(areas, found).view(np.uint8), _square(5))
   mask = cv2.resize(grown, gray.shape[::-1], interpolation=cv2.INTER_NEAREST)
