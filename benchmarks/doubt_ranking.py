@@ -15,7 +15,6 @@ from absl import app, flags
 from scipy import stats
 
 from benchmarks.hard_kinds import left_and_lost
-from staffjax._src.archive.doubt import doubt
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import LabelledPage
 from staffjax._src.evaluation.metrics import score
@@ -60,7 +59,7 @@ def main(argv: Sequence[str]) -> None:
       result = method.separate(truth.page)
       error = score(result.labels, truth.labels)["error_rate"]
       harm = sum(left_and_lost(result, truth)) / max(int(np.count_nonzero(truth.labels)), 1)
-      rows.append((doubt(result).score, error, harm, truth.page.bilevel))
+      rows.append((result.doubt, error, harm, truth.page.bilevel))
   print(
     "| Method | Pages | Count | Rank correlation with error | With harm "
     "| Median error, most doubted fifth "

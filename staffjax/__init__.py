@@ -14,6 +14,7 @@ if TYPE_CHECKING:
   from staffjax._src.benchmark.api import Speed, benchmark
   from staffjax._src.datasets.dataset import open_dataset
   from staffjax._src.datasets.example import Example
+  from staffjax._src.doubt.places import Place
   from staffjax._src.evaluation.api import Evaluation, Scores, evaluate, score
   from staffjax._src.inference.sliding import sliding_window
   from staffjax._src.methods.remover import Remover, load, remove_staff
@@ -28,6 +29,7 @@ __version__ = "0.2.0"
 __all__ = [
   "Evaluation",
   "Example",
+  "Place",
   "Remover",
   "Result",
   "Scores",
@@ -52,6 +54,7 @@ _HOMES = {
   "benchmark.api": ("Speed", "benchmark"),
   "datasets.dataset": ("open_dataset",),
   "datasets.example": ("Example",),
+  "doubt.places": ("Place",),
   "evaluation.api": ("Evaluation", "Scores", "evaluate", "score"),
   "inference.sliding": ("sliding_window",),
   "methods.remover": ("Remover", "load", "remove_staff"),

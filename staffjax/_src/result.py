@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from jaxtyping import UInt8
 
+from staffjax._src.doubt.places import Doubt, Place
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask, Page, Pixels
 from staffjax._src.staves.json_format import staves_to_json
@@ -35,6 +36,8 @@ class Result:
   _angle: float = dataclasses.field(default=0.0, repr=False)
   # Set by methods that find staves on their way; otherwise traced on first use.
   _staves: tuple[Staff, ...] | None = dataclasses.field(default=None, repr=False)
+  # Set by methods that know their own confidence; otherwise estimated on first use.
+  _doubt: Doubt | None = dataclasses.field(default=None, repr=False)
 
   @property
   def symbols(self) -> Mask:
@@ -64,6 +67,16 @@ class Result:
     Systems come in reading order, and each staff is in exactly one.
     """
     return list(self._sheet.systems)
+
+  @property
+  def doubt(self) -> float:
+    """From 0 to 1: how likely the page is to need a person's eye."""
+    return self._assessed.score
+
+  @property
+  def places(self) -> list[Place]:
+    """The parts of the page that may be wrong, worst first."""
+    return list(self._assessed.places)
 
   def clean(self) -> Pixels:
     """The page in its own colours, the staff lines painted out with the paper around them."""
@@ -109,6 +122,12 @@ class Result:
     height, width = self.labels.shape
     strips = [cut.to_json() for cut in self._sheet.cuts(settings)]
     return staves_to_json(self.staves, width, height, systems=self.systems, strips=strips)
+
+  @functools.cached_property
+  def _assessed(self) -> Doubt:
+    from staffjax._src.doubt.score import doubt
+
+    return self._doubt or doubt(self._page, self.labels, self.staves, self._angle)
 
   @functools.cached_property
   def _sheet(self) -> Sheet:

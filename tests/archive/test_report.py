@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.archive.doubt import REASONS
 from staffjax._src.archive.runner import run_archive
 from staffjax._src.archive.sources import find_archive
 from staffjax._src.cli.main import run
+from staffjax._src.doubt.places import REASONS
 from staffjax._src.methods.registry import load_method
 from staffjax._src.pages.labels import SYMBOL
 from tests.archive import browser

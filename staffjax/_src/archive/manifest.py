@@ -53,6 +53,7 @@ class Record(TypedDict):
   doubt: NotRequired[float]
   doubt_reason: NotRequired[str]
   doubt_place: NotRequired[list[int]]
+  places: NotRequired[list[dict[str, object]]]
   strips: NotRequired[dict[str, Any]]
   outputs: NotRequired[dict[str, list[Stamp]]]
 

@@ -12,7 +12,6 @@ from typing import Literal
 
 import staffjax
 from staffjax._src.archive import manifest, stamps
-from staffjax._src.archive.doubt import doubt
 from staffjax._src.archive.manifest import Record
 from staffjax._src.archive.sources import Archive, Source
 from staffjax._src.archive.stores.store import Recorder
@@ -109,10 +108,11 @@ class PageWorker:
     volume.check_unchanged()
     result = self.method.separate(page, probabilities="probabilities" in missing)
     record["height"], record["width"] = page.shape
-    found = doubt(result)
+    found = result._assessed
     record["staves"], record["doubt"] = len(result.staves), round(found.score, 4)
-    if found.reason and found.place:
-      record["doubt_reason"], record["doubt_place"] = found.reason, list(found.place)
+    record["places"] = [{"box": list(p.box), "reason": p.reason} for p in found.places]
+    if found.reason:
+      record["doubt_reason"], record["doubt_place"] = found.reason, list(found.places[0].box)
     refusals: list[InputError] = []
     write = functools.partial(
       write_outputs,

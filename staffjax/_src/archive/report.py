@@ -13,10 +13,10 @@ from typing import Any
 import jinja2
 
 from staffjax._src.archive import shard_log
-from staffjax._src.archive.doubt import REASONS
 from staffjax._src.archive.manifest import History, Record
 from staffjax._src.archive.previews import PICTURE_KINDS, Previews
 from staffjax._src.archive.stores.store import Store
+from staffjax._src.doubt.places import REASONS
 from staffjax._src.io.names import printable
 from staffjax._src.remote import addresses, buckets
 from staffjax._src.system.errors import StaffjaxError, UsageError

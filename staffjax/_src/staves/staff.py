@@ -16,11 +16,13 @@ class Staff:
     lines: Centre lines from top to bottom, each an array of (x, y) points from left to right.
     spacing: Distance between the centres of neighbouring lines; 0 for a staff of one line.
     thickness: Thickness of a line.
+    confidence: From 0 to 1: how sure the staff finder is of it. 1 where people labelled it.
   """
 
   lines: tuple[Polyline, ...]
   spacing: float
   thickness: float
+  confidence: float = 1.0
 
   @property
   def ends(self) -> Float[np.ndarray, "2 2"]:

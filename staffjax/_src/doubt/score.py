@@ -4,22 +4,16 @@ The signs of trouble are weighed by the harm that each stands for, and added up.
 """
 
 import collections
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
-from staffjax._src.archive.signs import Cuts, read_signs
-from staffjax._src.result import Result
+from staffjax._src.doubt.places import Box, Doubt, Place
+from staffjax._src.doubt.signs import Cuts, read_signs
+from staffjax._src.pages.labels import Labels
+from staffjax._src.pages.page import Page
 from staffjax._src.staves.staff import Staff
 
-# The keys are stored in manifests, so they never change.
-REASONS = {
-  "symbols_lost": "Symbols may have been taken for staff lines",
-  "line_left": "Staff lines seem to be left in",
-  "odd_staff": "A staff is unlike its neighbours",
-  "unclear_ink": "The ink is hard to tell from the paper",
-}
 # Each sign's reason and weight. The weights start from a fit to the errors on generated pages.
 # Those of lost symbols and of line left are raised, and those of a stroke's edges, which harm no
 # reader, lowered. benchmarks/doubt_ranking.py checks them on other pages.
@@ -44,26 +38,10 @@ _USUAL = {"symbols_lost": 0.03, "line_left": 0.02, "odd_staff": 0.02, "unclear_i
 # The marked place is this share of the page's width and height.
 _PLACE = 1 / 6
 
-# Left, top, right and bottom in page pixels; right and bottom lie just outside.
-Box = tuple[int, int, int, int]
 
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Doubt:
-  """Attributes:
-  score: From 0 to 1: it grows with the share of the ink that has the wrong label.
-  reason: The key in `REASONS` of what weighs most; None if nothing stands out.
-  place: Where that shows most; None without a reason.
-  """
-
-  score: float
-  reason: str | None = None
-  place: Box | None = None
-
-
-def doubt(result: Result) -> Doubt:
-  cuts, staves, shape = Cuts(result), result.staves, result.labels.shape
-  signs, total = read_signs(result, cuts)
+def doubt(page: Page, labels: Labels, staves: Sequence[Staff], angle: float) -> Doubt:
+  cuts, shape = Cuts(page.shape, angle), page.shape
+  signs, total = read_signs(page, labels, staves, cuts)
   weighed = {
     name: _SIGNS[name][1] * min(float(sign.pixels.sum()) / max(total, 1), 1.0)
     for name, sign in signs.items()
@@ -79,12 +57,13 @@ def doubt(result: Result) -> Doubt:
   if by_reason[reason] < _USUAL[reason]:
     return Doubt(score=score)
   if reason == "odd_staff" and odd:
-    return Doubt(score=score, reason=reason, place=_box(odd[0], shape))
+    places = tuple(Place(box=_box(staff, shape), reason=reason) for staff in odd)
+    return Doubt(score=score, reason=reason, places=places)
   sign = signs[
     max((name for name in weighed if _SIGNS[name][0] == reason), key=weighed.__getitem__)
   ]
   place = _densest(cuts.on_page(sign.cut, sign.depth), sign.pixels, shape)
-  return Doubt(score=score, reason=reason, place=place)
+  return Doubt(score=score, reason=reason, places=(Place(box=place, reason=reason),))
 
 
 def _odd_staves(staves: Sequence[Staff]) -> list[Staff]:

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from staffjax._src.archive.doubt import Doubt, doubt
+from staffjax._src.doubt.places import Doubt
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Result
 from tests.io.drawn import ink, score
@@ -14,7 +14,7 @@ TRUTH = np.tile(score(width=600), (3, 1))
 
 
 def judged(labels, angle=0.0):
-  return doubt(Result(labels=labels, method="drawn", _page=Page.of(ink(labels)), _angle=angle))
+  return Result(labels=labels, method="drawn", _page=Page.of(ink(labels)), _angle=angle)._assessed
 
 
 def relabelled(region, old, new):
@@ -52,14 +52,14 @@ def test_the_reason_and_the_place_are_those_of_the_fault(old, new, reason):
   for turns in (0, 1):
     turned = np.rot90(labels, -turns)
     found = judged(turned, 90 * turns)
-    left, top, right, bottom = found.place
+    left, top, right, bottom = found.places[0].box
     assert found.reason == reason
     assert (turned != np.rot90(TRUTH, -turns))[top:bottom, left:right].any()
 
 
 def on_gray(labels, truth):
   shades = cv2.GaussianBlur(np.where(truth > 0, 40, 220).astype(np.uint8), (0, 0), 0.6)
-  return doubt(dataclasses.replace(result_of(labels), _page=Page.of(shades)))
+  return dataclasses.replace(result_of(labels), _page=Page.of(shades))._assessed
 
 
 def test_a_gray_page_whose_ink_was_dropped_is_doubted_more_than_a_sound_one():
@@ -84,4 +84,4 @@ def test_a_staff_that_lacks_a_line_is_marked_but_tablature_is_not():
 
   odd, tablature = judged(page([5, 5, 4, 5])), judged(page([5, 6, 5, 6]))
   assert (odd.reason, tablature.reason) == ("odd_staff", None)
-  assert 290 < odd.place[1] < 320 < 362 < odd.place[3] < 400
+  assert 290 < odd.places[0].box[1] < 320 < 362 < odd.places[0].box[3] < 400

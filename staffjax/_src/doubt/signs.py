@@ -5,15 +5,17 @@ symbols, and a label on all that is dark.
 """
 
 import dataclasses
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 from jaxtyping import Float, UInt8
 
 from staffjax._src.pages import labels as label
-from staffjax._src.result import Result
+from staffjax._src.pages.page import Page
 from staffjax._src.staves.geometry import axes
 from staffjax._src.staves.runs import Runs, nearest
+from staffjax._src.staves.staff import Staff
 
 _CUTS = 64
 _MARGIN = 0.1  # of the page
@@ -35,15 +37,17 @@ class Sign:
     return cls(runs.column, runs.centre, runs.length if pixels is None else pixels)
 
 
-def read_signs(result: Result, cuts: "Cuts") -> tuple[dict[str, Sign], int]:
+def read_signs(
+  page: Page, whole: label.Labels, staves: Sequence[Staff], cuts: "Cuts"
+) -> tuple[dict[str, Sign], int]:
   """Each sign by name, and the number of ink pixels on the cuts."""
-  labels = cuts.sample(result.labels)
+  labels = cuts.sample(whole)
   ink = Runs.of(labels > 0)
-  signs = _in_the_labels(labels, ink, *cuts.crossings(result))
+  signs = _in_the_labels(labels, ink, *cuts.crossings(staves))
   total = int(ink.length.sum())
-  if not result._page.bilevel:
-    signs |= _in_the_shades(labels, ink, cuts.sample(result._page.gray, cv2.BORDER_REPLICATE))
-    signs["ink dropped"] = _off_the_margins(signs["ink dropped"], cuts, result.labels.shape)
+  if not page.bilevel:
+    signs |= _in_the_shades(labels, ink, cuts.sample(page.gray, cv2.BORDER_REPLICATE))
+    signs["ink dropped"] = _off_the_margins(signs["ink dropped"], cuts, page.shape)
     total += int(signs["ink dropped"].pixels.sum())
   return signs, total
 
@@ -124,10 +128,10 @@ def _evenly_spaced(runs: Runs) -> Runs:
 class Cuts:
   """Evenly spaced straight cuts over the whole page, at right angles to its staves."""
 
-  def __init__(self, result: Result) -> None:
-    height, width = result.labels.shape
+  def __init__(self, shape: tuple[int, int], angle: float) -> None:
+    height, width = shape
     # A slight slope does no harm, and upright cuts are exact.
-    self._turn = axes(result._angle if abs(result._angle) > 10 else 0.0)
+    self._turn = axes(angle if abs(angle) > 10 else 0.0)
     corners = np.array([[0, 0], [width - 1, 0], [0, height - 1], [width - 1, height - 1]])
     corners = corners @ self._turn.T
     length, depth = np.ptp(corners, axis=0)
@@ -143,10 +147,10 @@ class Cuts:
   def on_page(self, cut: np.ndarray, depth: np.ndarray) -> Float[np.ndarray, "n 2"]:
     return (np.stack([cut * self._step, depth], axis=1) + self._origin) @ self._turn
 
-  def crossings(self, result: Result) -> tuple[np.ndarray, Float[np.ndarray, " n"]]:
+  def crossings(self, staves: Sequence[Staff]) -> tuple[np.ndarray, Float[np.ndarray, " n"]]:
     """The cut and the depth of each point where a traced line crosses a cut, sorted."""
     places = np.arange(self._size[0]) * self._step
-    lines = (line @ self._turn.T - self._origin for staff in result.staves for line in staff.lines)
+    lines = (line @ self._turn.T - self._origin for staff in staves for line in staff.lines)
     depths = [np.interp(places, line[:, 0], line[:, 1], np.nan, np.nan) for line in lines]
     by_cut = np.sort(np.reshape(depths, (-1, len(places))).T, axis=1)
     cut, rank = np.nonzero(~np.isnan(by_cut))
