@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from staffjax._src.datasets.boxes import LabelledStaff
 from staffjax._src.pages.labels import Labels
 from staffjax._src.pages.page import Page
 from staffjax._src.staves.staff import Staff
@@ -23,12 +24,14 @@ class LabelledPage:
     staves: The true centre lines, where the dataset has them.
     from_lines: The dataset has only centre lines. `labels` were inferred from them: good enough
       to train on, but no measure of pixels.
+    boxes: The boxes of the staves and their symbols, where the dataset has them.
   """
 
   page: Page
   labels: Labels
   staves: tuple[Staff, ...] | None = None
   from_lines: bool = False
+  boxes: tuple[LabelledStaff, ...] | None = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

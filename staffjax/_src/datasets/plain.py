@@ -1,14 +1,18 @@
-"""The plain layout: images/ beside labels/, staves/ or both, matched by stem."""
+"""The plain layout: images/ beside any of labels/, staves/ and boxes/, matched by stem."""
 
 import functools
 import pathlib
 from collections.abc import Sequence
 
+import numpy as np
+
+from staffjax._src.datasets.boxes import read_boxes
 from staffjax._src.datasets.example import Example, LabelledPage
 from staffjax._src.datasets.folders import by_stem
 from staffjax._src.datasets.line_labels import labels_from_lines
 from staffjax._src.datasets.masks import read_labels, require_size
 from staffjax._src.io.read import read_page
+from staffjax._src.pages.labels import UNLABELLED
 from staffjax._src.pages.page import Page
 from staffjax._src.staves.json_format import staves_from_json
 from staffjax._src.staves.staff import Staff
@@ -17,14 +21,15 @@ from staffjax._src.system.files import read_json
 
 
 def plain_examples(folder: pathlib.Path, colours: Sequence[int]) -> list[Example]:
-  if not ((folder / "labels").is_dir() or (folder / "staves").is_dir()):
+  if not any((folder / part).is_dir() for part in ("labels", "staves", "boxes")):
     return []
   images, labels = by_stem(folder / "images"), by_stem(folder / "labels")
   examples = []
   for stem in sorted(images.keys() | labels.keys()):
-    staves = folder / "staves" / f"{stem}.json"
+    paths = (folder / part / f"{stem}.json" for part in ("staves", "boxes"))
+    staves, boxes = (path if path.is_file() else None for path in paths)
     image = images.get(stem, folder / "images" / f"{stem}.png")
-    files = (image, labels.get(stem), staves if staves.is_file() else None)
+    files = (image, labels.get(stem), staves, boxes)
     load = functools.partial(_load, *files, colours)
     examples.append(Example(name=stem, files=tuple(f for f in files if f), load=load))
   return examples
@@ -34,18 +39,22 @@ def _load(
   image: pathlib.Path,
   labels_file: pathlib.Path | None,
   staves_file: pathlib.Path | None,
+  boxes_file: pathlib.Path | None,
   colours: Sequence[int],
 ) -> LabelledPage:
   page = read_page(image)
   staves = _read_staves(staves_file, page) if staves_file else None
+  boxes = read_boxes(boxes_file, page.shape) if boxes_file else None
   if labels_file:
     labels = read_labels(labels_file, colours)
     require_size(labels_file, labels.shape, page)
-    return LabelledPage(page=page, labels=labels, staves=staves)
-  if staves is None:
+    return LabelledPage(page=page, labels=labels, staves=staves, boxes=boxes)
+  if staves is not None:
+    labels = labels_from_lines(page, staves)
+    return LabelledPage(page=page, labels=labels, staves=staves, from_lines=True, boxes=boxes)
+  if boxes is None:
     raise InputError(f"{image}: it has no labels. Add labels/{image.stem}.png, or take it out.")
-  labels = labels_from_lines(page, staves)
-  return LabelledPage(page=page, labels=labels, staves=staves, from_lines=True)
+  return LabelledPage(page=page, labels=np.full(page.shape, UNLABELLED, np.uint8), boxes=boxes)
 
 
 def _read_staves(path: pathlib.Path, page: Page) -> tuple[Staff, ...]:
