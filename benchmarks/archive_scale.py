@@ -17,9 +17,9 @@ import jax
 import numpy as np
 from absl import app, flags
 
-from staffjax._src.archive.runner import run_archive
-from staffjax._src.archive.sources import find_archive
-from staffjax._src.archive.tally import Tally
+from staffjax._src.archive.inputs.find import find_archive
+from staffjax._src.archive.running.runner import run_archive
+from staffjax._src.archive.running.tally import Tally
 from staffjax._src.io.png import encode_mask
 from staffjax._src.io.read import read_page
 from staffjax._src.methods.registry import load_method

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
   from staffjax._src.system.errors import StaffjaxError
   from staffjax._src.training.api import Training, train
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
   "Evaluation",
   "Example",

@@ -39,7 +39,8 @@ class RealData:
 @pytest.fixture(scope="session")
 def real_data():
   """Real pages, which the project cannot ship. Set STAFFJAX_DATA to their folder."""
-  folder = pathlib.Path(os.environ.get("STAFFJAX_DATA", ROOT.parent / "shared" / "data"))
-  if not folder.is_dir():
-    pytest.skip("no real pages here")
-  return RealData(folder)
+  if not (folder := os.environ.get("STAFFJAX_DATA")):
+    pytest.skip("STAFFJAX_DATA is not set")
+  if not pathlib.Path(folder).is_dir():
+    pytest.fail(f"STAFFJAX_DATA is {folder}, which is no folder")
+  return RealData(pathlib.Path(folder))

@@ -12,14 +12,14 @@ from moto.core import enable_iam_authentication
 from moto.server import ThreadedMotoServer
 
 from staffjax._src.archive.inputs import buckets as listing
+from staffjax._src.archive.inputs.find import find_archive
 from staffjax._src.archive.manifest import History
-from staffjax._src.archive.runner import run_archive
-from staffjax._src.archive.sources import find_archive
+from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.archive.stores import journal
-from staffjax._src.archive.stores.store import open_store
+from staffjax._src.archive.stores.opening import open_store
 from staffjax._src.cli.main import run
 from staffjax._src.methods.registry import load_method
-from staffjax._src.remote.s3 import S3Bucket
+from staffjax._src.remote.buckets.s3 import S3Bucket
 from tests.archive.folders import add_page, contents, remove, start
 
 KINDS = "--write=symbols,staves"

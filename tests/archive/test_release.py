@@ -11,8 +11,8 @@ import zipfile
 import pytest
 
 import staffjax
-from staffjax._src.archive.runner import run_archive
-from staffjax._src.archive.sources import find_archive
+from staffjax._src.archive.inputs.find import find_archive
+from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.cli.main import run
 from staffjax._src.methods.registry import load_method
 from tests.archive.folders import contents, records

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from staffjax._src.archive.inputs.find import find_archive
 from staffjax._src.archive.manifest import History
-from staffjax._src.archive.runner import run_archive
-from staffjax._src.archive.sources import find_archive
+from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.archive.stores.folder import Writer
-from staffjax._src.archive.stores.store import open_store
+from staffjax._src.archive.stores.opening import open_store
 from staffjax._src.cli.main import run
 from staffjax._src.io import overlay
 from staffjax._src.io.read import read_page

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.archive.runner import run_archive
-from staffjax._src.archive.sources import find_archive
+from staffjax._src.archive.inputs.find import find_archive
+from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.cli.main import run
 from staffjax._src.doubt.places import REASONS
 from staffjax._src.methods.registry import load_method

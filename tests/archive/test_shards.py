@@ -4,9 +4,9 @@ import threading
 
 import pytest
 
-from staffjax._src.archive.runner import run_archive
-from staffjax._src.archive.selection import Shard
-from staffjax._src.archive.sources import find_archive
+from staffjax._src.archive.inputs.find import find_archive
+from staffjax._src.archive.inputs.selection import Shard
+from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.cli.main import run
 from staffjax._src.methods.registry import load_method
 from tests.archive.folders import add_page, records, remove

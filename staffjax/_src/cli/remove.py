@@ -100,10 +100,10 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if not arguments or not all(arguments) or not flags.out:
     raise UsageError("give inputs and an output folder, as in: staffjax remove scans/ --out=out")
 
-  from staffjax._src.archive import progress
-  from staffjax._src.archive.runner import run_archive
-  from staffjax._src.archive.selection import ALL_PAGES, Shard, parse_pages
-  from staffjax._src.archive.sources import find_archive, no_pages
+  from staffjax._src.archive.inputs.find import find_archive, no_pages
+  from staffjax._src.archive.inputs.selection import ALL_PAGES, Shard, parse_pages
+  from staffjax._src.archive.reporting import progress
+  from staffjax._src.archive.running.runner import run_archive
   from staffjax._src.io.names import printable
   from staffjax._src.io.outputs import check_kinds
   from staffjax._src.straightening.strip import StripSettings

@@ -31,8 +31,8 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if len(arguments) != 1:
     raise UsageError("give the output folder of one run, as in: staffjax report out")
 
-  from staffjax._src.archive.report import write_report
-  from staffjax._src.archive.stores.store import open_store
+  from staffjax._src.archive.reporting.report import write_report
+  from staffjax._src.archive.stores.opening import open_store
   from staffjax._src.io.names import printable
 
   def watch(done: int, total: int) -> None:

@@ -11,11 +11,12 @@ from collections.abc import Iterator
 
 from staffjax._src.archive import manifest
 from staffjax._src.archive.inputs import folders
+from staffjax._src.archive.inputs.sources import Batch, Source
 from staffjax._src.archive.naming import Namer
-from staffjax._src.archive.sources import Batch, Source
 from staffjax._src.io import formats, outputs
 from staffjax._src.io.names import printable
-from staffjax._src.remote.buckets import Bucket, Entry, open_bucket
+from staffjax._src.remote.buckets.bucket import Bucket, Entry
+from staffjax._src.remote.buckets.connect import open_bucket
 from staffjax._src.system.errors import InputError
 
 KEYS_A_REQUEST = 1000

@@ -8,9 +8,9 @@ import secrets
 import urllib.parse
 from collections.abc import Iterator, Sequence
 
+from staffjax._src.archive.inputs.sources import Batch, Source
 from staffjax._src.archive.manifest import CanvasFacts, History
 from staffjax._src.archive.naming import Namer, digest, slug
-from staffjax._src.archive.sources import Batch, Source
 from staffjax._src.io import formats, limits
 from staffjax._src.io.names import printable
 from staffjax._src.io.read import unreadable

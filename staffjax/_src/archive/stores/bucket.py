@@ -14,8 +14,8 @@ from staffjax._src.archive.stamps import Stamp
 from staffjax._src.archive.stores import journal
 from staffjax._src.archive.stores.store import Write
 from staffjax._src.io.names import printable
-from staffjax._src.remote import buckets
-from staffjax._src.remote.buckets import Entry
+from staffjax._src.remote.buckets.bucket import Entry, all_entries
+from staffjax._src.remote.buckets.connect import open_bucket
 from staffjax._src.system.errors import InputError
 
 _WINDOWS = 8
@@ -26,7 +26,7 @@ class BucketStore:
 
   def __init__(self, address: str, inputs: frozenset[str]) -> None:
     self.address, self._inputs = address.rstrip("/"), inputs
-    self._bucket, prefix = buckets.open_bucket(address)
+    self._bucket, prefix = open_bucket(address)
     self._prefix = prefix.rstrip("/") + "/" if prefix.rstrip("/") else ""
     # Stretches of the listing: the key before each, its last key if more follow, and its entries.
     self._windows: collections.deque[tuple[str, str | None, dict[str, Entry]]]
@@ -98,7 +98,7 @@ class BucketStore:
     return bool(journal.parts(self, shard_label))
 
   def _entries(self, prefix: str) -> list[Entry]:
-    return buckets.all_entries(self._bucket, self._prefix + prefix)
+    return all_entries(self._bucket, self._prefix + prefix)
 
   def _look_up(self, name: str) -> list[Entry]:
     """Pages come in about the order of their keys, so one request answers for hundreds."""

@@ -1,16 +1,12 @@
 """What a run and its report ask of their output folder."""
 
 import contextlib
-import os
 import pathlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
 from staffjax._src.archive.manifest import Record
 from staffjax._src.archive.stamps import Stamp
-from staffjax._src.io.names import printable
-from staffjax._src.remote import addresses
-from staffjax._src.system.errors import UsageError
 
 # Writes a page's outputs under a local stem, and returns their paths by kind.
 Write = Callable[[pathlib.Path], dict[str, list[pathlib.Path]]]
@@ -64,17 +60,3 @@ class Store(Protocol):
 
   def holds_unfinished(self, shard_label: str) -> bool:
     """Whether a run of that shard goes on, or was killed."""
-
-
-def open_store(out: str | os.PathLike[str], inputs: Iterable[str] = ()) -> Store:
-  """Touches nothing yet. Files among `inputs` are never replaced."""
-  address = os.fspath(out)
-  if addresses.is_bucket(address):
-    from staffjax._src.archive.stores.bucket import BucketStore
-
-    return BucketStore(address, frozenset(inputs))
-  if addresses.is_remote(address):
-    raise UsageError(f"{printable(address)}: outputs go to a folder, or to s3:// or gs://.")
-  from staffjax._src.archive.stores.folder import FolderStore
-
-  return FolderStore(pathlib.Path(address))

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from typing import TypedDict
 
 from staffjax._src.archive import manifest
+from staffjax._src.archive.inputs.selection import Shard
 from staffjax._src.archive.naming import digest
-from staffjax._src.archive.selection import Shard
 from staffjax._src.archive.stores.store import Store
 from staffjax._src.io.names import printable
 

@@ -5,11 +5,16 @@ import dataclasses
 import threading
 from collections.abc import Callable, Generator, Sequence
 
-from staffjax._src.archive.pages import Outcome, PageWorker
-from staffjax._src.archive.selection import Shard
-from staffjax._src.archive.sources import Batch, Source
-from staffjax._src.archive.tally import Tally
-from staffjax._src.archive.volume import DownloadedVolume, LocalVolume, RememberedVolume, Volume
+from staffjax._src.archive.inputs.selection import Shard
+from staffjax._src.archive.inputs.sources import Batch, Source
+from staffjax._src.archive.inputs.volume import (
+  DownloadedVolume,
+  LocalVolume,
+  RememberedVolume,
+  Volume,
+)
+from staffjax._src.archive.running.pages import Outcome, PageWorker
+from staffjax._src.archive.running.tally import Tally
 from staffjax._src.system.errors import InputError
 
 _FEWEST_AHEAD, _MOST_AHEAD = 8, 32
@@ -41,7 +46,7 @@ class Intake:
       yield from self._pages_of(source, opened)
     if not archive.remote:
       return
-    from staffjax._src.archive.inputs.feed import Feed
+    from staffjax._src.archive.running.feed import Feed
 
     feed = Feed(
       archive=archive,

@@ -7,14 +7,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from staffjax._src.archive import manifest
-from staffjax._src.archive.intake import Intake
-from staffjax._src.archive.pages import Outcome, PageWorker
-from staffjax._src.archive.selection import ALL_PAGES, Shard
-from staffjax._src.archive.shard_log import ShardLog
-from staffjax._src.archive.sources import Archive
+from staffjax._src.archive.inputs.find import Archive
+from staffjax._src.archive.inputs.selection import ALL_PAGES, Shard
+from staffjax._src.archive.inputs.volume import Volume
+from staffjax._src.archive.running.intake import Intake
+from staffjax._src.archive.running.pages import Outcome, PageWorker
+from staffjax._src.archive.running.shard_log import ShardLog
+from staffjax._src.archive.running.tally import Tally
 from staffjax._src.archive.stores.store import Store
-from staffjax._src.archive.tally import Tally
-from staffjax._src.archive.volume import Volume
 from staffjax._src.inference import demand
 from staffjax._src.io.names import printable
 from staffjax._src.io.outputs import check_kinds

@@ -6,9 +6,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from staffjax._src.archive.selection import Shard, is_dealt_by_page
-from staffjax._src.archive.sources import Archive
-from staffjax._src.archive.tally import Tally
+from staffjax._src.archive.inputs.find import Archive
+from staffjax._src.archive.inputs.selection import Shard, is_dealt_by_page
+from staffjax._src.archive.running.tally import Tally
 
 _SECONDS_BETWEEN_LINES = 10
 

@@ -12,13 +12,14 @@ from typing import Any
 
 import jinja2
 
-from staffjax._src.archive import shard_log
 from staffjax._src.archive.manifest import History, Record
-from staffjax._src.archive.previews import PICTURE_KINDS, Previews
+from staffjax._src.archive.reporting.previews import PICTURE_KINDS, Previews
+from staffjax._src.archive.running import shard_log
 from staffjax._src.archive.stores.store import Store
 from staffjax._src.doubt.places import REASONS
 from staffjax._src.io.names import printable
-from staffjax._src.remote import addresses, buckets
+from staffjax._src.remote import addresses
+from staffjax._src.remote.buckets.connect import open_bucket
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.machine import usable_cores
 
@@ -97,7 +98,7 @@ def _is_settled(record: Record) -> bool:
 
 def _is_deleted(address: str) -> bool:
   try:
-    bucket, key = buckets.open_bucket(address)
+    bucket, key = open_bucket(address)
     bucket.entry(key)
   except (OSError, StaffjaxError) as error:
     return isinstance(error, FileNotFoundError)

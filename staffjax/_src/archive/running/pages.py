@@ -12,10 +12,11 @@ from typing import Literal
 
 import staffjax
 from staffjax._src.archive import manifest, stamps
+from staffjax._src.archive.inputs.find import Archive
+from staffjax._src.archive.inputs.sources import Source
+from staffjax._src.archive.inputs.volume import Volume
 from staffjax._src.archive.manifest import Record
-from staffjax._src.archive.sources import Archive, Source
 from staffjax._src.archive.stores.store import Recorder
-from staffjax._src.archive.volume import Volume
 from staffjax._src.io.names import printable
 from staffjax._src.io.outputs import NUMBERED, Options, write_outputs
 from staffjax._src.result import Method

@@ -1,65 +1,20 @@
-"""The inputs of a run. Local ones are all found at the start, and remote ones as it goes."""
+"""Finds the inputs of a run: local ones all at the start, and remote ones as it goes."""
 
 import dataclasses
 import os
 import pathlib
 from collections.abc import Iterable, Sequence
-from typing import Protocol
 
 from staffjax._src.archive.inputs.folders import walk
-from staffjax._src.archive.manifest import CanvasFacts
+from staffjax._src.archive.inputs.sources import Source
 from staffjax._src.archive.naming import Namer
-from staffjax._src.archive.stores.store import Store, open_store
+from staffjax._src.archive.stores.opening import open_store
+from staffjax._src.archive.stores.store import Store
 from staffjax._src.io import formats
 from staffjax._src.io.names import printable
-from staffjax._src.remote import addresses, buckets
-from staffjax._src.system.errors import InputError, UsageError
-
-
-class Remote(Protocol):
-  """How to get an input that is not on a drive."""
-
-  @property
-  def file_name(self) -> str: ...
-
-  def is_still(self, version: str) -> bool:
-    """Whether it is what an earlier download was. Downloads nothing."""
-
-  def download(self, path: pathlib.Path) -> tuple[str, str]:
-    """Returns its version, and a note if it is less than it should be. Raises `InputError`."""
-
-
-@dataclasses.dataclass(frozen=True, slots=True)
-class Source:
-  """An input file or canvas. `name` is the stem of its outputs, relative to the output folder."""
-
-  path: str
-  name: str
-  remote: Remote | None = None
-  canvas: CanvasFacts | None = None
-
-  @property
-  def may_have_pages(self) -> bool:
-    """Whether files of its kind often hold several."""
-    return not self.canvas and self.path.lower().endswith((".pdf", ".tif", ".tiff", ".gif"))
-
-  def page_name(self, index: int, count: int) -> str:
-    return self.name if count == 1 else f"{self.name}.p{index + 1:04d}"
-
-
-@dataclasses.dataclass(frozen=True)
-class Batch:
-  """One step of the listing of remote inputs.
-
-  Attributes:
-    failure: Why a list could not be read.
-    failed: That list, if it is part of a collection and so belongs in the manifest.
-  """
-
-  sources: Sequence[Source] = ()
-  passed_over: int = 0
-  failure: InputError | None = None
-  failed: Source | None = None
+from staffjax._src.remote import addresses
+from staffjax._src.remote.buckets import connect
+from staffjax._src.system.errors import UsageError
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -122,7 +77,7 @@ def _check_address(address: str, store: Store) -> None:
   if addresses.is_bucket(address):
     if address.rstrip("/") == store.address:
       raise _both_ways(store.address)
-    buckets.check_address(address)
+    connect.check_address(address)
   elif not addresses.is_web(address):
     raise UsageError(
       f"{printable(addresses.without_password(address))}: staffjax cannot read such an address. "

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 
-from staffjax._src.archive.sources import Source
+from staffjax._src.archive.inputs.sources import Source
 from staffjax._src.io.limits import MAX_PAGES
 from staffjax._src.system.errors import UsageError
 

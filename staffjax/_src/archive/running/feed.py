@@ -10,10 +10,11 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from staffjax._src.archive.inputs.buckets import list_bucket
+from staffjax._src.archive.inputs.find import Archive
+from staffjax._src.archive.inputs.sources import Batch, Source
+from staffjax._src.archive.inputs.volume import Volume
 from staffjax._src.archive.manifest import History
 from staffjax._src.archive.naming import Namer
-from staffjax._src.archive.sources import Archive, Batch, Source
-from staffjax._src.archive.volume import Volume
 from staffjax._src.remote import addresses
 from staffjax._src.system.errors import InputError
 

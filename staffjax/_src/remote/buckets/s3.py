@@ -12,7 +12,7 @@ import urllib3
 from botocore import exceptions
 
 import staffjax
-from staffjax._src.remote.buckets import Entry, failure
+from staffjax._src.remote.buckets.bucket import Entry, failure
 
 _DOWNLOAD_ATTEMPTS = 3
 

@@ -1,14 +1,9 @@
 """What staffjax asks of an object store. Every failure is an `OSError` that names the object."""
 
 import errno
-import functools
-import threading
 from typing import BinaryIO, NamedTuple, Protocol
 
 from staffjax._src.io.names import printable
-from staffjax._src.system.errors import UsageError, import_extra
-
-_CONNECTING = threading.Lock()
 
 
 class Entry(NamedTuple):
@@ -35,22 +30,6 @@ class Bucket(Protocol):
     """Keys that do not exist are no error."""
 
 
-def check_address(address: str) -> None:
-  """Raises if it names no bucket, or if the extra for its kind is missing. Connects to nothing."""
-  scheme, name, _ = _split(address)
-  if not name:
-    raise UsageError(f"{printable(address)}: it names no bucket. Give {scheme}://BUCKET/FOLDER.")
-  import_extra(*{"s3": ("boto3", "s3"), "gs": ("google.cloud.storage", "gcs")}[scheme])
-
-
-def open_bucket(address: str) -> tuple[Bucket, str]:
-  """The bucket of an s3:// or gs:// address, and the key or prefix in it."""
-  check_address(address)
-  scheme, name, key = _split(address)
-  with _CONNECTING:
-    return _connect(scheme, name), key
-
-
 def all_entries(bucket: Bucket, prefix: str) -> list[Entry]:
   found, more = bucket.entries(prefix)
   while more and found:
@@ -63,20 +42,3 @@ def failure(address: str, status: int, cause: str) -> OSError:
   """The error for an HTTP status. A missing bucket is no missing file, and passes 0."""
   number = {404: errno.ENOENT, 401: errno.EACCES, 403: errno.EACCES}.get(status, errno.EIO)
   return OSError(number, printable(" ".join(cause.split()).rstrip("."))[:300], address)
-
-
-def _split(address: str) -> tuple[str, str, str]:
-  scheme, _, path = address.partition("://")
-  name, _, key = path.partition("/")
-  return scheme, name, key
-
-
-@functools.cache
-def _connect(scheme: str, name: str) -> Bucket:
-  if scheme == "s3":
-    from staffjax._src.remote.s3 import S3Bucket
-
-    return S3Bucket(name)
-  from staffjax._src.remote.gcs import GcsBucket
-
-  return GcsBucket(name)

@@ -8,8 +8,8 @@ import secrets
 import threading
 
 from staffjax._src.archive import stamps
+from staffjax._src.archive.inputs.sources import Source
 from staffjax._src.archive.manifest import Record
-from staffjax._src.archive.sources import Source
 from staffjax._src.io.names import Alias, Named, page_place, printable
 from staffjax._src.io.read import Document, open_document, unreadable
 from staffjax._src.pages.page import Page

@@ -11,7 +11,7 @@ from google.auth.exceptions import GoogleAuthError
 from google.cloud.storage import Client
 from google.cloud.storage.exceptions import DataCorruption
 
-from staffjax._src.remote.buckets import Entry, failure
+from staffjax._src.remote.buckets.bucket import Entry, failure
 
 
 class GcsBucket:

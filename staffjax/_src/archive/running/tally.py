@@ -3,7 +3,7 @@
 import dataclasses
 import time
 
-from staffjax._src.archive.pages import Outcome
+from staffjax._src.archive.running.pages import Outcome
 
 
 @dataclasses.dataclass(kw_only=True)

@@ -1,0 +1,1 @@
+"""Tells a person how a run goes and how it went."""
