@@ -12,8 +12,8 @@ from hypothesis.extra import numpy as arrays
 from PIL import Image
 
 from staffjax._src.io import limits
-from staffjax._src.io.read import open_document, read_page
-from staffjax._src.system.errors import InputError
+from staffjax._src.io.read import count_pages, open_document, read_page
+from staffjax._src.system.errors import InputError, StaffjaxError
 from tests.io.drawn import ink, score
 
 CLEAN = ink(score())
@@ -212,3 +212,62 @@ def test_images_and_arrays_give_the_clean_page(source):
 def test_an_array_that_is_no_page_is_refused(source):
   with pytest.raises(InputError):
     read_page(source)
+
+
+@pytest.mark.parametrize("kind", ["TIFF", "PDF", "GIF"])
+@pytest.mark.parametrize("wrap", [bytes, bytearray, memoryview, io.BytesIO])
+def test_a_book_in_memory_is_counted_and_read(kind, wrap):
+  second = ink(score(shift=5))
+  more = [Image.fromarray(second > 0)]
+  source = wrap(saved(CLEAN > 0, kind, save_all=True, append_images=more))
+  assert count_pages(source) == 2
+  np.testing.assert_array_equal(read_page(source, 1).gray, second)
+  np.testing.assert_array_equal(read_page(source, np.int64(0)).gray, CLEAN)
+
+
+def test_an_open_file_keeps_its_name_and_its_place(tmp_path):
+  IMAGE.save(tmp_path / "a.png")
+  with (tmp_path / "a.png").open("rb") as file:
+    file.seek(5)
+    assert read_page(file).name == "a.png"
+    assert file.tell() == 5
+  with pytest.raises(InputError, match=r"a\.png: the file is closed"):
+    read_page(file)
+  with (tmp_path / "a.png").open() as file, pytest.raises(InputError, match="mode 'rb'"):
+    read_page(file)
+
+
+def test_a_frame_of_a_pillow_image_can_be_chosen():
+  image = Image.open(io.BytesIO(saved(~CLEAN, "TIFF", save_all=True, append_images=[IMAGE.copy()])))
+  np.testing.assert_array_equal(read_page(image, 1).pixels, CLEAN)
+  assert (count_pages(image), image.tell()) == (2, 0)
+
+
+@pytest.mark.parametrize("channels", [(), (1,), (3,)])
+def test_a_page_does_not_change_with_the_callers_array(channels):
+  samples = np.random.default_rng(0).integers(0, 256, (9, 9, *channels), np.uint8)
+  page, before = read_page(samples), samples.squeeze().copy()
+  samples[:] = 0
+  np.testing.assert_array_equal(page.pixels, before)
+  assert page.gray.any()
+
+
+@pytest.mark.parametrize(
+  ("source", "options", "said"),
+  [
+    ([[1, 2], [3]], {}, "a list is no page"),
+    (b"\x89\0\xff", {}, "^the bytes given: it is not a known kind"),
+    ("a\0.png", {}, "no file can have this name"),
+    ("https://example.org/a.png", {}, "an address"),
+    (CLEAN, {"index": 1}, "no page of index 1"),
+    (IMAGE, {"index": -1}, "no page of index -1"),
+    (SAMPLES["png gray"], {"index": "0"}, "whole number"),
+    (SAMPLES["png gray"], {"index": 0.5}, "whole number"),
+    (SAMPLES["png gray"], {"dpi": 0}, "dpi is 0"),
+    (SAMPLES["png gray"], {"timeout": float("nan")}, "time limit is nan"),
+  ],
+  ids=lambda value: value if isinstance(value, str) and value.isprintable() else "",
+)
+def test_a_wrong_argument_is_explained(source, options, said):
+  with pytest.raises(StaffjaxError, match=said):
+    read_page(source, **options)

@@ -144,13 +144,25 @@ class RasterDocument:
       return None
 
 
-def page_of_image(image: Image.Image) -> Page:
-  """The current frame of a Pillow image."""
-  filename = getattr(image, "filename", "")
-  path = pathlib.Path(filename if filename and isinstance(filename, str) else "page")
-  with decoding(printable(path), image.format or "image"):
+def page_of_image(image: Image.Image, frame: int | None = None) -> Page:
+  """A frame of a Pillow image, by default the current one. The image stays at its own."""
+  path = _path_of(image)
+  with decoding(printable(path), image.format or "image"), contextlib.ExitStack() as after:
+    if frame is not None and frame != image.tell():
+      after.callback(image.seek, image.tell())
+      image.seek(frame)
     limits.check_size(printable(path), *image.size)
     return _page(*_unpack(image, None), printable(path.name))
+
+
+def count_frames(image: Image.Image) -> int:
+  with decoding(printable(_path_of(image)), image.format or "image"):
+    return getattr(image, "n_frames", 1)
+
+
+def _path_of(image: Image.Image) -> pathlib.Path:
+  filename = getattr(image, "filename", "")
+  return pathlib.Path(filename if filename and isinstance(filename, str) else "page")
 
 
 def _is_common(tags: Any) -> bool:

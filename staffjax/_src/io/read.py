@@ -1,10 +1,13 @@
-"""Turns a path, a Pillow image or an array into an upright `Page`."""
+"""Turns a file, a Pillow image or an array into an upright `Page`."""
 
 import contextlib
+import io
+import numbers
 import os
 import pathlib
 import stat
-from typing import BinaryIO, Protocol
+import tempfile
+from typing import Any, BinaryIO, Protocol, TypeGuard
 
 import numpy as np
 from PIL import Image
@@ -13,11 +16,13 @@ from staffjax._src.io import formats, limits, raster
 from staffjax._src.io.names import Alias, Named, printable
 from staffjax._src.io.pixels import to_pixels
 from staffjax._src.pages.page import Page
-from staffjax._src.system.errors import InputError
+from staffjax._src.system.errors import InputError, UsageError
 
 DEFAULT_DPI = 300
 
-Source = str | os.PathLike[str] | Image.Image | np.ndarray
+_Bytes = bytes | bytearray | memoryview
+Encoded = str | os.PathLike[str] | _Bytes | BinaryIO
+Source = Encoded | Image.Image | np.ndarray
 
 
 class Document(Protocol):
@@ -37,48 +42,71 @@ class Document(Protocol):
   def close(self) -> None: ...
 
 
-def read_page(source: Source, index: int | None = None, *, dpi: float = DEFAULT_DPI) -> Page:
-  """Reads one page.
+def read_page(
+  source: Source,
+  index: int | None = None,
+  *,
+  dpi: float = DEFAULT_DPI,
+  timeout: float | None = None,
+) -> Page:
+  """Reads one page. It shares no memory with `source`.
 
   Args:
-    source: A path, a Pillow image, or a gray, RGB or RGBA array of bool, integers, or floats
-      from 0 to 1.
-    index: Which page of a file, from 0. A file of several pages needs it.
+    source: A path, a file's bytes, an open binary file, a Pillow image, or a gray, RGB or RGBA
+      array of bool, integers, or floats from 0 to 1.
+    index: Which page, from 0. A file of several pages needs it.
     dpi: The resolution for a PDF page that is not a scan.
+    timeout: The most seconds to decode it. By default that depends on its size.
 
   Raises:
     InputError: The source is missing, damaged, too large or no image.
+    UsageError: Another argument is wrong.
   """
+  if index is not None and (isinstance(index, bool) or not isinstance(index, numbers.Integral)):
+    raise UsageError(f"the page is {index!r:.60}. Give a whole number, counted from 0.")
   if isinstance(source, Image.Image):
-    return raster.page_of_image(source)
-  if not isinstance(source, str | os.PathLike):
-    return _page_of_array(source)
-  with contextlib.closing(open_document(source, dpi=dpi)) as document:
-    count = len(document)
-    if index is None and count > 1:
-      raise InputError(
-        f"{printable(source)}: it holds {count} pages, not one. Give a page index from 0 to "
-        f"{count - 1}, or run `staffjax remove` on the file."
-      )
-    if not 0 <= (index or 0) < count:
-      raise InputError(
-        f"{printable(source)}: it has no page of index {index}. Choose from 0 to {count - 1}."
-      )
-    return document.read(index or 0)
+    if index is not None:
+      _check_index("the PIL image", index, count_pages(source))
+    return raster.page_of_image(source, index)
+  if not _is_encoded(source):
+    page = _page_of_array(source)
+    _check_index("the array", index, 1)
+    return page
+  with contextlib.closing(open_document(source, dpi=dpi, timeout=timeout)) as document:
+    _check_index(printable(_name_of(source)), index, len(document))
+    return document.read(int(index or 0))
+
+
+def count_pages(source: Source) -> int:
+  """How many pages `read_page` can take from `source`. None is decoded."""
+  if isinstance(source, Image.Image):
+    return raster.count_frames(source)
+  if not _is_encoded(source):
+    _samples_of(source)
+    return 1
+  with contextlib.closing(open_document(source)) as document:
+    return len(document)
 
 
 def open_document(
-  path: str | os.PathLike[str], *, dpi: float = DEFAULT_DPI, alias: Alias | None = None
+  source: Encoded,
+  *,
+  dpi: float = DEFAULT_DPI,
+  alias: Alias | None = None,
+  timeout: float | None = None,
 ) -> Document:
-  """Opens a file by what it holds, whatever its extension. Only headers are read."""
-  path = pathlib.Path(path)
-  named = alias or path
+  """Opens a file by what it holds, whatever its extension. Only headers are parsed.
+
+  An open file is read from its start, and left open where it stood.
+  """
+  _check_positive("dpi", dpi)
+  if timeout is not None:
+    _check_positive("the time limit", timeout)
+  named = alias or _name_of(source)
   where = printable(named)
   try:
-    if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe would wait for ever.
-      raise InputError(f"{where}: it is not a regular file. Give the path of an image or a PDF.")
     with contextlib.ExitStack() as on_failure:
-      file = on_failure.enter_context(path.open("rb"))
+      file = on_failure.enter_context(_open_file(source, where))
       head = file.read(formats.HEAD_BYTES)
       kind = formats.sniff(head)
       if not head:
@@ -89,6 +117,10 @@ def open_document(
       if kind == "PDF":
         from staffjax._src.io.pdf.document import PdfDocument
 
+        if isinstance(file, io.BytesIO):
+          content, file = file.getvalue(), on_failure.enter_context(tempfile.NamedTemporaryFile())  # type: ignore[assignment]
+          file.write(content)
+          file.flush()
         document = PdfDocument(named, file, dpi)
       else:
         document = _open_image(named, file, kind)
@@ -116,13 +148,88 @@ def unreadable(path: os.PathLike[str], error: OSError) -> InputError:
   )
 
 
-def _page_of_array(source: object) -> Page:
-  samples = np.asarray(source)
-  if samples.dtype.kind not in "buif":
+def _is_encoded(source: object) -> TypeGuard[Encoded]:
+  return isinstance(source, str | os.PathLike | _Bytes) or hasattr(source, "read")
+
+
+def _name_of(source: Encoded) -> Named:
+  if isinstance(source, str | os.PathLike):
+    return pathlib.Path(os.fsdecode(source))
+  if isinstance(source, _Bytes):
+    return Alias("the bytes given", "page")
+  name = getattr(source, "name", None)
+  return pathlib.Path(name) if name and isinstance(name, str) else Alias("the open file", "page")
+
+
+def _open_file(source: Encoded, where: str) -> BinaryIO:
+  if isinstance(source, _Bytes):
+    return io.BytesIO(bytes(source))
+  if not isinstance(source, str | os.PathLike):
+    return io.BytesIO(_content_of(source, where))
+  if isinstance(source, str) and source.startswith(("http://", "https://", "s3://", "gs://")):
+    raise InputError("the image is an address, not a path. Give addresses to `Remover.map`.")
+  path = pathlib.Path(os.fsdecode(source))
+  try:
+    mode = path.stat().st_mode
+  except ValueError as error:
+    raise InputError(f"{where[:200]}: no file can have this name. Check the path.") from error
+  if not stat.S_ISREG(mode):  # Opening a pipe would wait for ever.
+    raise InputError(f"{where}: it is not a regular file. Give the path of an image or a PDF.")
+  return path.open("rb")
+
+
+def _content_of(file: BinaryIO, where: str) -> bytes:
+  if getattr(file, "closed", False):
+    raise InputError(f"{where}: the file is closed. Give it while it is open, or give its path.")
+  content = None
+  if not isinstance(file, io.TextIOBase):
+    with contextlib.ExitStack() as after:
+      if getattr(file, "seekable", bool)():
+        after.callback(file.seek, file.tell())
+        file.seek(0)
+      with contextlib.suppress(UnicodeDecodeError, io.UnsupportedOperation):
+        content = file.read()
+  if not isinstance(content, _Bytes):
+    raise InputError(f"{where}: the file is not open to read bytes. Open it with the mode 'rb'.")
+  return content
+
+
+def _check_index(where: str, index: int | None, count: int) -> None:
+  if index is None and count > 1:
     raise InputError(
-      f"a {type(source).__name__} of type {samples.dtype} is no page. "
-      "Give a path, a PIL image or an array of numbers."
+      f"{where}: it holds {count} pages, not one. Give page= a number from 0 to {count - 1}, "
+      "or give the file to `Remover.map` or `staffjax remove`."
     )
+  if not 0 <= (index or 0) < count:
+    raise InputError(f"{where}: it has no page of index {index}. Choose from 0 to {count - 1}.")
+
+
+def _check_positive(name: str, value: Any) -> None:
+  if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1e6:
+    raise UsageError(f"{name} is {value!r:.60}. Give a number above 0 and below a million.")
+
+
+def _page_of_array(source: object) -> Page:
+  samples = _samples_of(source)
+  # Resampling overshoots a little, so the range has some slack. NaN fails both comparisons.
+  if samples.dtype.kind == "f" and not (samples.min() > -0.5 and samples.max() < 1.5):
+    raise InputError(
+      f"array of shape {samples.shape}: its floats run from {samples.min():g} to "
+      f"{samples.max():g}. Scale them to run from 0 to 1, or convert them to uint8."
+    )
+  pixels = to_pixels(samples)
+  return Page.of(pixels.copy() if np.may_share_memory(pixels, samples) else pixels)
+
+
+def _samples_of(source: object) -> np.ndarray:
+  remedy = "Give a path, bytes, an open file, a PIL image or an array of numbers."
+  try:
+    samples = np.asarray(source)
+  except (ValueError, TypeError, RuntimeError) as error:  # Ragged lists, tensors on a GPU.
+    cause = " ".join(str(error).split()).rstrip(".")[:200]
+    raise InputError(f"a {type(source).__name__} is no page ({cause}). {remedy}") from error
+  if samples.dtype.kind not in "buif":
+    raise InputError(f"a {type(source).__name__} of type {samples.dtype} is no page. {remedy}")
   where = f"array of shape {samples.shape}"
   if samples.ndim != 2 and not (samples.ndim == 3 and 1 <= samples.shape[2] <= 4):
     raise InputError(
@@ -130,10 +237,4 @@ def _page_of_array(source: object) -> Page:
       "with at most four channels."
     )
   limits.check_size(where, samples.shape[1], samples.shape[0])
-  # Resampling overshoots a little, so the range has some slack. NaN fails both comparisons.
-  if samples.dtype.kind == "f" and not (samples.min() > -0.5 and samples.max() < 1.5):
-    raise InputError(
-      f"{where}: its floats run from {samples.min():g} to {samples.max():g}. "
-      "Scale them to run from 0 to 1, or convert them to uint8."
-    )
-  return Page.of(to_pixels(samples))
+  return samples

@@ -6,6 +6,7 @@ import email.utils
 import functools
 import io
 import json
+import os
 import random
 import socket
 import threading
@@ -71,11 +72,17 @@ class _Host:
 class Web:
   """Threads share one. `close` also cuts their pauses and downloads short."""
 
-  def __init__(self, attempts: int = 5) -> None:
-    self._attempts = attempts
+  def __init__(
+    self, attempts: int = 5, patience: float = 180, requests_per_second: float | None = None
+  ) -> None:
+    self._attempts, self._patience, self._rate = attempts, patience, requests_per_second
     self._sessions = {only: Session(public_only=only) for only in (False, True)}
     self._hosts: dict[str, _Host] = {}
     self._closed = threading.Event()
+
+  def __reduce__(self) -> tuple[Any, ...]:
+    """All copies in another process are one client, so that its limits hold there too."""
+    return _shared, (self._attempts, self._patience, self._rate)
 
   def close(self) -> None:
     self._closed.set()
@@ -164,6 +171,8 @@ class Web:
         raise _ClosedHostError(url, f"the server asks for a pause of {pause / 60:.0f} minutes")
       if self._closed.wait(pause):
         break
+    if self._rate:
+      host.quiet_until = time.monotonic() + 1 / self._rate
     if self._closed.is_set():
       raise WebError(url, "the run has stopped", passing=True)
 
@@ -183,6 +192,14 @@ class Web:
       if time.monotonic() - start > allowed or self._closed.is_set():
         raise WebError(url, "the download is too slow to finish", passing=True)
     file.flush()
+
+
+_copies: dict[tuple[Any, ...], Web] = {}
+
+
+def _shared(*settings: Any) -> Web:
+  key = os.getpid(), *settings
+  return _copies.get(key) or _copies.setdefault(key, Web(*settings))
 
 
 def parse_json(where: str, content: bytes) -> dict[str, Any]:
