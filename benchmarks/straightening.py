@@ -1,10 +1,11 @@
 """How straight `flat` and `strips` come out, how true their mapping is, and what they cost.
 
-  python -m benchmarks.straightening [--measure=shape,systems,time] [--scores=DIR]
+  python -m benchmarks.straightening [--measure=shape,systems,time,wide] [--scores=DIR]
 
 `shape` photographs generated pages with a known camera. `systems` engraves the MusicXML files in
 `--scores`. `time` is CPU time, on pages of 3500 by 2400: hold it to one core, or the threads of
-BLAS and OpenCV add their spinning. Takes about 15 minutes.
+BLAS and OpenCV add their spinning. `wide` is the time and memory of `flat` as a tilted page grows
+wider, and takes a minute. All four take about 15 minutes.
 """
 
 import collections
@@ -14,6 +15,7 @@ import itertools
 import pathlib
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator, Sequence
 
 import cv2
@@ -38,7 +40,7 @@ from staffjax._src.synthesis.scanner import clean_scan
 from staffjax._src.system.machine import keep_freed_memory
 
 _METHOD = flags.DEFINE_string("method", "default", "The method that separates the pages.")
-_MEASURES = flags.DEFINE_list("measure", "shape,systems,time", "The tables to print.")
+_MEASURES = flags.DEFINE_list("measure", "shape,systems,time,wide", "The tables to print.")
 _PAGES = flags.DEFINE_integer("pages", 108, "Pages for each of shape and systems.", lower_bound=6)
 _SEED = flags.DEFINE_integer("seed", 1701, "Their seed. The settings were chosen on others.")
 _SCORES = flags.DEFINE_string("scores", "", "A folder of MusicXML. Without it, random music.")
@@ -226,6 +228,41 @@ def time_table(method: Method) -> None:
     print(f"| {look} | {base:.2f} s |", *(f"{t:.2f} s, {t / base:.0%} |" for t in added))
 
 
+def panorama(result: Result, copies: int) -> Result:
+  """A page and its staves, repeated side by side."""
+  width = result.labels.shape[1]
+  staves = tuple(
+    dataclasses.replace(staff, lines=tuple(line + [n * width, 0] for line in staff.lines))
+    for n in range(copies)
+    for staff in result.staves
+  )
+  page = Page.of(np.concatenate([result._page.pixels] * copies, axis=1))
+  return Result(labels=np.tile(result.labels, copies), method="", _page=page, _staves=staves)
+
+
+def wide_table(method: Method) -> None:
+  generator = Generator(seed=_SEED.value, kinds=["piano"], spacing=(14, 14), size=(1000, 1000))
+  drawing = Photograph(generator.draw(0), Camera(roll=5)).drawing
+  result = method.separate(Page.of(clean_scan(drawing)[0]))
+  print("| Page | Staves | `flat` over the page's area | CPU ms a megapixel | Peak bytes a pixel |")
+  print("| --- " * 5 + "|")
+  for copies in (1, 4, 10, 40, 100):
+    wide = panorama(result, copies)
+    seconds = _cpu_seconds(functools.partial(_flatten, wide), runs=2)
+    tracemalloc.start()
+    growth, peak = _flatten(wide), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    height, width = wide.labels.shape
+    print(
+      f"| {width}×{height} | {len(wide.staves)} | {growth:.2f} | "
+      f"{1e9 * seconds / wide.labels.size:.0f} | {peak / wide.labels.size:.1f} |"
+    )
+
+
+def _flatten(result: Result) -> float:
+  return dataclasses.replace(result).flat().pixels.size / result.labels.size
+
+
 def _write_symbols(method: Method, path: pathlib.Path) -> None:
   result = method.separate(read_page(path))
   list(outputs.encode(result, "symbols"))
@@ -238,17 +275,17 @@ def _write(result: Result, kind: str) -> None:
   list(outputs.encode(result, kind.removeprefix("bare "), options))
 
 
-def _cpu_seconds(work: Callable[[], None]) -> float:
-  """The least of five runs, of which the first may compile."""
+def _cpu_seconds(work: Callable[[], object], runs: int = 5) -> float:
+  """The least of several runs, of which the first may compile."""
   marks = [time.process_time()]
-  for _ in range(5):
+  for _ in range(runs):
     work()
     marks.append(time.process_time())
   return float(np.diff(marks).min())
 
 
 def main(argv: Sequence[str]) -> None:
-  tables = {"shape": shape_table, "systems": systems_table, "time": time_table}
+  tables = {"shape": shape_table, "systems": systems_table, "time": time_table, "wide": wide_table}
   if unknown := set(_MEASURES.value) - set(tables):
     raise app.UsageError(f"unknown measure {min(unknown)!r}. Choose from {', '.join(tables)}.")
   keep_freed_memory()

@@ -100,6 +100,7 @@ class Result:
     spacing: float = StripSettings.spacing,
     margin: float = StripSettings.margin,
     lines: bool = StripSettings.lines,
+    height: int | None = StripSettings.height,
   ) -> list[Strip]:
     """One straight picture for each staff or system, in reading order.
 
@@ -108,11 +109,12 @@ class Result:
       spacing: Pixels between neighbouring lines in the pictures.
       margin: Room above and below the outer lines, in staff spacings.
       lines: Leave the staff lines in. Otherwise they are painted out, as by `clean`.
+      height: Scale each strip to this many rows, margins included, in place of `spacing`.
 
     Raises:
       StaffjaxError: An argument is out of range.
     """
-    settings = StripSettings(per=per, spacing=spacing, margin=margin, lines=lines)
+    settings = StripSettings(per=per, spacing=spacing, margin=margin, lines=lines, height=height)
     if not self.staves:
       return []
     return self._sheet.strips(self._page.pixels if lines else self.clean(), settings)

@@ -106,6 +106,7 @@ def test_a_page_that_is_straight_already_is_not_resampled():
   result = result_of(engraved())
   flat = result.flat()
   np.testing.assert_array_equal(flat, result._page.pixels)
+  np.testing.assert_array_equal(flat.symbols, result.symbols)
   np.testing.assert_allclose(flat.levels[1], 190.5 + 14 * np.arange(5), atol=0.3)
 
 
@@ -138,6 +139,7 @@ def test_any_staves_give_pictures_of_a_sane_size(staves):
   assert sorted(n for system in result.systems for n in system) == list(range(len(staves)))
   assert result.flat().pixels.size < 30 * result.labels.size
   for strip in result.strips(spacing=4) + result.strips(per="system", spacing=4):
+    assert strip.symbols.shape == strip.pixels.shape
     assert strip.pixels.size and np.isfinite(strip.to_page([0, 0])).all()
 
 

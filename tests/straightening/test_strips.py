@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import pathlib
+import pickle
 import re
 
 import cv2
@@ -9,10 +10,11 @@ import pytest
 
 from benchmarks.camera import Camera
 from staffjax import StaffjaxError
+from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
 from staffjax._src.straightening.strip import StripSettings
 from tests.staves.pages import result_of, staff
-from tests.straightening.scores import dark_rows, engraved, photographed, with_staves
+from tests.straightening.scores import PIANO, dark_rows, engraved, photographed, with_staves
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +61,56 @@ def test_one_line_tablature_and_a_small_staff_come_to_one_spacing():
     assert np.diff(strip.from_page(one.ends)[:, 0]) == pytest.approx(
       740 * 20 / (one.spacing or 14), rel=0.01
     )
+
+
+@pytest.mark.parametrize("height", [16, 65, 128])
+@pytest.mark.parametrize("margin", [0.5, 4])
+def test_a_fixed_height_holds_for_any_staff_or_system_and_keeps_proportions(height, margin):
+  staves = [staff(40), staff(170, spacing=9), staff(310, lines=6, spacing=21), staff(520, lines=1)]
+  result = with_staves(engraved(staves, [(0, 1)]), staves)
+  for per in ("staff", "system"):
+    for strip in result.strips(per=per, height=height, margin=margin):
+      assert len(strip.pixels) == height and strip.symbols.shape == strip.pixels.shape
+      across, down = np.hypot(*(strip.to_page(np.eye(2) * 10) - strip.to_page([0, 0])).T)
+      assert across == pytest.approx(down, rel=0.02)
+
+
+@pytest.mark.parametrize("settings", [{}, {"height": 64}, {"height": 128, "lines": False}])
+def test_the_mask_has_every_symbol_in_one_piece_and_no_line(settings):
+  labels = np.where(engraved(PIANO[:1], ()) == label.STAFF, label.STAFF, 0).astype(np.uint8)
+  for x in range(100, 700, 41):
+    cv2.circle(labels, (x, 102), 8, label.SYMBOL, 1)
+    cv2.line(labels, (x + 8, 102), (x + 9, 50), label.SYMBOL, 1)
+  (strip,) = with_staves(labels, PIANO[:1]).strips(**settings)
+  assert cv2.connectedComponents(strip.symbols.view(np.uint8))[0] == 1 + 15
+  assert cv2.connectedComponents((~strip.symbols).view(np.uint8), connectivity=4)[0] == 2 + 15
+  assert strip.symbols.mean(axis=1).max() < 0.4
+  assert (strip.pixels[strip.symbols] < 250).all()
+
+
+def test_the_mask_keeps_the_width_of_thick_strokes():
+  labels = np.zeros((200, 800), np.uint8)
+  for x in range(100, 700, 41):
+    cv2.line(labels, (x, 50), (x + 15, 120), label.SYMBOL, 5)
+  (strip,) = with_staves(labels, PIANO[:1]).strips(spacing=8)
+  assert strip.symbols.sum() == pytest.approx(np.count_nonzero(labels) * (8 / 14) ** 2, rel=0.04)
+
+
+def test_a_pickled_strip_has_its_mask_without_the_whole_page(result):
+  strip = result.strips(height=32)[0]
+  content = pickle.dumps(strip)
+  assert len(content) < result.labels.size / 10
+  np.testing.assert_array_equal(pickle.loads(content).symbols, strip.symbols)
+
+
+def test_a_strip_is_as_sure_as_its_least_sure_staff():
+  sure = [0.9, 0.4, 1.0, 0.7]
+  staves = [dataclasses.replace(s, confidence=c) for s, c in zip(PIANO, sure, strict=True)]
+  result = with_staves(engraved(), staves)
+  assert [strip.confidence for strip in result.strips()] == sure
+  assert [strip.confidence for strip in result.strips(per="system")] == [0.4, 0.7]
+  assert result.flat().confidence == 0.4
+  assert [entry["confidence"] for entry in result._staves_file(StripSettings())["strips"]] == sure
 
 
 def test_thin_lines_survive_a_great_reduction():
@@ -112,6 +164,7 @@ def test_the_reader_in_the_docs_maps_a_staves_file_as_the_strips_do(result, sett
     ({"per": "page"}, "'staff' or per 'system', not per 'page'"),
     ({"spacing": 0}, "spacing must be from 2 to 100 pixels, not 0"),
     ({"spacing": float("nan")}, "not nan"),
+    ({"height": 127.5}, "height must be a whole number from 16 to 2048, not 127.5"),
     ({"margin": "4"}, "margin must be from"),
   ],
 )

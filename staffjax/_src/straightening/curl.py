@@ -26,8 +26,8 @@ class Curl:
     return _hats(self.y, y) @ self.drop @ _hats(self.x, x).T
 
 
-def fit_curl(lines: Sequence[tuple[Values, Values]], say: Values, spacing: float) -> Curl:
-  """Fits the shapes of lines, each given as x and y and counted by its `say`.
+def fit_curl(lines: Sequence[tuple[Values, Values]], importance: Values, spacing: float) -> Curl:
+  """Fits the shapes of lines, each given as x and y and counted by its `importance`.
 
   Each line's level is left free. A short staff thus takes the level that its long neighbours imply,
   and columns need not align.
@@ -36,7 +36,7 @@ def fit_curl(lines: Sequence[tuple[Values, Values]], say: Values, spacing: float
   x = _knots(np.concatenate([x for x, _ in lines]), spacing, 0)
   y = _knots(levels, spacing, 1)
   along = [_hats(x, line_x) for line_x, _ in lines]
-  trust = [np.full(len(hats), share) for hats, share in zip(along, say, strict=True)]
+  trust = [np.full(len(hats), share) for hats, share in zip(along, importance, strict=True)]
   stiffness = _stiffness(len(y), len(x))
   drop = np.zeros((len(y), len(x)))
   for _ in range(3):
@@ -52,7 +52,7 @@ def fit_curl(lines: Sequence[tuple[Values, Values]], say: Values, spacing: float
     for n, (_, heights) in enumerate(lines):
       level = heights - along[n] @ (across[n] @ drop)
       levels[n] = np.median(level)
-      trust[n] = say[n] / (1 + ((level - levels[n]) / (0.3 * spacing)) ** 2)
+      trust[n] = importance[n] / (1 + ((level - levels[n]) / (0.3 * spacing)) ** 2)
   return Curl(x=x, y=y, drop=drop)
 
 

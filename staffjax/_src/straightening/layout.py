@@ -17,9 +17,11 @@ from staffjax._src.straightening.mesh import Points, Values, cells, mix
 
 # Staves whose spacings differ by less than this share are taken to be of one size.
 _SAME_SIZE = 0.08
-# In staff spacings: between a line's samples; how far a line is followed away from its fellows;
-# and how far from a staff its own wobble is felt.
-_STEP, _STRAY, _FELT = 1.5, 0.35, 5.0
+# In staff spacings: between a line's samples; how far a line is followed away from the rest of its
+# staff; and how far from a staff its own wobble reaches.
+_STEP, _DEVIATION, _INFLUENCE = 1.5, 0.35, 5.0
+# Beyond this many spacings to its side, a staff's influence is under a thousandth, and left out.
+_NEGLIGIBLE = 160
 # A row is never squeezed below this share of its height, so the mapping has no folds.
 _TIGHTEST = 0.2
 
@@ -32,14 +34,14 @@ class FlatStaff:
     x: Even steps from its left end to its right.
     levels: The y of each line.
     spacing: For a staff of one line, that of the page.
-    say: Up to 1: how much it moves its surroundings. A stub may be show-through, or another page's.
+    weight: Up to 1: how much it moves its surroundings. A stub may be show-through.
     wobble: How far each traced line lies below where the page's curl would put it.
   """
 
   x: Values
   levels: Values
   spacing: float
-  say: float
+  weight: float
   wobble: Float[np.ndarray, "lines x"]
 
   @property
@@ -76,13 +78,16 @@ class Layout:
   def to_page(
     self, x: Values, y: Values, members: Sequence[int] | None = None
   ) -> Float[np.ndarray, "y x 2"]:
-    """The page's points for a grid with rising y. With `members`, other staves have no say."""
+    """The page's points for a grid with rising x and y. With `members`, only they count."""
     total = np.zeros((len(y), len(x)))
-    weights = np.full_like(total, 0 if members else (_FELT * self.spacing) ** -2)
+    weights = np.full_like(total, 0 if members else (_INFLUENCE * self.spacing) ** -2)
     for staff in [self.staves[n] for n in members] if members else self.staves:
-      weight = staff.say / (staff.distance_squared(x, y) + 1e-3)
-      total += weight * staff.wobble_at(x, y)
-      weights += weight
+      aside = np.inf if members else _NEGLIGIBLE * self.spacing
+      start, stop = np.searchsorted(x, [staff.x[0] - aside, staff.x[-1] + aside])
+      if start < stop:
+        weight = staff.weight / (staff.distance_squared(x[start:stop], y) + 1e-3)
+        total[:, start:stop] += weight * staff.wobble_at(x[start:stop], y)
+        weights[:, start:stop] += weight
     least = _TIGHTEST * y[:, None]
     rows = y[:, None] + self.curl.at(x, y) + total / weights
     rows = np.maximum.accumulate(rows - least) + least
@@ -111,20 +116,20 @@ def lay_out(labels: Labels, staves: Sequence[Staff]) -> Layout:
   frame = fit_frame(staves, strokes, barlines, uprights.margins(staves, usual), usual)
   traces = [_trace(frame, staff, usual) for staff in staves]
   lengths = np.array([np.ptp(x) for x, _ in traces])
-  say = np.clip(lengths / _median_by(lengths, lengths), 0.1, 1) ** 3
+  weights = np.clip(lengths / _median_by(lengths, lengths), 0.1, 1) ** 3
   middles = [(x, np.median(rows - _means(rows), axis=0) + rows.mean()) for x, rows in traces]
-  curl = fit_curl(middles, say, usual)
+  curl = fit_curl(middles, weights, usual)
 
   levels = [_levels(curl, x, rows) for x, rows in traces]
-  ranks = [_ranks(found) for found in levels]
+  ranks = [line_ranks(found) for found in levels]
   sizes = np.array([np.ptp(y) / max(rank[-1], 1) for y, rank in zip(levels, ranks, strict=True)])
   spacing = max(2.0, _usual(sizes, staves) or usual)
   sizes[(sizes < 2) | (np.abs(sizes / spacing - 1) < _SAME_SIZE)] = spacing
   flat = []
   for n, (x, rows) in enumerate(traces):
     even = levels[n].mean() + (ranks[n] - ranks[n].mean()) * sizes[n]
-    wobble = _tamed(rows - even[:, None] - curl.at(x, even), sizes[n])
-    flat.append(FlatStaff(x=x, levels=even, spacing=sizes[n], say=say[n], wobble=wobble))
+    wobble = _clipped(rows - even[:, None] - curl.at(x, even), sizes[n])
+    flat.append(FlatStaff(x=x, levels=even, spacing=sizes[n], weight=weights[n], wobble=wobble))
   return Layout(frame=frame, curl=curl, staves=tuple(flat), spacing=spacing)
 
 
@@ -159,8 +164,8 @@ def _levels(curl: Curl, x: Values, rows: np.ndarray) -> Values:
   return levels
 
 
-def _ranks(levels: Values) -> Values:
-  """0, 1, 2 and so on, but a line that the tracer missed keeps its place."""
+def line_ranks(levels: Values) -> Values:
+  """The lines' numbers: 0, 1, 2 and so on, skipping that of a line that was not found."""
   gaps = np.diff(levels)
   if not len(gaps):
     return np.zeros(1)
@@ -168,7 +173,7 @@ def _ranks(levels: Values) -> Values:
   return np.r_[0, np.maximum(np.floor(gaps / typical + 0.3), 1).cumsum()]
 
 
-def _tamed(wobble: np.ndarray, spacing: float) -> np.ndarray:
-  """A line that was traced astray, along a slur or a beam, is not followed all the way."""
+def _clipped(wobble: np.ndarray, spacing: float) -> np.ndarray:
+  """Limits each line's own wobble, since a traced line may have followed a slur or a beam."""
   shared = np.median(wobble, axis=0)
-  return shared + np.clip(wobble - shared, -_STRAY * spacing, _STRAY * spacing)
+  return shared + np.clip(wobble - shared, -_DEVIATION * spacing, _DEVIATION * spacing)

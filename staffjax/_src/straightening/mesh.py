@@ -9,7 +9,7 @@ from jaxtyping import Float
 Points = Float[np.ndarray, "*points 2"]
 Values = Float[np.ndarray, " values"]
 
-_NEWTON_STEPS, _CLOSE_ENOUGH = 40, 1e-6
+_NEWTON_STEPS, _UNDAMPED_STEPS, _CLOSE_ENOUGH = 40, 12, 1e-6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,6 +68,14 @@ class Mesh:
       better = np.hypot(*left.T) < np.hypot(*miss[open_].T)
       found[open_[better]], miss[open_[better]] = tried[better], left[better]
       stride[open_] = np.where(better[:, None], 1, stride[open_] / 2)
+    # Between two panels the mapping jumps, and only a step that seems not to help gets across.
+    if len(open_ := np.flatnonzero(np.abs(miss).max(axis=1) > _CLOSE_ENOUGH)):
+      tried, left = found[open_], miss[open_]
+      for _ in range(_UNDAMPED_STEPS):
+        tried = tried + self._step(tried, left)
+        left = wanted[open_] - self.to_page(tried)
+      better = np.hypot(*left.T) < np.hypot(*miss[open_].T)
+      found[open_[better]] = tried[better]
     return found.reshape(points.shape)
 
   def _step(self, points: Points, miss: Points) -> Points:

@@ -1,13 +1,20 @@
 """Paints the picture that a mesh describes."""
 
+import dataclasses
+
 import cv2
 import numpy as np
 
-from staffjax._src.pages.page import Page, Pixels
+from staffjax._src.pages.labels import SYMBOL, Labels
+from staffjax._src.pages.page import Mask, Page, Pixels
 from staffjax._src.straightening.mesh import Mesh, cells, mix
 
 # A tile's coordinates stay in the cache, and its part of the page within OpenCV's limit.
 _TILE_ROWS, _TILE_COLUMNS, _LONGEST_SIDE = 64, 4096, 32766
+# Pixels around a picture's part of the page that averaging may read.
+_BORDER = 32
+# Up to this, interpolation alone keeps a stroke of one pixel.
+_LEAST_REDUCTION = 1.05
 
 
 def resample(
@@ -27,9 +34,9 @@ def resample(
   row, down = cells(mesh.y, np.arange(height))
   down = down.astype(np.float32)[:, None]
   span = max(1, _TILE_COLUMNS // shrink)
+  planes = np.ascontiguousarray(np.moveaxis(mesh.page, -1, 0), np.float32)
   for left in range(0, width, span):
     column, right = cells(mesh.x, np.arange(left, min(left + span, width)))
-    planes = np.moveaxis(mesh.page, -1, 0).astype(np.float32)
     rails = mix(planes.take(column, 2), planes.take(column + 1, 2), right.astype(np.float32))
     for top in range(0, height, _TILE_ROWS):
       rows = slice(top, top + _TILE_ROWS)
@@ -38,6 +45,28 @@ def resample(
   if interpolation == cv2.INTER_CUBIC:  # It overshoots at sharp edges.
     np.clip(picture, min(pixels.min(), *colour), max(pixels.max(), *colour), out=picture)
   return picture
+
+
+def resample_symbols(labels: Labels, mesh: Mesh) -> Mask:
+  """The symbols in the picture. A stroke thinner than the picture's pixels stays in one piece."""
+  corner = np.floor(mesh.page.min(axis=(0, 1)) - _BORDER).clip(0).astype(int)
+  (left, top), (right, bottom) = corner, (mesh.page.max(axis=(0, 1)) + _BORDER).clip(0).astype(int)
+  ink = (labels[top:bottom, left:right] >= SYMBOL) * np.uint8(255)
+  if not ink.size:
+    return np.zeros(mesh.shape, bool)
+  mesh = dataclasses.replace(mesh, page=mesh.page - corner)
+  # A little under half, which is what two pixels give where they meet at a corner.
+  mask = resample(ink, mesh, 0) >= 120
+  reduction = float(np.hypot(*mesh.axes.T).max())
+  if reduction > _LEAST_REDUCTION:
+    # The medial axis of each thin stroke is carried over point by point.
+    depth = cv2.distanceTransform(ink, cv2.DIST_L2, 3)
+    deepest = cv2.dilate(depth, np.ones((3, 3), np.uint8))
+    thin = (depth > 0) & (depth <= reduction / 2 + 1) & (depth >= deepest - 0.9)
+    points = np.rint(mesh.from_page(np.argwhere(thin)[:, ::-1].astype(float))).astype(int)
+    x, y = points[((points >= 0) & (points < mask.shape[::-1])).all(axis=1)].T
+    mask[y, x] = True
+  return mask
 
 
 def interpolation_for(page: Page) -> int:

@@ -1,14 +1,17 @@
 """A straight picture with its way back to the page, and the settings that shape strips."""
 
 import dataclasses
+import functools
 import numbers
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from staffjax._src.pages.page import Pixels
+from staffjax._src.pages.labels import Labels
+from staffjax._src.pages.page import Mask, Pixels
 from staffjax._src.straightening.mesh import Mesh, Points
+from staffjax._src.straightening.resampling import resample_symbols
 from staffjax._src.system.errors import UsageError
 
 Unit = Literal["staff", "system"]
@@ -22,6 +25,7 @@ class StripSettings:
   spacing: float = 20.0
   margin: float = 4.0
   lines: bool = True
+  height: int | None = None
 
   def __post_init__(self) -> None:
     if self.per not in ("staff", "system"):
@@ -30,6 +34,9 @@ class StripSettings:
       value = getattr(self, name)
       if not isinstance(value, numbers.Real) or not low <= float(value) <= high:
         raise UsageError(f"a strip's {name} must be from {low} to {high} {unit}, not {value!r}.")
+    height = self.height
+    if height is not None and not (isinstance(height, numbers.Integral) and 16 <= height <= 2048):
+      raise UsageError(f"a strip's height must be a whole number from 16 to 2048, not {height!r}.")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,6 +46,7 @@ class Cut:
   mesh: Mesh
   staves: tuple[int, ...] = ()
   levels: tuple[tuple[float, ...], ...] = ()
+  confidence: float = 1.0
 
   def to_json(self) -> dict[str, Any]:
     """An entry of the staves file's "strips"."""
@@ -47,6 +55,7 @@ class Cut:
       "staves": list(self.staves),
       "width": width,
       "height": height,
+      "confidence": round(self.confidence, 3),
       "levels": [list(levels) for levels in self.levels],
       "x": self.mesh.x.tolist(),
       "y": self.mesh.y.tolist(),
@@ -62,16 +71,31 @@ class Strip:
     pixels: Gray or RGB, as the page is.
     staves: The staves that it shows in reading order, as indices into `Result.staves`.
     levels: For each of those, the y of its lines in the picture, from top to bottom.
+    confidence: From 0 to 1: the least `Staff.confidence` among its staves; 1 if it has none.
   """
 
   pixels: Pixels = dataclasses.field(repr=False)
   staves: tuple[int, ...]
   levels: tuple[tuple[float, ...], ...]
+  confidence: float
   _mesh: Mesh = dataclasses.field(repr=False)
+  _labels: Labels = dataclasses.field(repr=False)
 
   @classmethod
-  def _of(cls, cut: Cut, pixels: Pixels) -> "Strip":
-    return cls(pixels=pixels, staves=cut.staves, levels=cut.levels, _mesh=cut.mesh)
+  def _of(cls, cut: Cut, pixels: Pixels, labels: Labels) -> "Strip":
+    return cls(
+      pixels=pixels,
+      _labels=labels,
+      staves=cut.staves,
+      levels=cut.levels,
+      confidence=cut.confidence,
+      _mesh=cut.mesh,
+    )
+
+  @functools.cached_property
+  def symbols(self) -> Mask:
+    """True on all ink but the staff lines, pixel for pixel with `pixels`."""
+    return resample_symbols(self._labels, self._mesh)
 
   def to_page(self, points: ArrayLike) -> Points:
     """Carries one (x, y) point of the picture, or an array of them, to the page."""
@@ -80,6 +104,10 @@ class Strip:
   def from_page(self, points: ArrayLike) -> Points:
     """Carries points of the page to the picture. Those that it does not show fall outside it."""
     return self._mesh.from_page(_points(points))
+
+  def __getstate__(self) -> dict[str, Any]:
+    # A pickled strip holds its own mask, and not the labels of its whole page.
+    return vars(self) | {"symbols": self.symbols, "_labels": None}
 
   def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
     return np.array(self.pixels, dtype, copy=copy)

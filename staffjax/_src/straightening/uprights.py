@@ -72,16 +72,20 @@ def margins(staves: Sequence[Staff], spacing: float) -> Segments:
   along, down = axes(staves[0].angle)
   found = []
   for side in (ends[:, 0], ends[:, 1]):
-    offsets = side[None] - side[:, None]
-    drop = offsets @ down
-    drop[(drop < 2 * spacing) | (np.abs(offsets @ along) > _STEEPEST * drop)] = np.inf
-    below = np.where(np.isfinite(drop).any(axis=1), drop.argmin(axis=1), -1)
+    below = [_next_below(side - end, along, down, spacing) for end in side]
     for first, second in enumerate(below):
       if second >= 0 and (third := below[second]) >= 0:
-        (x, y), (dx, dy) = offsets[first, second], offsets[first, third]
+        (x, y), (dx, dy) = side[[second, third]] - side[first]
         if abs(x * dy - y * dx) < _ALIGNED * spacing * np.hypot(dx, dy):
           found.append(side[[first, third]])
   return np.reshape(found, (-1, 2, 2))
+
+
+def _next_below(offsets: Points, along: Points, down: Points, spacing: float) -> int:
+  """The index of the nearest point that lies below the origin, or -1."""
+  drop = offsets @ down
+  drop[(drop < 2 * spacing) | (np.abs(offsets @ along) > _STEEPEST * drop)] = np.inf
+  return int(drop.argmin()) if np.isfinite(drop).any() else -1
 
 
 def _thin_runs(row: np.ndarray, widest: float) -> np.ndarray:
@@ -93,7 +97,10 @@ def _collinear(rows: list[np.ndarray], height: float, spacing: float) -> np.ndar
   """Where each straight line with a centre in every row meets the first row and the last."""
   if not all(map(len, rows)):
     return np.empty((0, 2))
-  upper, lower = np.nonzero(np.abs(rows[0][:, None] - rows[-1]) <= _STEEPEST * height)
+  first = np.searchsorted(rows[-1], rows[0] - _STEEPEST * height)
+  counts = np.searchsorted(rows[-1], rows[0] + _STEEPEST * height, side="right") - first
+  upper = np.repeat(np.arange(len(counts)), counts)
+  lower = np.arange(len(upper)) + (first - counts.cumsum() + counts)[upper]
   share = np.linspace(0, 1, len(rows))
   expected = rows[0][upper] + share[:, None] * (rows[-1][lower] - rows[0][upper])
   met = np.array(
