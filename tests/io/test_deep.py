@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from staffjax._src.io import limits
-from staffjax._src.io.read import open_document, read_page
+from staffjax._src.io.read import count_pages, open_document, read_page
 from staffjax._src.system.errors import InputError
 
 RGB = np.random.default_rng(0).integers(0, 256, (37, 53, 3), np.uint8)
@@ -190,11 +190,81 @@ def test_a_valid_file_that_cannot_be_read_is_unsupported(read, make, feature):
   assert "damaged" not in str(caught.value)
 
 
-@pytest.mark.parametrize("name", ["png", "jp2", "tiff, cmyk"])
-def test_the_limit_applies_to_deep_files(read, name, monkeypatch):
+@pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")
+def test_the_limit_applies_to_deep_files(read, monkeypatch):
+  side = struct.pack(">II", 20_000, 20_000)
+  huge = FORMS["bare codestream"]().replace(struct.pack(">II", 53, 37), side)
+  for content in (huge, retagged(retagged(FORMS["tiff, cmyk"](), 256, 20_000), 257, 20_000)):
+    with pytest.raises(InputError, match="past the limit"):
+      read(content)
   monkeypatch.setattr(limits, "MAX_PIXELS", GRAY.size - 1)
   with pytest.raises(InputError, match="past the limit"):
-    read(FORMS[name]())
+    read(FORMS["png"]())
+
+
+OUTLIERS = [
+  (("u2", 0, 4095), [65535, 5000]),
+  (("u2", 0, 255), [65535]),
+  (("u4", 0, 65535), [2**32 - 1]),
+  (("i2", 0, 4095), [32767, -32768]),
+  (("f2", 0, 1), [60000, np.inf]),
+  (("f4", 0, 1), [1e6, 3, -1e6, np.inf, -np.inf, np.nan]),
+  (("f4", 0, 255), [3e38]),
+  (("f4", -1, 1), [1e6, -1e6]),
+  (("f8", 0, 1), [1e300]),
+]
+
+
+@pytest.mark.parametrize(("depth", "value"), [(d, v) for d, values in OUTLIERS for v in values])
+def test_a_hot_pixel_or_column_leaves_the_rest_as_it_is(read, depth, value):
+  wanted = np.tile(GRAY, (4, 40))
+  for place in (np.s_[3, 3], np.s_[:, 1000]):
+    samples, spoilt = deepened(wanted, *depth), wanted.copy()
+    samples[place], spoilt[place] = value, 0 if value < 0 else 255
+    np.testing.assert_array_equal(read(tiff(samples)).pixels, spoilt)
+
+
+@pytest.mark.parametrize("encode", [tiff, imagecodecs.png_encode, imagecodecs.jpeg2k_encode])
+def test_a_bilevel_page_with_a_hot_pixel_stays_bilevel(read, encode):
+  samples = np.where(GRAY > 50, 3900, 200).astype("u2")
+  samples[0, 1] = 65535
+  page = read(encode(samples))
+  assert page.bilevel
+  np.testing.assert_array_equal(page.gray > 0, GRAY > 50)
+
+
+@pytest.mark.parametrize(("paper", "speck"), [(1.0, 0.0), (0.0, 1.0)])
+@pytest.mark.parametrize("depth", [("f4", 0, 1), ("u2", 0, 65535), ("u2", 0, 4095)])
+def test_the_only_mark_on_a_page_is_no_outlier(read, depth, paper, speck):
+  wanted = np.full((100, 100), 255 * paper)
+  wanted[5, 5] = 255 * speck
+  np.testing.assert_array_equal(read(tiff(deepened(wanted, *depth))).pixels, wanted)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize(("count", "back_to"), [(1, 0), (3, 0), (3, 1), (3, 2), (130, 110)])
+def test_directories_that_form_a_loop_give_each_page_once(dtype, count, back_to):
+  file = io.BytesIO()
+  with tifffile.TiffWriter(file) as writer:
+    for number in range(count):
+      writer.write(np.full((4, 4), number, dtype), metadata=None)
+  file.seek(0)
+  with tifffile.TiffFile(file) as parsed:
+    place, target = parsed.pages.next_page_offset, parsed.pages[back_to].offset
+  struct.pack_into("<I", file.getbuffer(), place, target)
+  assert count_pages(file) == count
+  assert read_page(file, count - 1).pixels.max() == count - 1
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_each_page_has_its_own_two_resolutions(dtype):
+  stated = [((204, 98), "inch"), ((1, 1), "none"), ((2, 1), "none"), ((80, 40), "centimeter")]
+  file = io.BytesIO()
+  with tifffile.TiffWriter(file) as writer:
+    for resolution, unit in stated:
+      writer.write(GRAY.astype(dtype), resolution=resolution, resolutionunit=unit)
+  found = [read_page(file, index).dpi for index in range(4)]
+  assert found == [(204, 98), None, (144, 72), (203.2, 101.6)]
 
 
 @pytest.mark.parametrize(

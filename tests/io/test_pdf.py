@@ -3,38 +3,21 @@ import struct
 import zlib
 
 import numpy as np
+import pypdfium2 as pdfium
 import pytest
 from PIL import Image
 
 from staffjax._src.io.read import read_page
 from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
+from tests.io.pdfs import book, picture, stream
 
 CLEAN = ink(score(120, 200))
-FULL_PAGE = "100 0 0 60 0 0 cm /I Do"  # 144 dpi.
+FULL_PAGE = "100 0 0 60 0 0 cm /X3 Do"  # 144 dpi.
 
 
-def stream(entries, content):
-  return f"<< {entries} /Length {len(content)} >>\nstream\n".encode() + content + b"\nendstream"
-
-
-def pdf(image, drawing=FULL_PAGE, page="", trailer="", second=b"null"):
-  objects = [
-    b"<< /Type /Catalog /Pages 2 0 R >>",
-    b"<< /Type /Pages /Kids [3 0 R] /Count 1 >>",
-    f"<< /Type /Page /Parent 2 0 R /MediaBox [0 0 100 60] {page} /Contents 4 0 R /Resources "
-    "<< /XObject << /I 5 0 R /J 7 0 R >> /Font << /F 6 0 R >> >> >>".encode(),
-    stream("", drawing.encode()),
-    image,
-    b"<< /Type /Font /Subtype /Type1 /BaseFont /Helvetica >>",
-    second,
-  ]
-  content, table = b"%PDF-1.5\n", "xref\n0 8\n0000000000 65535 f \n"
-  for number, body in enumerate(objects, 1):
-    table += f"{len(content):010d} 00000 n \n"
-    content += b"%d 0 obj\n%s\nendobj\n" % (number, body)
-  end = f"trailer\n<< /Size 8 /Root 1 0 R {trailer} >>\nstartxref\n{len(content)}\n%%EOF\n"
-  return content + (table + end).encode()
+def pdf(image, drawing=FULL_PAGE, second=b"null", **options):
+  return book([drawing], [image, second], **options)
 
 
 def scan(entries, content, bits=8):
@@ -100,9 +83,9 @@ def coarse(entries="", tone=0):
 
 
 LAYERED = {
-  "soft mask": pdf(coarse("/SMask 7 0 R"), second=scan("", (~CLEAN).tobytes())),
-  "stencil mask": pdf(coarse("/Mask 7 0 R"), second=SCANS["stencil"]),
-  "stencil over paper": pdf(coarse(tone=255), f"{FULL_PAGE} /J Do", second=SCANS["stencil"]),
+  "soft mask": pdf(coarse("/SMask 4 0 R"), second=scan("", (~CLEAN).tobytes())),
+  "stencil mask": pdf(coarse("/Mask 4 0 R"), second=SCANS["stencil"]),
+  "stencil over paper": pdf(coarse(tone=255), f"{FULL_PAGE} /X4 Do", second=SCANS["stencil"]),
 }
 
 
@@ -118,8 +101,16 @@ def test_a_huge_mask_is_refused_from_its_header(read):
     read(LAYERED["soft mask"].replace(b"/Width 200 /Height 120", b"/Width 99999/Height 9999"))
 
 
-def test_a_blank_stencil_is_a_blank_page(read):
-  assert read(pdf(scan("/ImageMask true", b"\xff" * 3000, 1))).gray.min() == 255
+BLANK = {
+  "stencil": pdf(scan("/ImageMask true", b"\xff" * 3000, 1)),
+  "inverted stencil": pdf(scan("/ImageMask true /Decode [1 0]", bytes(3000), 1)),
+  "soft mask": pdf(coarse("/SMask 4 0 R"), second=scan("", bytes(24000))),
+}
+
+
+@pytest.mark.parametrize("name", BLANK)
+def test_a_blank_stencil_or_mask_is_paper(read, name):
+  np.testing.assert_array_equal(read(BLANK[name]).pixels, np.full_like(CLEAN, 255))
 
 
 @pytest.mark.parametrize("rotation", [0, 90, 180, 270])
@@ -127,18 +118,18 @@ def test_a_blank_stencil_is_a_blank_page(read):
   "matrix", ["100 0 0 60 0 0", "-100 0 0 60 100 0", "0 60 -100 0 100 0", "0 -60 -100 0 100 60"]
 )
 def test_a_scan_lies_as_a_viewer_shows_it(read, matrix, rotation):
-  drawing, turn = f"{matrix} cm /I Do", f"/Rotate {rotation}"
-  taken = read(pdf(FLATE, drawing, turn)).gray
-  # A second mark, off the page, forces rendering.
-  rendered = read(pdf(FLATE, f"q {drawing} Q -9 -9 1 1 re f", turn), dpi=576).gray
-  shrunk = Image.fromarray(rendered).resize(taken.shape[::-1], Image.Resampling.BOX)
+  content = pdf(FLATE, f"{matrix} cm /X3 Do", page=f"/Rotate {rotation}")
+  taken = read(content).gray
+  with pdfium.PdfDocument(content) as viewer:
+    rendered = viewer[0].render(scale=8).to_pil().convert("L")
+  shrunk = rendered.resize(taken.shape[::-1], Image.Resampling.BOX)
   assert taken.size == CLEAN.size
   assert np.mean((np.asarray(shrunk) > 127) != (taken > 127)) < 0.01
 
 
 def test_recognised_text_and_a_crop_box_leave_it_a_scan(read):
   drawing = f"q {FULL_PAGE} Q BT 3 Tr /F 9 Tf 9 9 Td (Kyrie) Tj ET"
-  page = read(pdf(FLATE, drawing, "/CropBox [10 0 100 55]"))
+  page = read(pdf(FLATE, drawing, page="/CropBox [10 0 100 55]"))
   np.testing.assert_array_equal(page.gray, CLEAN[10:, 20:])
 
 
@@ -146,6 +137,107 @@ def test_a_drawn_page_is_rendered_at_the_given_resolution(read):
   page = read(pdf(FLATE, "10 30 80 1 re f"), dpi=216)
   assert (page.shape, page.dpi) == ((180, 300), (216, 216))
   assert np.count_nonzero(page.gray < 128) == 240 * 3
+
+
+SCAN = f"q {FULL_PAGE} Q"
+WORDS = " ".join(f"BT /F 9 Tf 5 {y} Td (Kyrie eleison, Christe) Tj ET" for y in range(4, 55, 8))
+STAFF = " ".join(f"5 {y} 90 0.5 re f" for y in (20, 21, 22, 23, 24))
+SEAL = picture(np.full((7, 9, 3), (200, 0, 0), np.uint8))
+FORM = stream(
+  "/Subtype /Form /BBox [0 0 200 120] /Matrix [0.5 0 0 0.5 0 0] "
+  "/Resources << /XObject << /I 3 0 R >> >>",
+  b"200 0 0 120 0 0 cm /I Do",
+)
+STILL_A_SCAN = {
+  "on white": pdf(FLATE, f"1 g 0 0 100 60 re f {SCAN}"),
+  "on a gray mount": pdf(FLATE, f"0.5 g 0 0 110 70 re f {SCAN}", page="/MediaBox [0 0 110 70]"),
+  "a stencil on white": pdf(SCANS["stencil"], f"1 g 0 0 100 60 re f 0 g {SCAN}"),
+  "over its text": pdf(FLATE, f"{WORDS} {SCAN}"),
+  "under clear text": pdf(FLATE, f"{SCAN} /Clear gs {WORDS}"),
+  "a stamp of text": pdf(FLATE, f"{SCAN} 60 2 30 6 re S BT /F 4 Tf 62 3 Td (Library) Tj ET"),
+  "a stamp of pixels": pdf(FLATE, f"{SCAN} 13 0 0 10 80 5 cm /X4 Do", SEAL),
+  "a watermark": pdf(FLATE, f"{SCAN} /Faint gs BT /F 30 Tf .9 .4 -.4 .9 15 2 Tm (COPY) Tj ET"),
+  "a mark off the page": pdf(FLATE, f"{SCAN} -900 -900 800 800 re f"),
+  "in a form": pdf(FLATE, "/X4 Do", FORM),
+}
+
+
+@pytest.mark.parametrize("name", STILL_A_SCAN)
+def test_what_comes_with_a_scan_is_left_out(read, name):
+  page = read(STILL_A_SCAN[name])
+  np.testing.assert_array_equal(page.pixels, CLEAN)
+  assert page.dpi == (144, 144)
+
+
+NO_SCAN = {
+  "a staff on a picture of paper": pdf(coarse(tone=230), f"{SCAN} {STAFF}"),
+  "a staff under a stencil": pdf(scan("/ImageMask true", b"\xff" * 3000, 1), f"{STAFF} {SCAN}"),
+  "a staff under a faint picture": pdf(coarse(tone=230), f"{STAFF} /Faint gs {SCAN}"),
+  "a staff beside a picture": pdf(FLATE, f"{STAFF} 100 0 0 34 0 26 cm /X3 Do"),
+  "a staff by a clipped picture": pdf(FLATE, f"{STAFF} 0 40 100 20 re W n {SCAN}"),
+}
+
+
+@pytest.mark.parametrize("name", NO_SCAN)
+def test_drawn_music_is_never_left_out(read, name):
+  page = read(NO_SCAN[name], dpi=288)
+  assert page.shape == (240, 400)
+  assert (page.gray[142:160:4, 20:380] < 128).all() and (page.gray[144:160:4, 20:380] > 128).all()
+
+
+def test_a_fine_scan_that_must_be_rendered_keeps_its_resolution(read):
+  fine = picture(np.full((1800, 3000), 255, np.uint8))
+  page = read(pdf(fine, f"{SCAN} {STAFF}"))
+  assert page.shape == (1800, 3000) and page.gray.min() == 0
+
+
+@pytest.mark.parametrize("colour", [False, True])
+@pytest.mark.parametrize(("rows", "columns"), [(30, 200), (1, 200), (53, 200), (50, 64)])
+def test_bands_and_tiles_are_joined_without_a_seam(read, rows, columns, colour):
+  whole = np.random.default_rng(0).integers(0, 256, (120, 200, 3) if colour else (120, 200), "u1")
+  parts, drawing, unit = [], "", 72 / 350
+  for top in range(0, 120, rows):
+    for left in range(0, 200, columns):
+      part = whole[top : top + rows, left : left + columns]
+      place = np.array([part.shape[1], 0, 0, len(part), left, 120 - top - len(part)]) * unit
+      drawing += f"q {' '.join(f'{each:.3f}' for each in place)} cm /X{3 + len(parts)} Do Q "
+      parts.append(picture(part))
+  page = read(book([drawing], parts, "/MediaBox [0 0 41 25]"))
+  np.testing.assert_array_equal(page.pixels, whole)
+  np.testing.assert_allclose(page.dpi, 350, rtol=0.002)
+
+
+def test_a_little_ink_that_is_stored_apart_from_the_paper_is_kept(read):
+  drawing = f"q {FULL_PAGE} Q 25 0 0 15 0 45 cm /X4 Do"
+  page = read(pdf(coarse(tone=255), drawing, SCANS["stencil"]))
+  assert page.shape == (480, 800)
+  np.testing.assert_array_equal(page.pixels[:120, :200], CLEAN)
+
+
+def test_a_clipping_path_crops_a_scan(read):
+  page = read(pdf(FLATE, f"20 0 80 60 re W n {SCAN}"))
+  np.testing.assert_array_equal(page.pixels, CLEAN[:, 40:])
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_user_unit_scales_the_resolution(read, compressed):
+  options = {"page": "/UserUnit 2", "compressed": compressed}
+  assert read(pdf(FLATE, **options)).dpi == (72, 72)
+  drawn = read(pdf(FLATE, STAFF, **options), dpi=144)
+  assert (drawn.shape, drawn.dpi) == ((240, 400), (144, 144))
+
+
+@pytest.mark.parametrize(("rotation", "dpi"), [(0, (144, 72)), (90, (72, 144))])
+def test_pixels_that_are_not_square_keep_their_grid(read, rotation, dpi):
+  page = read(pdf(picture(CLEAN[::2]), page=f"/Rotate {rotation}"))
+  np.testing.assert_array_equal(page.pixels, np.rot90(CLEAN[::2], -rotation // 90))
+  assert page.dpi == dpi
+
+
+def test_a_scan_is_not_refused_for_the_size_of_its_paper(read):
+  drawing = "1 g 0 0 10000 6000 re f 10000 0 0 6000 0 0 cm /X3 Do"
+  page = read(pdf(FLATE, drawing, page="/MediaBox [0 0 10000 6000]"))
+  np.testing.assert_array_equal(page.pixels, CLEAN)
 
 
 LOCK = f"/Encrypt << /Filter /Standard /V 1 /R 2 /P -4 /O <{'1' * 64}> /U <{'2' * 64}> >>"

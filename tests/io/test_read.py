@@ -148,20 +148,6 @@ def test_a_cut_file_is_refused_or_whole(read, name):
   assert all("楽譜 1.JPG: " in line and "\n" not in line for line in refusals)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@given(st.sampled_from(sorted(SAMPLES)), st.floats(0, 0.999), st.binary(min_size=1, max_size=4))
-def test_a_damaged_file_gives_a_page_or_one_line(read, name, where, noise):
-  content = bytearray(SAMPLES[name])
-  start = int(where * len(content))
-  content[start : start + len(noise)] = noise
-  with pytest.MonkeyPatch.context() as patch:
-    patch.setattr(limits, "MAX_PIXELS", 10**6)  # Damage may state any size.
-    try:
-      assert read(content).gray.dtype == np.uint8
-    except InputError as error:
-      assert "楽譜 1.JPG" in str(error) and "\n" not in str(error)
-
-
 def test_a_tiff_gives_its_pages_in_any_order_without_its_thumbnail(tmp_path):
   pages = [CLEAN, ink(score(130, 150)), ink(score(shift=5))]
   with tifffile.TiffWriter(tmp_path / "book.tif") as file:

@@ -1,9 +1,20 @@
-"""How large an input may be. Both limits are checked on headers, before any decoding."""
+"""How large an input may be, by its headers, and how much time and memory decoding it may take."""
 
 from staffjax._src.system.errors import InputError
 
 MAX_PIXELS = 300_000_000
 MAX_PAGES = 10_000
+ORDINARY_PIXELS = 15_000_000  # Smaller pages get the allowance of one of this size.
+
+_SECONDS_A_PIXEL, _BYTES_A_PIXEL = 4e-6, 64
+_FILE_BYTES_A_SECOND = 20e6  # A PDF is searched from end to end, perhaps over a network.
+
+
+def decoding_allowance(pixels: int, file_bytes: int) -> tuple[float, int]:
+  """The seconds and the bytes of memory that a page may take."""
+  pixels = max(pixels, ORDINARY_PIXELS)
+  seconds = round(pixels * _SECONDS_A_PIXEL + file_bytes / _FILE_BYTES_A_SECOND)
+  return seconds, pixels * _BYTES_A_PIXEL + 2 * file_bytes
 
 
 def check_size(where: str, width: int, height: int) -> None:

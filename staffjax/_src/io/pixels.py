@@ -10,6 +10,10 @@ from staffjax._src.pages.page import Pixels
 
 # Ink that is lighter than this on white paper cannot be seen there.
 _INVISIBLE = 224
+# The share of samples at either end, such as hot pixels or a stuck column, that sets no scale.
+_OUTLIERS = 1e-3
+_SURVEYED = 100_000
+_UNITS_AN_INCH = {2: 1.0, 3: 2.54, 4: 25.4}
 
 
 def to_pixels(samples: np.ndarray, *, bits: int | None = None) -> Pixels:
@@ -27,7 +31,7 @@ def to_pixels(samples: np.ndarray, *, bits: int | None = None) -> Pixels:
 
 def unsigned(samples: np.ndarray, bits: int) -> np.ndarray:
   """Signed samples that use their negative half, moved up so that black is 0."""
-  if samples.dtype.kind != "i" or samples.min() > -(2 ** (bits - 4)):
+  if samples.dtype.kind != "i" or _bulk(samples, _OUTLIERS)[0] > -(2 ** (bits - 4)):
     return samples
   kind = np.dtype(f"u{samples.itemsize}")
   return samples.astype(kind) + kind.type(2 ** (bits - 1))
@@ -41,6 +45,21 @@ def stated_dpi(x: float, y: float) -> tuple[float, float] | None:
   return x, y
 
 
+def dpi_of_tags(x: float, y: float, unit: int) -> tuple[float, float] | None:
+  """From the resolution tags of TIFF and EXIF."""
+  if unit not in _UNITS_AN_INCH:
+    return dpi_of_aspect(x, y)
+  return stated_dpi(x * _UNITS_AN_INCH[unit], y * _UNITS_AN_INCH[unit])
+
+
+def dpi_of_aspect(x: float, y: float) -> tuple[float, float] | None:
+  """From densities without a unit. They matter only where pixels are not square."""
+  if x == y or min(x, y) <= 0 or max(x, y) > 8 * min(x, y):
+    return None
+  scale = max(1.0, 72 / min(x, y))
+  return stated_dpi(x * scale, y * scale)
+
+
 def upright(pixels: Pixels, orientation: int) -> Pixels:
   """Applies an EXIF orientation, 1 to 8."""
   if orientation >= 5:
@@ -49,34 +68,77 @@ def upright(pixels: Pixels, orientation: int) -> Pixels:
   return pixels if flip is None else cv2.flip(pixels, flip)
 
 
-def to_bytes(samples: np.ndarray, bits: int | None = None) -> UInt8[np.ndarray, "..."]:
-  """Scales samples to 0..255. `bits` is their depth, where the file states it."""
+def to_bytes(
+  samples: np.ndarray, bits: int | None = None, *, outliers: float = _OUTLIERS
+) -> UInt8[np.ndarray, "..."]:
+  """Scales samples to 0..255. `bits` is their depth, where the file states it.
+
+  The share `outliers` at either end has no say in the scale. Those beyond it become the lightest
+  or the darkest tone of the rest, so that a bilevel page stays one. NaN is the lightest.
+  """
   if samples.dtype == bool:
     return samples.astype(np.uint8) * np.uint8(255)
   if samples.dtype == np.uint8 and (bits or 8) >= 8:
     return samples
-  low, high = float(samples.min()), float(samples.max())
-  if not math.isfinite(high - low):
-    return to_bytes(np.nan_to_num(samples, posinf=0, neginf=0))
+  low, high = _bulk(samples, outliers)
+  if low == high == 0:  # Sparse ink on black, or in an alpha channel.
+    low, high = _extremes(samples, -math.inf, math.inf)
   if samples.dtype.kind == "f" and high < 2:
-    white = 1.0
-  elif samples.dtype == np.int8:
-    white = 127.0
-  elif bits and bits < 16:
-    white = 2.0**bits - 1
+    white, ceiling = 1.0, 2.0
   else:
-    # Scanners put 8 to 14 bits into 16-bit samples unscaled: no real page is that dark.
-    used = max(8, int(high).bit_length())
-    white = 2.0 ** (16 if used == 15 else used) - 1
+    white = ceiling = _white(samples.dtype, bits, high)
+  is_signed = low < -white / 2
+  low, high = _extremes(samples, min(2 * low, -white) if is_signed else -white / 2, ceiling)
   black = 0.0
-  if low < high and (low < -white / 2 or (high - low) * 255 < white):
+  if low < high and (is_signed or (high - low) * 255 < white):
     # Signed samples, or values so close that they would merge into one.
     black, white = low, high
+  elif low == high:  # The outliers are all there is to see.
+    low, high = min(low, black), max(high, white)
   result = np.empty(samples.shape, np.uint8)
   for top in range(0, len(samples), 256):  # In bands, to keep a large page out of floats.
-    band = (samples[top : top + 256].astype(np.float32) - black) * (255 / (white - black))
-    result[top : top + 256] = np.rint(band).clip(0, 255)
+    with np.errstate(over="ignore"):
+      band = samples[top : top + 256].astype(np.float32)
+    np.fmax(np.fmin(band, high, out=band), low, out=band)
+    result[top : top + 256] = np.rint((band - black) * (255 / (white - black))).clip(0, 255)
   return result
+
+
+def _white(dtype: np.dtype, bits: int | None, high: float) -> float:
+  if dtype == np.int8:
+    return 127.0
+  if bits and bits < 16:
+    return 2.0**bits - 1
+  # Scanners put 8 to 14 bits into 16-bit samples unscaled: no real page is that dark.
+  used = max(8, int(high).bit_length())
+  return 2.0 ** (16 if used == 15 else used) - 1
+
+
+def _bulk(samples: np.ndarray, outliers: float) -> tuple[float, float]:
+  """The least and the greatest finite value, without the share `outliers` at either end."""
+  step = max(1, samples.size // _SURVEYED) if outliers else 1
+  while math.gcd(step, math.prod(samples.shape[1:])) > 1:  # So as to meet every column alike.
+    step += 1
+  values = samples.flat[::step]
+  if samples.dtype.kind == "f":
+    values = values[np.abs(values) <= min(1e30, float(np.finfo(values.dtype).max))]
+  if not values.size:
+    return 0.0, 0.0
+  skipped = int(outliers * values.size)
+  values.sort()
+  return float(values[skipped]), float(values[-1 - skipped])
+
+
+def _extremes(samples: np.ndarray, floor: float, ceiling: float) -> tuple[float, float]:
+  """The least and the greatest value from `floor` to `ceiling`, or zeros if there is none."""
+  floor, ceiling = np.float64(max(floor, -1e31)), np.float64(min(ceiling, 1e31))
+  low, high = float(samples.min()), float(samples.max())
+  if floor <= low and high <= ceiling:
+    return low, high
+  bands = (samples[top : top + 256] for top in range(0, len(samples), 256))
+  inside = (band[(band >= floor) & (band <= ceiling)] for band in bands)
+  ends = [float(end) for values in inside if values.size for end in (values.min(), values.max())]
+  return min(ends, default=0.0), max(ends, default=0.0)
 
 
 def _flatten(samples: UInt8[np.ndarray, "height width channels"]) -> Pixels:

@@ -14,7 +14,7 @@ from PIL import ExifTags, Image
 from staffjax._src.io import deep, limits, png
 from staffjax._src.io.failures import decoding, unsupported
 from staffjax._src.io.names import Named, page_place, printable
-from staffjax._src.io.pixels import stated_dpi, to_pixels, upright
+from staffjax._src.io.pixels import dpi_of_aspect, dpi_of_tags, stated_dpi, to_pixels, upright
 from staffjax._src.pages.page import Page
 
 # Pillow's own limit is below the size of a large folio, and can only be set for the process.
@@ -25,8 +25,10 @@ _TAG = ExifTags.Base
 _THUMBNAIL = 1  # A bit of a TIFF's NewSubfileType.
 # None, the three of fax machines, LZW, old and new JPEG, Deflate twice, and PackBits.
 _COMMON_COMPRESSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 32946, 32773)
+_MOST_JPEG_SCANS = 100  # Each is a pass over the whole page. Encoders write about ten.
+_LARGEST_TILE = 4096**2
 _PNG_END = b"IEND\xaeB`\x82"
-_JPEG_END = b"\xff\xd9"
+_JPEG_SCAN, _JPEG_END = b"\xff\xda", b"\xff\xd9"
 _PLAIN_ENDINGS = {
   ("JPEG", "RGB"): _JPEG_END,
   ("JPEG", "L"): _JPEG_END,
@@ -65,7 +67,22 @@ class RasterDocument:
   def __len__(self) -> int:
     return len(self._frames)
 
+  def is_bounded(self) -> bool:
+    """Whether the sizes in its headers bound the time and memory that decoding takes."""
+    if self._kind != "JPEG":
+      return self._kind == "TIFF" or (self._kind == "PNG" and len(self) == 1)
+    # Pillow has read up to the end of the first scan's header. One that holds all channels of a
+    # sequential file is the only scan.
+    channels = len(self._image.getbands())
+    self._file.seek(max(0, self._file.tell() - 8 - 2 * channels))
+    if self._file.read(2) == _JPEG_SCAN and not self._image.info.get("progressive"):
+      return True
+    return self._file.read().count(_JPEG_SCAN) <= _MOST_JPEG_SCANS
+
   def area(self, index: int) -> int:
+    if self._kind != "TIFF":  # Frames share a canvas, and going to one decodes all before it.
+      limits.check_size(page_place(self._path, index, len(self)), *self._image.size)
+      return self._image.width * self._image.height
     with self._frame(index) as image:
       return image.width * image.height
 
@@ -110,11 +127,15 @@ class RasterDocument:
       raise UncommonTiffError
     try:
       tiff: Any = Image.open(self._file, formats=["TIFF"])
+      seen = set()
       while (common := _is_common(tiff.tag_v2)) and len(self._frames) <= limits.MAX_PAGES:
         if not tiff.tag_v2.get(_TAG.NewSubfileType, 0) & _THUMBNAIL:
           self._frames.append(tiff.tell())
-        if not tiff.tag_v2.next:
+        seen.add(tiff.tag_v2.offset)
+        if not tiff.tag_v2.next or tiff.tag_v2.next in seen:  # Directories may form a loop.
           break
+        if len(seen) > 2 * limits.MAX_PAGES:
+          raise UncommonTiffError
         tiff.seek(tiff.tell() + 1)
     except Exception as error:
       raise UncommonTiffError from error
@@ -142,6 +163,17 @@ class RasterDocument:
       return cv2.imdecode(np.frombuffer(data, np.uint8), colour | cv2.IMREAD_IGNORE_ORIENTATION)
     except cv2.error:
       return None
+
+
+def open_if_bounded(path: Named, file: BinaryIO, kind: str) -> RasterDocument | None:
+  """A plain PNG, JPEG or TIFF, which is safe to decode in this process. None for other files."""
+  if kind not in ("PNG", "JPEG", "TIFF"):
+    return None
+  try:
+    document = RasterDocument(path, file, kind)
+  except UncommonTiffError:
+    return None
+  return document if document.is_bounded() else None
 
 
 def page_of_image(image: Image.Image, frame: int | None = None) -> Page:
@@ -179,6 +211,7 @@ def _is_common(tags: Any) -> bool:
     and compression in _COMMON_COMPRESSIONS
     and tags.get(_TAG.NewSubfileType, 0) < 4
     and _TAG.SubIFDs not in tags
+    and tags.get(_TAG.TileWidth, 0) * tags.get(_TAG.TileLength, 0) <= _LARGEST_TILE
   )
 
 
@@ -235,15 +268,26 @@ def _orientation(image: Image.Image) -> int:
 
 
 def _resolution(image: Image.Image) -> tuple[float, float] | None:
+  info = image.info
   try:
-    if image.format in ("JPEG", "MPO") and image.info.get("jfif_unit") not in (1, 2):
+    if image.format == "TIFF":  # `info` keeps the values of earlier pages.
+      return _tagged_resolution(image.tag_v2)  # type: ignore[attr-defined]
+    if image.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2):
       exif = image.getexif()  # Pillow makes up 72 dpi where this states none.
-      unit = {2: 1.0, 3: 2.54}[exif.get(_TAG.ResolutionUnit, 2)]
-      x = exif[_TAG.XResolution]
-      return stated_dpi(unit * float(x), unit * float(exif.get(_TAG.YResolution, x)))
-    return stated_dpi(*map(float, image.info["dpi"]))
+      if _TAG.XResolution in exif:
+        return _tagged_resolution(exif)
+      return dpi_of_aspect(*info["jfif_density"])
+    if "aspect" in info:
+      return dpi_of_aspect(*info["aspect"])
+    return stated_dpi(*map(float, info["dpi"]))
   except Exception:  # Broken metadata is no reason to lose a page.
     return None
+
+
+def _tagged_resolution(tags: Any) -> tuple[float, float] | None:
+  x = tags[_TAG.XResolution]
+  y = tags.get(_TAG.YResolution, x)
+  return dpi_of_tags(float(x), float(y), tags.get(_TAG.ResolutionUnit, 2))
 
 
 @functools.cache

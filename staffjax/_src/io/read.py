@@ -6,13 +6,13 @@ import numbers
 import os
 import pathlib
 import stat
-import tempfile
-from typing import Any, BinaryIO, Protocol, TypeGuard
+from typing import Any, BinaryIO, TypeGuard
 
 import numpy as np
 from PIL import Image
 
 from staffjax._src.io import formats, limits, raster
+from staffjax._src.io.document import Document
 from staffjax._src.io.names import Alias, Named, printable
 from staffjax._src.io.pixels import to_pixels
 from staffjax._src.pages.page import Page
@@ -23,23 +23,6 @@ DEFAULT_DPI = 300
 _Bytes = bytes | bytearray | memoryview
 Encoded = str | os.PathLike[str] | _Bytes | BinaryIO
 Source = Encoded | Image.Image | np.ndarray
-
-
-class Document(Protocol):
-  """An open file of one or more pages, counted from 0. Threads may share it."""
-
-  @property
-  def rendered(self) -> bool:
-    """Whether the `dpi` it was opened with can affect its pages."""
-
-  def __len__(self) -> int: ...
-
-  def area(self, index: int) -> int:
-    """The pixels that `read` will decode, from the header. A PDF may only estimate them."""
-
-  def read(self, index: int) -> Page: ...
-
-  def close(self) -> None: ...
 
 
 def read_page(
@@ -56,7 +39,8 @@ def read_page(
       array of bool, integers, or floats from 0 to 1.
     index: Which page, from 0. A file of several pages needs it.
     dpi: The resolution for a PDF page that is not a scan.
-    timeout: The most seconds to decode it. By default that depends on its size.
+    timeout: The most seconds to decode it, unless it is a plain PNG, JPEG or TIFF. By default
+      that depends on its size.
 
   Raises:
     InputError: The source is missing, damaged, too large or no image.
@@ -97,7 +81,7 @@ def open_document(
 ) -> Document:
   """Opens a file by what it holds, whatever its extension. Only headers are parsed.
 
-  An open file is read from its start, and left open where it stood.
+  Threads may share the document. An open file is read from its start, and left where it stood.
   """
   _check_positive("dpi", dpi)
   if timeout is not None:
@@ -113,30 +97,15 @@ def open_document(
         raise InputError(f"{where}: the file is empty. Copy or export it again.")
       if kind is None:
         raise InputError(f"{where}: it is not a known kind of image. Save it as {formats.NAMES}.")
-      document: Document
-      if kind == "PDF":
-        from staffjax._src.io.pdf.document import PdfDocument
+      document: Document | None = raster.open_if_bounded(named, file, kind)
+      if document is None:
+        from staffjax._src.io.isolated import IsolatedDocument
 
-        if isinstance(file, io.BytesIO):
-          content, file = file.getvalue(), on_failure.enter_context(tempfile.NamedTemporaryFile())  # type: ignore[assignment]
-          file.write(content)
-          file.flush()
-        document = PdfDocument(named, file, dpi)
-      else:
-        document = _open_image(named, file, kind)
+        document = IsolatedDocument(named, file, kind, dpi, timeout)
       on_failure.pop_all()
       return document
   except OSError as error:
     raise unreadable(named, error) from error
-
-
-def _open_image(path: Named, file: BinaryIO, kind: str) -> Document:
-  try:
-    return raster.RasterDocument(path, file, kind)
-  except raster.UncommonTiffError:
-    from staffjax._src.io.tiff import TiffDocument
-
-    return TiffDocument(path, file)
 
 
 def unreadable(path: os.PathLike[str], error: OSError) -> InputError:

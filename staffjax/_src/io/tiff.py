@@ -14,7 +14,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from staffjax._src.io import limits
 from staffjax._src.io.failures import decoding, unsupported
 from staffjax._src.io.names import Named, page_place, printable
-from staffjax._src.io.pixels import stated_dpi, to_bytes, to_pixels, unsigned, upright
+from staffjax._src.io.pixels import dpi_of_tags, to_bytes, to_pixels, unsigned, upright
 from staffjax._src.pages.page import Page, Pixels
 
 # It logs what it finds odd. Whatever matters gets a line of our own.
@@ -32,7 +32,6 @@ _COLOURS = {
 }
 _JPEG = (6, 7, 33007, 34892)
 _MOST_SAMPLES = 16
-_INCHES = {2: 1.0, 3: 2.54, 4: 25.4}
 
 
 class TiffDocument:
@@ -79,8 +78,12 @@ class TiffDocument:
     """None stands for whatever follows a break in the file."""
     pages: list[Any] = []
     listed: list[Any] = []
+    seen: set[int] = set()
     try:
       for entry in self._tiff.pages:
+        if entry.offset in seen:  # Directories may form a loop.
+          return pages or [max(listed, key=_area)]
+        seen.add(entry.offset)
         listed.append(entry)
         # A thumbnail may hold its page as a SubIFD, and a page its smaller copies.
         family = [entry, *(entry.pages or ())]
@@ -158,7 +161,8 @@ def _pixels(page: Any, samples: np.ndarray, palette: np.ndarray | None) -> Pixel
   if page.photometric == PHOTOMETRIC.PALETTE:
     if palette is None:
       raise ValueError("its palette is missing")
-    colour = to_bytes(palette.T)[stored[..., 0].astype(np.uint16)]
+    table = to_bytes(palette.T, outliers=0)
+    colour = table[stored[..., 0].astype(np.uint16)]
   elif page.photometric == PHOTOMETRIC.CIELAB:
     signed = stored.view(f"i{stored.itemsize}")[..., 1:]
     lab = np.dstack([stored[..., 0] * (100 / (2**bits - 1)), signed / 2 ** (bits - 8)])
@@ -189,8 +193,8 @@ def _through_pillow(colour: np.ndarray, mode: str) -> np.ndarray:
 
 def _resolution(page: Any) -> tuple[float, float] | None:
   try:
-    unit = _INCHES[page.tags.valueof(296, 2)]
-    x, y = (unit * dots / length for dots, length in map(page.tags.valueof, (282, 283)))
-  except (KeyError, TypeError, ValueError, ZeroDivisionError):
+    across = page.tags.valueof(282)
+    x, y = (dots / length for dots, length in (across, page.tags.valueof(283, across)))
+    return dpi_of_tags(x, y, page.tags.valueof(296, 2))
+  except (TypeError, ValueError, ZeroDivisionError):
     return None
-  return stated_dpi(x, y)

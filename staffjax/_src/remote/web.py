@@ -6,7 +6,6 @@ import email.utils
 import functools
 import io
 import json
-import os
 import random
 import socket
 import threading
@@ -79,10 +78,6 @@ class Web:
     self._sessions = {only: Session(public_only=only) for only in (False, True)}
     self._hosts: dict[str, _Host] = {}
     self._closed = threading.Event()
-
-  def __reduce__(self) -> tuple[Any, ...]:
-    """All copies in another process are one client, so that its limits hold there too."""
-    return _shared, (self._attempts, self._patience, self._rate)
 
   def close(self) -> None:
     self._closed.set()
@@ -192,14 +187,6 @@ class Web:
       if time.monotonic() - start > allowed or self._closed.is_set():
         raise WebError(url, "the download is too slow to finish", passing=True)
     file.flush()
-
-
-_copies: dict[tuple[Any, ...], Web] = {}
-
-
-def _shared(*settings: Any) -> Web:
-  key = os.getpid(), *settings
-  return _copies.get(key) or _copies.setdefault(key, Web(*settings))
 
 
 def parse_json(where: str, content: bytes) -> dict[str, Any]:

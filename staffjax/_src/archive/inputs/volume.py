@@ -10,8 +10,9 @@ import threading
 from staffjax._src.archive import stamps
 from staffjax._src.archive.inputs.sources import Source
 from staffjax._src.archive.manifest import Record
+from staffjax._src.io.document import Document
 from staffjax._src.io.names import Alias, Named, page_place, printable
-from staffjax._src.io.read import Document, open_document, unreadable
+from staffjax._src.io.read import open_document, unreadable
 from staffjax._src.pages.page import Page
 from staffjax._src.remote import addresses
 from staffjax._src.system.errors import InputError

@@ -1,4 +1,4 @@
-"""The sizes of images' masks, which PDFium applies but does not tell."""
+"""What PDFium does not tell of a page: the sizes of its images' masks, and its `UserUnit`."""
 
 import functools
 import logging
@@ -8,20 +8,32 @@ from typing import Any, BinaryIO
 
 Size = tuple[int, int]
 
-# An image is a stream, and a stream's dictionary is never compressed or encrypted.
+# What a file must contain for pypdf to find anything, which spares most files a second parser.
+# An image's dictionary is never compressed or encrypted. A page's may be, in an object stream.
 _MASK = re.compile(rb"Mask\s+\d+\s+\d+\s+R")
+_UNIT, _OBJECT_STREAM = re.compile(rb"UserUnit"), re.compile(rb"ObjStm")
 _BLOCK = 1 << 22
 
 
-class Masks:
-  """Shares `file` with PDFium, so it is used under the same lock."""
+class Dictionaries:
+  """Looks things up with pypdf, in the `file` that PDFium has open."""
 
   def __init__(self, file: BinaryIO) -> None:
     self._file = file
 
-  def sizes(self, index: int) -> dict[Size, Size] | None:
+  def user_unit(self, index: int) -> float:
+    """The length of the page's unit, in points."""
+    if self._signs.isdisjoint([_UNIT, _OBJECT_STREAM]):
+      return 1.0
+    try:
+      unit = float(_entry(self._reader.pages[index], "/UserUnit") or 1)
+    except Exception:  # PDFium opens files that pypdf cannot.
+      return 1.0
+    return unit if 0 < unit <= 75_000 else 1.0
+
+  def mask_sizes(self, index: int) -> dict[Size, Size] | None:
     """For the size of each masked image of a page, that of its mask. None if that is unknown."""
-    if not self._any:
+    if _MASK not in self._signs:
       return {}
     sizes: dict[Size, Size] = {}
     try:
@@ -32,15 +44,15 @@ class Masks:
     return sizes
 
   @functools.cached_property
-  def _any(self) -> bool:
-    """Spares most files a second parser."""
+  def _signs(self) -> set[re.Pattern[bytes]]:
     self._file.seek(0)
+    found: set[re.Pattern[bytes]] = set()
     tail = b""
     while block := self._file.read(_BLOCK):
-      if _MASK.search(block) or _MASK.search(tail + block[:64]):
-        return True
+      missing = {_MASK, _UNIT, _OBJECT_STREAM} - found
+      found |= {sign for sign in missing if sign.search(block) or sign.search(tail + block[:64])}
       tail = block[-64:]
-    return False
+    return found
 
   @functools.cached_property
   def _reader(self) -> Any:
