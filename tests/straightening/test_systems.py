@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.camera import Camera
 from staffjax._src.pages.labels import SYMBOL
-from tests.staves.pages import result_of, staff
+from tests.staves.pages import draw, result_of, staff
 from tests.straightening.scores import PIANO, engraved, photographed, with_staves
 
 ALONE = [(0,), (1,), (2,), (3,)]
@@ -82,3 +82,44 @@ def test_a_staff_that_was_traced_into_the_next_column_does_not_join_the_columns(
   labels = engraved(staves, [(0, 1, 2), (3, 4, 5)])
   staves[2] = staff(320, 40, 470)
   assert with_staves(labels, staves).systems == [(0, 1, 2), (3, 4, 5)]
+
+
+def woodcut(labels, left, top, right, bottom):
+  """A hatched block with a blank letter in it."""
+  block = labels[top:bottom, left:right]
+  block[:] = SYMBOL * (np.arange(right - left) % 6 < 2)
+  cv2.rectangle(block, (right - left - 60, 15), (right - left - 8, bottom - top - 15), 0, -1)
+  cv2.rectangle(labels, (left, top), (right, bottom), SYMBOL, 3)
+
+
+@pytest.mark.parametrize("start", [250, 130])
+@pytest.mark.parametrize("systems", [ALONE, [(0, 1), (2, 3)]])
+def test_an_initial_beside_two_staves_joins_nothing_even_if_they_were_traced_into_it(
+  systems, start
+):
+  staves = [staff(60, 250, 750), staff(190, 250, 750), *PIANO[2:]]
+  labels = engraved(staves, systems)
+  woodcut(labels, 50, 50, 235, 260)
+  traced = [staff(60, start, 750), staff(190, start, 750), *PIANO[2:]]
+  assert with_staves(labels, traced).systems == systems
+
+
+@pytest.mark.parametrize("systems", [ALONE, [(0, 1), (2, 3)]])
+def test_an_ornamental_border_neither_joins_nor_parts(systems):
+  staves = [staff(top, 120, 680) for top in (60, 190, 370, 500)]
+  labels = engraved(staves, systems, bars=(0,))
+  border = np.ones(labels.shape, bool)
+  border[45:570, 100:700] = False
+  labels[border & (np.arange(800) % 5 < 3)] = SYMBOL
+  assert with_staves(labels, staves).systems == systems
+
+
+def test_a_capital_in_the_text_between_close_staves_joins_nothing_but_a_barline_does():
+  staves = [staff(top, 50, 750, lines=4) for top in (60, 150)]
+  labels = draw(staves, notes=False)
+  labels[116:138, 90:750] = SYMBOL * (np.arange(660) % 9 < 4)
+  labels[60:84, 52:56] = labels[166:193, 52:56] = SYMBOL  # Clefs.
+  cv2.ellipse(labels, (68, 126), (16, 24), 0, 60, 300, SYMBOL, 4)
+  assert with_staves(labels, staves).systems == [(0,), (1,)]
+  labels[60:193, 50:53] = SYMBOL
+  assert with_staves(labels, staves).systems == [(0, 1)]

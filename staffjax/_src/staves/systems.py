@@ -21,6 +21,10 @@ ROWS_A_SPACING, SURROUNDINGS = 4, 6
 _BRACE_ROOM, _OVERSHOOT = 2.2, 2.0
 # Ink that covers this share of three spacings is a word, an initial or a shadow, not a stroke.
 _CROWDED = 0.42
+# The least width and height of a picture, in spacings. A brace is narrower, and a clef lower.
+_PICTURE = 3, 8
+# The share of that rectangle which it covers, once its hatching and holes are filled.
+_PICTURE_COVER = 0.7
 # Systems whose braces stand this many spacings apart are in different columns.
 _OTHER_COLUMN = 15
 
@@ -34,6 +38,10 @@ class _Stroke(NamedTuple):
 
 
 _BRACE, _BARLINE = _Stroke(0.4, 0.2, 0.6), _Stroke(0.12, 0.2, 0.35)
+# Where text fills a narrow gap, letters and clefs line up by chance, so little may be missing.
+_BROKEN_IN_TEXT = 0.25
+# Such a gap: its most spacings, its least share of ink, and that over the share in the staves.
+_TEXT_GAP, _TEXT_COVER, _TEXT_OVER_NOTES = 6, 0.08, 2
 # Only a hairline joins a voice to its piano, and scans often lose most of that.
 _REMNANT = _Stroke(0.12, 0.65, math.inf)
 
@@ -48,7 +56,8 @@ def find_systems(ink: Mask, boxes: Boxes, spacing: float) -> list[System]:
   """
   rows = np.rint(boxes[:, 2:] * ROWS_A_SPACING / spacing).astype(int)
   pairs, group = list(_neighbours(boxes)), np.arange(len(boxes))
-  strokes = _without_rules(ink.astype(np.uint8), boxes, rows, spacing)
+  strokes = _without_pictures(ink.astype(np.uint8), boxes, rows, spacing)
+  strokes = _without_rules(strokes, boxes, rows, spacing)
   for stroke in (_BRACE, _BARLINE, _REMNANT):
     # From the bottom, so that a piano gathers the voices above it one by one.
     for pair in pairs[::-1] if stroke is _REMNANT else pairs:
@@ -58,7 +67,8 @@ def find_systems(ink: Mask, boxes: Boxes, spacing: float) -> list[System]:
       if stroke is _REMNANT and (upper.sum() > 1) == (lower.sum() > 1):
         continue
       span = _where_to_look(stroke, boxes, pair, spacing)
-      if span and _are_joined(strokes, stroke, span, rows[pair], spacing):
+      allowed = _stricter(stroke) if _is_text(ink, boxes[pair], rows[pair]) else stroke
+      if span and _are_joined(strokes, allowed, span, rows[pair], spacing):
         group[lower] = group[pair[0]]
   _adopt_pieces(group, boxes, spacing)
   _adopt_by_barlines(group, pairs, strokes, boxes, rows, spacing)
@@ -68,6 +78,40 @@ def find_systems(ink: Mask, boxes: Boxes, spacing: float) -> list[System]:
     tuple(members[n][_in_order(boxes[members[n]], spacing, columns=False)].tolist())
     for n in _in_order(around, spacing, columns=True)
   ]
+
+
+def _without_pictures(
+  ink: np.ndarray, boxes: Boxes, rows: np.ndarray, spacing: float
+) -> np.ndarray:
+  """Erases initials, woodcuts and borders: broad figures beside the staves, and all within them."""
+  outside, margins = ink.copy(), np.ones_like(ink)
+  columns, reach = np.rint(boxes[:, :2]).astype(int), SURROUNDINGS * ROWS_A_SPACING
+  for (left, right), (top, bottom) in zip(columns, rows, strict=True):
+    outside[top - 1 : bottom + 2, left:right] = 0
+    margins[max(top - reach, 0) : bottom + reach, left:right] = 0
+  hatching = np.ones((3, round(spacing / 2) | 1), np.uint8)
+  closed = cv2.morphologyEx(outside, cv2.MORPH_CLOSE, hatching)
+  outlines = cv2.findContours(closed, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)[0]
+  least = np.ones((_PICTURE[1] * ROWS_A_SPACING | 1, round(_PICTURE[0] * spacing) | 1), np.uint8)
+  middles = np.c_[columns.mean(axis=1), rows.mean(axis=1)]
+  figures, alone = closed.copy(), []
+  for outline in outlines:
+    left, top, width, height = box = cv2.boundingRect(outline)
+    if height < len(least) or width < least.shape[1]:
+      continue
+    # What surrounds a staff is a frame or a border, and its inside is the music.
+    if not ((middles > (left, top)) & (middles < (left + width, top + height))).all(axis=1).any():
+      cv2.drawContours(figures, [outline], -1, 1, cv2.FILLED)
+      alone.append(box)
+  cover = cv2.blur(
+    figures * margins * np.uint8(255), least.shape[::-1], borderType=cv2.BORDER_CONSTANT
+  )
+  broad = cv2.dilate((cover > 255 * _PICTURE_COVER).view(np.uint8), least) & figures & margins
+  ink[(cv2.dilate(broad, hatching, iterations=2) & margins) > 0] = 0
+  for left, top, width, height in alone:
+    if broad[top : top + height, left : left + width].any():
+      ink[top : top + height, left : left + width] = 0
+  return ink
 
 
 def _without_rules(ink: np.ndarray, boxes: Boxes, rows: np.ndarray, spacing: float) -> np.ndarray:
@@ -109,6 +153,23 @@ def _are_side_by_side(first: Boxes, second: Boxes, spacing: float) -> bool:
   if min(len(first), len(second)) < 2:
     return False
   return abs(np.median(first[:, 0]) - np.median(second[:, 0])) > _OTHER_COLUMN * spacing
+
+
+def _is_text(ink: Mask, boxes: Boxes, rows: np.ndarray) -> bool:
+  """Whether a narrow gap between two staves holds far more ink than they do, as in chant books."""
+  (top, gap_top), (gap_bottom, bottom) = rows
+  left, right = round(boxes[:, 0].max()), round(boxes[:, 1].min())
+  if right <= left or not 3 < gap_bottom - gap_top < _TEXT_GAP * ROWS_A_SPACING:
+    return False
+  cover = ink[top : bottom + 1, left:right].mean(axis=1)
+  gap = cover[gap_top - top + 2 : gap_bottom - top - 1].mean()
+  # Most rows of a staff lie between its lines.
+  spaces = np.quantile(np.r_[cover[: gap_top - top + 1], cover[gap_bottom - top :]], 0.3)
+  return bool(gap > max(_TEXT_COVER, _TEXT_OVER_NOTES * spaces))
+
+
+def _stricter(stroke: _Stroke) -> _Stroke:
+  return _Stroke(_BARLINE.lean, *(_BROKEN_IN_TEXT * share for share in stroke[1:]))
 
 
 def _where_to_look(

@@ -12,7 +12,7 @@ from staffjax._src.staves.staff import Staff
 from staffjax._src.straightening.mesh import Points
 
 # Ratios of the two resolutions. Below is rounding, and above is a mistake in the file.
-_LEAST_RATIO, _MOST_RATIO = 1.01, 5.0
+_LEAST_RATIO, _MOST_RATIO = 1.02, 5.0
 
 
 def square_dpi(dpi: tuple[float, float] | None) -> tuple[float, float] | None:
