@@ -37,4 +37,6 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
+	@# It caps Pillow below our version, and needs none of it to validate.
+	$(INSTALL) --no-deps iiif-prezi3==3.1.1
 	touch $@ $(VENV)/.installed

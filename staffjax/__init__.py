@@ -9,17 +9,22 @@ The names in `__all__` are the public API. All that is under `_src` may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from staffjax._src.system import forks as _forks  # noqa: F401 - it must see every fork.
+
 if TYPE_CHECKING:
   from staffjax import nn
+  from staffjax._src.archive.running.tally import Tally
   from staffjax._src.benchmark.api import Speed, benchmark
   from staffjax._src.datasets.dataset import open_dataset
   from staffjax._src.datasets.example import Example
   from staffjax._src.doubt.places import Place
   from staffjax._src.evaluation.api import Evaluation, Scores, evaluate, score
   from staffjax._src.inference.sliding import sliding_window
+  from staffjax._src.io.read import count_pages
   from staffjax._src.methods.remover import Remover, load, remove_staff
   from staffjax._src.result import Result
   from staffjax._src.staves.staff import Staff
+  from staffjax._src.straightening.components import SymbolBox
   from staffjax._src.straightening.strip import Strip
   from staffjax._src.synthesis.dataset import deform
   from staffjax._src.system.errors import StaffjaxError
@@ -37,8 +42,11 @@ __all__ = [
   "Staff",
   "StaffjaxError",
   "Strip",
+  "SymbolBox",
+  "Tally",
   "Training",
   "benchmark",
+  "count_pages",
   "deform",
   "evaluate",
   "load",
@@ -51,15 +59,18 @@ __all__ = [
 ]
 
 _HOMES = {
+  "archive.running.tally": ("Tally",),
   "benchmark.api": ("Speed", "benchmark"),
   "datasets.dataset": ("open_dataset",),
   "datasets.example": ("Example",),
   "doubt.places": ("Place",),
   "evaluation.api": ("Evaluation", "Scores", "evaluate", "score"),
   "inference.sliding": ("sliding_window",),
+  "io.read": ("count_pages",),
   "methods.remover": ("Remover", "load", "remove_staff"),
   "result": ("Result",),
   "staves.staff": ("Staff",),
+  "straightening.components": ("SymbolBox",),
   "straightening.strip": ("Strip",),
   "synthesis.dataset": ("deform",),
   "system.errors": ("StaffjaxError",),

@@ -132,8 +132,8 @@ def test_a_terminal_gets_a_bar_and_a_log_plain_lines(scans, tmp_path, capsys):
 def test_a_signal_is_not_lost_between_joining_a_cluster_and_the_first_page(scans, tmp_path):
   signalled_while_loading = (
     "import os, signal; from staffjax._src.cli import main, method_flags as m;"
-    "load = m.load_method;"
-    "m.load_method = lambda *a: (os.kill(os.getpid(), signal.SIGTERM), load(*a))[1]; main.main()"
+    "load = m.load_remover;"
+    "m.load_remover = lambda *a: (os.kill(os.getpid(), signal.SIGTERM), load(*a))[1]; main.main()"
   )
   with socket.create_server(("127.0.0.1", 0)) as spare:
     cluster = f"--coordinator=127.0.0.1:{spare.getsockname()[1]}", "--num_processes=1"

@@ -120,6 +120,7 @@ def test_ten_thousand_pages_are_paged_and_searched(out, tab):
   assert tab.value(CARD_NAMES) == [f"folio {9939 - n}" for n in range(60)]
   tab.value("$('search').focus()")
   tab.call("Input.insertText", text="Folio 4321")
+  tab.wait_for("$('range').textContent == '1–1 of 1'")
   assert tab.value(CARD_NAMES) == ["folio 4321"]
 
 

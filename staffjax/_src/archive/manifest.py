@@ -6,16 +6,20 @@ import json
 import os
 import pathlib
 import re
+import tempfile
+import threading
+import weakref
 from collections.abc import Iterable, Iterator
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
 from staffjax._src.archive.stamps import Stamp
 from staffjax._src.io.names import printable
 from staffjax._src.system.errors import UsageError
 
 VERSION = 1
-FILE_NAME = re.compile(r"manifest(\.\d+-of-\d+)?\.jsonl")
+FILE_NAME = re.compile(r"manifest(\.\d+-of-\d+|\.review)?\.jsonl")
 START = b'{"staffjax_manifest":'
+_BYTES_IN_MEMORY = 16 << 20
 
 
 class CanvasFacts(TypedDict):
@@ -54,7 +58,12 @@ class Record(TypedDict):
   doubt_reason: NotRequired[str]
   doubt_place: NotRequired[list[int]]
   places: NotRequired[list[dict[str, object]]]
+  corrections: NotRequired[str]
+  checked: NotRequired[bool]
+  set_aside: NotRequired[str]
   strips: NotRequired[dict[str, Any]]
+  strip_digits: NotRequired[int]
+  stale: NotRequired[dict[str, list[str]]]
   outputs: NotRequired[dict[str, list[Stamp]]]
 
 
@@ -83,22 +92,36 @@ def is_manifest(entry: os.DirEntry[str]) -> bool:
   return False
 
 
-class History:
-  """The last record of each page, over all manifests of a folder.
+class _Line(NamedTuple):
+  """A record's time, where it stands in a history's spool, and the label of its manifest."""
 
-  Records are kept as their lines, which take a fifth of the memory.
+  finished: str
+  offset: int
+  length: int
+  label: str
+
+
+class History:
+  """The last record of each page, over all manifests of a folder. Threads may share it.
+
+  The lines of a large archive wait in a temporary file, and only their index is in memory.
   """
 
   def __init__(self, manifests: Iterable[tuple[str, Iterable[bytes]]]) -> None:
-    self._lines: dict[str, tuple[str, bytes]] = {}
+    self._spool = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+    weakref.finalize(self, self._spool.close)
+    self._lock = threading.Lock()
+    self._lines: dict[str, _Line] = {}
     self._refusals: dict[str, str] = {}
     self._downloads: dict[str, str] = {}
     self.has_shards = False
     for address, lines in manifests:
-      self.has_shards |= not address.endswith("manifest.jsonl")
+      label = address.rpartition("manifest")[2].removesuffix(".jsonl")
+      self.has_shards |= "-of-" in label
       last = {}  # Within a file the order decides, since clocks get set back.
       for record, line in _read(address, lines):
-        last[record["name"]] = record["finished"], line
+        offset = self._spool.tell()
+        last[record["name"]] = _Line(record["finished"], offset, self._spool.write(line), label)
         path = record["source"]["path"]
         if record["page"] is None:
           self._refusals[path] = max(record["finished"], self._refusals.get(path, ""))
@@ -107,8 +130,16 @@ class History:
       for name, entry in last.items():
         self._lines[name] = max(entry, self._lines.get(name, entry))
 
+  def __len__(self) -> int:
+    return len(self._lines)
+
   def get(self, name: str) -> Record | None:
-    return json.loads(self._lines[name][1]) if name in self._lines else None
+    return self._load(self._lines[name]) if name in self._lines else None
+
+  def count_between(self, label: str, start: str, end: str | None) -> int:
+    """The pages whose last line a shard, or the review, wrote in that time."""
+    own = (line for line in self._lines.values() if line.label in (label, ".review"))
+    return sum(start <= line.finished and (not end or line.finished < end) for line in own)
 
   def downloaded(self, address: str) -> Record | None:
     """The record of a page that came from the remote file at `address`."""
@@ -123,15 +154,21 @@ class History:
   def current(self) -> Iterator[Record]:
     """Oldest first, without what has been replaced since: older versions of a file, failures that
     were mended, and pages that have got another name."""
-    lines = [line for _, line in sorted(self._lines.values())]
+    lines = sorted(self._lines.values())
     states, names = {}, {}
-    for record in map(json.loads, lines):
+    for record in map(self._load, lines):
       states[_file_name(record)] = _state(record)
       names.update(dict.fromkeys([*_sources(record)[1:], _identity(record)], _file_name(record)))
-    for record in map(json.loads, lines):
+    for record in map(self._load, lines):
       name = _file_name(record)
       if states[name] == _state(record) and names[_identity(record)] == name:
         yield record
+
+  def _load(self, line: _Line) -> Record:
+    with self._lock:
+      self._spool.seek(line.offset)
+      content = self._spool.read(line.length)
+    return json.loads(content)
 
 
 def _read(address: str, lines: Iterable[bytes]) -> Iterator[tuple[Record, bytes]]:

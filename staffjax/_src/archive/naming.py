@@ -7,7 +7,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-_EXTENSION = re.compile(r"(?<=[^/])\.[a-z][a-z0-9]{0,4}\Z", re.I)
+from staffjax._src.system.files import without_extension
+
 _PAGE_NUMBER = re.compile(r"\.p\d{4,}\Z")
 _LONGEST_SLUG = 60  # In bytes. Most drives allow 255 for a whole name.
 
@@ -21,7 +22,7 @@ class Namer:
 
   def names(self, files: Sequence[str]) -> list[str]:
     """Drops each file's extension, unless its outputs might then be taken for another's."""
-    stems = [_EXTENSION.sub("", file) for file in files]
+    stems = [without_extension(file) for file in files]
     uses = collections.Counter(map(_key, stems))
     names = list(stems)
     for index in sorted(range(len(files)), key=lambda index: (len(stems[index]), files[index])):

@@ -13,7 +13,8 @@ import cv2
 import numpy as np
 
 from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.running.runner import pages_in_flight, run_archive
+from staffjax._src.archive.running.runner import run_archive
+from staffjax._src.archive.running.sites import pages_in_flight
 from staffjax._src.benchmark.timing import Work
 from staffjax._src.datasets.example import Example, LabelledPage
 from staffjax._src.inference import demand

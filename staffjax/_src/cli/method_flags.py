@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from absl import flags as absl_flags
 
 if TYPE_CHECKING:
+  from staffjax._src.methods.remover import Remover
   from staffjax._src.result import Method
 
 METHOD_HELP = (
@@ -59,7 +60,11 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def load_method(name: str, flags: absl_flags.FlagValues) -> "Method":
-  from staffjax._src.methods.registry import load_method as load
+  return load_remover(name, flags)._method
+
+
+def load_remover(name: str, flags: absl_flags.FlagValues) -> "Remover":
+  from staffjax._src.methods.remover import load
 
   return load(
     name,

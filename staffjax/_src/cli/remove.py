@@ -9,21 +9,25 @@ what has changed.
   staffjax remove photos/ --out=out --write=flat,strips,staves --strip_per=system
   staffjax remove https://example.org/iiif/book/manifest.json --out=out --pages=1-20
   staffjax remove s3://library/scans --out=s3://library/out
+  staffjax remove /data/scans --out=/data/out --scheduler=tcp://head-node:8786
 """
 
-import contextlib
 import os
 import shlex
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
 from staffjax._src.cli import cluster_flags, method_flags
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.signals import stop_on_signal
+
+if TYPE_CHECKING:
+  from staffjax._src.archive.inputs.selection import Shard
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -32,8 +36,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_list(
     "write",
     "symbols",
-    "Outputs, separated by commas: symbols, staff, labels, clean, overlay, staves, flat, strips, "
-    "layers, pixeljs, probabilities, jsomr, mung, page, mei; or all.",
+    "Outputs, separated by commas: symbols, staff, labels, clean, overlay, staves, boxes, flat, "
+    "strips, layers, pixeljs, probabilities, jsomr, mung, page, mei; or all.",
     flag_values=flags,
   )
   absl_flags.DEFINE_bool("overwrite", False, "Redo pages that are done.", flag_values=flags)
@@ -61,9 +65,26 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_integer(
     "workers",
     None,
-    "Pages in flight. Unset, two more than there are cores. Fewer take less memory.",
+    "Pages in flight. Unset, two more than there are cores, or twice a cluster's threads. "
+    "Fewer take less memory.",
     lower_bound=1,
     flag_values=flags,
+  )
+  absl_flags.DEFINE_string(
+    "scheduler",
+    None,
+    "Hand the pages to the Dask cluster whose scheduler is at tcp://HOST:PORT.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_float(
+    "page_timeout",
+    None,
+    "Most seconds to decode a page of a PDF or a less common format. Unset, 60, or 4 a megapixel "
+    "if that is more.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_float(
+    "requests_per_second", None, "Most requests a second to each web host.", flag_values=flags
   )
   _define_strip_flags(flags)
   method_flags.define_flags(flags)
@@ -94,33 +115,74 @@ def _define_strip_flags(flags: absl_flags.FlagValues) -> None:
     "Strips: leave the staff lines in, or paint them out.",
     flag_values=flags,
   )
+  absl_flags.DEFINE_integer(
+    "strip_height",
+    None,
+    "Strips: scale each to this many rows, 16 to 2048, in place of --strip_spacing.",
+    flag_values=flags,
+  )
+  absl_flags.DEFINE_integer(
+    "strip_digits",
+    1,
+    "Strips: pad their numbers with zeros to this length, so that their names sort in order.",
+    flag_values=flags,
+  )
 
 
 def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if not arguments or not all(arguments) or not flags.out:
     raise UsageError("give inputs and an output folder, as in: staffjax remove scans/ --out=out")
 
-  from staffjax._src.archive.inputs.find import find_archive, no_pages
-  from staffjax._src.archive.inputs.selection import ALL_PAGES, Shard, parse_pages
   from staffjax._src.archive.reporting import progress
-  from staffjax._src.archive.running.runner import run_archive
   from staffjax._src.io.names import printable
-  from staffjax._src.io.outputs import check_kinds
-  from staffjax._src.straightening.strip import StripSettings
 
   # Damaged metadata is harmless, and damaged pixels get a line of our own.
   warnings.filterwarnings("ignore", module="PIL")
-  kinds = check_kinds(flags.write)
-  strips = StripSettings(
-    per=flags.strip_per,
-    spacing=flags.strip_spacing,
-    margin=flags.strip_margin,
-    lines=flags.strip_lines == "keep",
-  )
-  pages = ALL_PAGES if flags.pages is None else parse_pages(flags.pages)
-  job = Shard.of_slurm_array(os.environ) if flags.shard is None else Shard.parse(flags.shard)
-  # Shells leave the tilde in --out=~/results alone.
-  archive = find_archive(arguments, os.path.expanduser(flags.out))  # noqa: PTH111
+  shard = _shard(flags)
+  notice = "Finishing the pages in flight. Interrupt again to stop at once."
+  with stop_on_signal((signal.SIGINT, signal.SIGTERM), notice) as stop:
+    tally = method_flags.load_remover(flags.method, flags).run(
+      arguments,
+      flags.out,
+      write=flags.write,
+      overwrite=flags.overwrite,
+      pages=flags.pages,
+      dpi=flags.dpi,
+      shard=shard,  # type: ignore[arg-type]  # Unlike its text, it says why it was taken.
+      scheduler=flags.scheduler,
+      workers=flags.workers,
+      page_timeout=flags.page_timeout,
+      requests_per_second=flags.requests_per_second,
+      strip_per=flags.strip_per,
+      strip_spacing=flags.strip_spacing,
+      strip_margin=flags.strip_margin,
+      strip_lines=flags.strip_lines == "keep",
+      strip_height=flags.strip_height,
+      strip_digits=flags.strip_digits,
+      progress=True,
+      stop=stop,
+    )
+  print(progress.summary(tally))
+  if shard.count > 1:
+    print(progress.shard_summary(shard, tally))
+  if tally.stopped:
+    print("staffjax: stopped. Run the same command to go on.", file=sys.stderr)
+    return 128 + stop.signal_number
+  if tally.done or tally.skipped:
+    out = printable(shlex.quote(os.path.expanduser(flags.out)))  # noqa: PTH111
+    mend = "" if "://" in flags.out else f"\nTo mend them: staffjax review {out}"
+    print(f"To look them over: staffjax report {out}{mend}")
+  return 1 if tally.errors else 0
+
+
+def _shard(flags: absl_flags.FlagValues) -> "Shard":
+  """From the flag, a Slurm job array, and the place of this process in a JAX cluster."""
+  from staffjax._src.archive.inputs.selection import Shard
+
+  if flags.shard is not None:
+    job = Shard.parse(flags.shard)
+  else:
+    job = Shard() if flags.scheduler else Shard.of_slurm_array(os.environ)
   process, processes = cluster_flags.join(flags)
   if processes > 1:
     import jax
@@ -129,42 +191,8 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     jax.distributed.shutdown()
   if (flags.shard or "").strip().lower() == "none":
     process, processes = 0, 1
-  shard = Shard(job.index * processes + process, job.count * processes)
   why = _why_sharded(flags.shard, job.count, process, processes)
-
-  with contextlib.ExitStack() as stack:
-    notice = "Finishing the pages in flight. Interrupt again to stop at once."
-    stop = stack.enter_context(stop_on_signal((signal.SIGINT, signal.SIGTERM), notice))
-    method = method_flags.load_method(flags.method, flags)
-    if shard.count > 1:
-      print(progress.shard_plan(shard, why, archive), file=sys.stderr)
-    watch = stack.enter_context(progress.show_progress())
-    tally = run_archive(
-      archive,
-      method,
-      kinds=kinds,
-      strips=strips,
-      overwrite=flags.overwrite,
-      dpi=flags.dpi,
-      pages=pages,
-      shard=shard,
-      workers=flags.workers,
-      stop=stop,
-      watch=watch,
-    )
-  print(progress.summary(tally))
-  if shard.count > 1:
-    print(progress.shard_summary(shard, why, tally))
-  if tally.stopped:
-    print("staffjax: stopped. Run the same command to go on.", file=sys.stderr)
-    return 128 + stop.signal_number
-  if not tally.finished and shard.count == 1:
-    if flags.pages is None:
-      raise no_pages(arguments)
-    raise UsageError(f"--pages is {flags.pages!r}, but no file has such a page. Give lower ones.")
-  if tally.done or tally.skipped:
-    print(f"To look them over: staffjax report {printable(shlex.quote(archive.out.address))}")
-  return 1 if tally.errors else 0
+  return Shard(job.index * processes + process, job.count * processes, why)
 
 
 def _why_sharded(flag: str | None, jobs: int, process: int, processes: int) -> str:

@@ -2,7 +2,7 @@
 
 Writes DIR/report.html for the runs into DIR: failures, then pages by doubt, each with a
 before-and-after slider. It opens from disk, and may be made while a run goes on. It names
-the shards that are missing or unfinished. DIR may be in a bucket.
+the runs and shards that are unfinished or missing. DIR may be in a bucket.
 
   staffjax report out
 """
@@ -25,12 +25,19 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     lower_bound=0,
     flag_values=flags,
   )
+  absl_flags.DEFINE_bool(
+    "forget_unfinished",
+    False,
+    "No longer mention the unfinished runs so far, as one whose input was mistyped.",
+    flag_values=flags,
+  )
 
 
 def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if len(arguments) != 1:
     raise UsageError("give the output folder of one run, as in: staffjax report out")
 
+  from staffjax._src.archive.reporting import gaps
   from staffjax._src.archive.reporting.report import write_report
   from staffjax._src.archive.stores.opening import open_store
   from staffjax._src.io.names import printable
@@ -41,9 +48,11 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
 
   warnings.filterwarnings("ignore", module="PIL")
   out = open_store(arguments[0])
+  if flags.forget_unfinished:
+    gaps.forget(out)
   report = write_report(out, previews=flags.previews, watch=watch)
-  for gap in report.gaps:
-    print(gap)
+  for warning in report.warnings:
+    print(warning)
   if out.folder:
     print(f"Open {printable(report.address)} in a browser.")
   else:

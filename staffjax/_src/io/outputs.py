@@ -7,12 +7,15 @@ import pathlib
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 
+import cv2
+
 from staffjax._src.io import layers, png
 from staffjax._src.io.names import printable
 from staffjax._src.io.overlay import encode_overlay, render_overlay
 from staffjax._src.io.png import encode_labels
 from staffjax._src.io.probabilities import encode_zarr
 from staffjax._src.result import Result
+from staffjax._src.straightening.aspect import square_dpi
 from staffjax._src.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.stopwatch import stage
@@ -24,6 +27,8 @@ __all__ = [
   "check_kinds",
   "encode",
   "encode_labels",
+  "encode_preview",
+  "numbered",
   "render_overlay",
   "write_outputs",
 ]
@@ -35,6 +40,7 @@ EXTENSIONS = {
   "clean": "png",
   "overlay": "jpg",
   "staves": "json",
+  "boxes": "json",
   "flat": "png",
   "strips": "png",
   "layers": "png",
@@ -47,30 +53,52 @@ EXTENSIONS = {
 }
 # Kinds of any number of files: `<stem>.<kind>.0.png`, and so on.
 NUMBERED = ("layers", "strips")
+_BOXES_VERSION = 1
+_PREVIEW_SIDE = 1000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
   """Attributes:
   strips: How strips are cut, in their own files and in the staves file.
+  strip_digits: The numbers of strip files are padded with zeros to this length.
   own_image: The page is no image file of its own, so PAGE XML needs one written beside it.
   """
 
   strips: StripSettings = dataclasses.field(default_factory=StripSettings)
+  strip_digits: int = 1
   own_image: bool = False
 
 
 _USUAL = Options()
 
 
-def check_kinds(kinds: Iterable[str]) -> tuple[str, ...]:
-  """The kinds without repeats; "all" stands for every one."""
-  names = [name for kind in kinds if kind for name in (EXTENSIONS if kind == "all" else [kind])]
-  unknown = [name for name in names if name not in EXTENSIONS]
-  if unknown or not names:
-    problem = f"unknown output kind {unknown[0]!r}" if unknown else "no output kind is given"
+def check_kinds(kinds: str | Iterable[str], *, probabilities: bool = True) -> tuple[str, ...]:
+  """The kinds without repeats, from a list or from text with commas. "all" stands for every one.
+
+  Args:
+    probabilities: Whether there are any to write. If not, "all" leaves them out.
+  """
+  given = kinds.split(",") if isinstance(kinds, str) else kinds
+  given = list(given) if isinstance(given, Iterable) else [given]
+  unknown = [
+    k for k in given if not isinstance(k, str) or k.strip() not in (*EXTENSIONS, "all", "")
+  ]
+  if unknown or not "".join(given).strip():
+    problem = f"unknown output kind {unknown[0]!r:.60}" if unknown else "no output kind is given"
     raise UsageError(f"{problem}. Choose from {', '.join(EXTENSIONS)}, or all.")
-  return tuple(dict.fromkeys(names))
+  given = [kind.strip() for kind in given if kind.strip()]
+  if "probabilities" in given and not probabilities:
+    raise UsageError("the result has no probabilities. Ask for them with probabilities=True.")
+  every = [kind for kind in EXTENSIONS if probabilities or kind != "probabilities"]
+  return tuple(
+    dict.fromkeys(name for kind in given for name in (every if kind == "all" else [kind]))
+  )
+
+
+def numbered(kind: str, number: int, options: Options = _USUAL) -> str:
+  """What follows the stem in the name of one of a kind's several files."""
+  return f".{kind}.{number:0{options.strip_digits if kind == 'strips' else 1}}.png"
 
 
 def encode(
@@ -80,10 +108,10 @@ def encode(
   ending = f".{kind}.{EXTENSIONS[kind]}"
   if kind == "layers":
     for number, layer in enumerate(layers.encode_layers(result)):
-      yield f".layers.{number}.png", layer
+      yield numbered(kind, number), layer
   elif kind == "strips":
     for number, strip in enumerate(result.strips(**dataclasses.asdict(options.strips))):
-      yield f".strips.{number}.png", png.encode_pixels(strip.pixels)
+      yield numbered(kind, number, options), png.encode_pixels(strip.pixels)
   elif kind == "staves":
     yield ending, json.dumps(result._staves_file(options.strips)).encode() + b"\n"
   elif kind == "page" and options.own_image:
@@ -144,6 +172,15 @@ def write_outputs(
   return {kind: [targets[ending] for ending in group] for kind, group in endings.items()}
 
 
+def encode_preview(result: Result) -> bytes:
+  """The overlay as a PNG that fits a notebook."""
+  pixels = render_overlay(result)
+  if (scale := _PREVIEW_SIDE / max(pixels.shape[:2])) < 1:
+    size = [max(1, round(side * scale)) for side in pixels.shape[1::-1]]
+    pixels = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
+  return png.encode_pixels(pixels)
+
+
 def _write_kind(files: Iterable[tuple[str, bytes]], folder: pathlib.Path) -> list[str]:
   endings = []
   for ending, content in files:
@@ -168,6 +205,8 @@ def _encode_file(result: Result, kind: str) -> bytes:
       return png.encode_pixels(result.clean(), dpi)
     case "overlay":
       return encode_overlay(result)
+    case "boxes":
+      return _encode_boxes(result)
     case "flat":
       return _encode_flat(result)
     case "pixeljs":
@@ -176,8 +215,15 @@ def _encode_file(result: Result, kind: str) -> bytes:
       return importlib.import_module(f"staffjax._src.io.staff_formats.{kind}").encode(result)
 
 
+def _encode_boxes(result: Result) -> bytes:
+  height, width = result.labels.shape
+  boxes = [box.to_json() for box in result.boxes]
+  content = {"staffjax_boxes": _BOXES_VERSION, "width": width, "height": height, "boxes": boxes}
+  return json.dumps(content).encode() + b"\n"
+
+
 def _encode_flat(result: Result) -> bytes:
   page, pixels = result._page, result.flat().pixels
   if page.bilevel and pixels.ndim == 2 and (page.pixels.min(), page.pixels.max()) == (0, 255):
-    return png.encode_mask(pixels < 128, page.dpi)
-  return png.encode_pixels(pixels, page.dpi)
+    return png.encode_mask(pixels < 128, square_dpi(page.dpi))
+  return png.encode_pixels(pixels, square_dpi(page.dpi))

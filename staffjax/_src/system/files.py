@@ -1,9 +1,10 @@
-"""Writing files that appear whole or not at all, and reading JSON."""
+"""Writing files that appear whole or not at all, naming them, and reading JSON."""
 
 import contextlib
 import json
 import os
 import pathlib
+import re
 import secrets
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
@@ -11,6 +12,7 @@ from typing import Any, BinaryIO
 from staffjax._src.system.errors import InputError
 
 Path = str | os.PathLike[str]
+_EXTENSION = re.compile(r"(?<=[^/])\.[a-z][a-z0-9]{0,4}\Z", re.I)
 
 
 @contextlib.contextmanager
@@ -46,6 +48,16 @@ def read_json(path: pathlib.Path) -> dict[str, Any]:
   if not isinstance(content, dict):
     raise InputError(f"{path}: expected a JSON object, in braces, at the top.")
   return content
+
+
+def without_extension(name: str) -> str:
+  """Keeps what only looks like one, as in "op. 2" and "scan.001"."""
+  return _EXTENSION.sub("", name)
+
+
+def page_stem(stem: str, index: int, count: int) -> str:
+  """The stem of the outputs of one of a file's `count` pages."""
+  return stem if count == 1 else f"{stem}.p{index + 1:04d}"
 
 
 def as_paths(paths: Path | Sequence[Path]) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from staffjax._src.io import formats
 from staffjax._src.io.names import printable
 from staffjax._src.remote import addresses
 from staffjax._src.remote.buckets import connect
+from staffjax._src.system import arguments
 from staffjax._src.system.errors import UsageError
 
 
@@ -41,12 +42,15 @@ def find_archive(inputs: Iterable[str | os.PathLike[str]], out: str | os.PathLik
   store = open_store(out, given)
   if store.folder and store.folder.exists() and not store.folder.is_dir():
     raise UsageError(f"{printable(out)}: it is a file. Give a folder for the outputs.")
-  remote = [text for text in given if addresses.is_remote(text) or _is_saved_manifest(text)]
-  for address in filter(addresses.is_remote, remote):
-    _check_address(address, store)
+  remote = [text for text in given if needs_listing(text)]
+  for address in remote:
+    if addresses.is_bucket(address) and address.rstrip("/") == store.address:
+      raise _both_ways(store.address)
+    check_address(address)
   not_local = set(remote)
-  roots = [pathlib.Path(text) for text in given if text not in not_local]
-  sources, passed_over = _local_sources(roots, store.folder)
+  local = [text for text in given if text not in not_local]
+  found, passed_over = local_sources(local, store.folder, Namer())
+  sources = list({source.name: source for some in found.values() for source in some}.values())
   if not sources and not remote:
     raise no_pages(given)
   whole = [
@@ -63,6 +67,15 @@ def no_pages(inputs: Iterable[str]) -> UsageError:
   return UsageError(f"{named}: no pages here. staffjax reads {formats.NAMES}.")
 
 
+def checked_path(given: object) -> str:
+  return arguments.path("an input", given, "a file, a folder or an address")
+
+
+def needs_listing(text: str) -> bool:
+  """Whether an input is an address or a saved IIIF manifest, and no file or folder of pages."""
+  return addresses.is_remote(text) or _is_saved_manifest(text)
+
+
 def _is_saved_manifest(path: str) -> bool:
   if not path.lower().endswith((".json", ".jsonld")) or not os.path.isfile(path):  # noqa: PTH113
     return False
@@ -73,12 +86,10 @@ def _is_saved_manifest(path: str) -> bool:
     return False
 
 
-def _check_address(address: str, store: Store) -> None:
+def check_address(address: str) -> None:
   if addresses.is_bucket(address):
-    if address.rstrip("/") == store.address:
-      raise _both_ways(store.address)
     connect.check_address(address)
-  elif not addresses.is_web(address):
+  elif addresses.is_remote(address) and not addresses.is_web(address):
     raise UsageError(
       f"{printable(addresses.without_password(address))}: staffjax cannot read such an address. "
       "Give a path, or an address with http, https, s3 or gs."
@@ -92,25 +103,32 @@ def _both_ways(folder: str) -> UsageError:
   )
 
 
-def _local_sources(roots: list[pathlib.Path], out: pathlib.Path | None) -> tuple[list[Source], int]:
+def local_sources(
+  paths: Sequence[str], out: pathlib.Path | None, namer: Namer
+) -> tuple[dict[str, list[Source]], int]:
+  """The files of each path, named together, and the number of other files."""
   found: dict[str, tuple[str, str]] = {}
+  places: dict[str, list[str]] = {}
   passed_over = 0
-  for root in roots:
-    if not os.path.isdir(root):  # noqa: PTH112 - Path.is_dir raises where it may not look.
-      found.setdefault(_absolute(root), (str(root), root.name))
-      continue
-    if out and out.exists() and out.samefile(root):
-      raise _both_ways(str(root))
-    for path, wanted in walk(root, out):
-      if wanted:
-        found.setdefault(_absolute(path), (str(path), path.relative_to(root).as_posix()))
-      passed_over += not wanted
+  for text in dict.fromkeys(paths):
+    root = pathlib.Path(text)
+    files = [(root, root.name)]
+    if os.path.isdir(root):  # noqa: PTH112 - Path.is_dir raises where it may not look.
+      if out and out.exists() and out.samefile(root):
+        raise _both_ways(str(root))
+      seen = list(walk(root, out))
+      files = [(path, path.relative_to(root).as_posix()) for path, wanted in seen if wanted]
+      passed_over += len(seen) - len(files)
+    places[text] = [_absolute(path) for path, _ in files]
+    for place, (path, name) in zip(places[text], files, strict=True):
+      found.setdefault(place, (str(path), name))
   names = [name for _, name in found.values()]
   if len(set(names)) < len(names):  # Two volumes, each with a 001.tif: keep their folders.
     common = os.path.commonpath(list(found))
     names = [pathlib.Path(path).relative_to(common).as_posix() for path in found]
-  pairs = zip(found.values(), Namer().names(names), strict=True)
-  return [Source(path, name) for (path, _), name in pairs], passed_over
+  named = zip(found.items(), namer.names(names), strict=True)
+  sources = {place: Source(path, name) for (place, (path, _)), name in named}
+  return {text: [sources[place] for place in some] for text, some in places.items()}, passed_over
 
 
 def _absolute(path: pathlib.Path) -> str:

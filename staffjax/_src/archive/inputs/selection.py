@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from staffjax._src.archive.inputs.sources import Source
 from staffjax._src.io.limits import MAX_PAGES
@@ -36,6 +36,7 @@ class Shard:
 
   index: int = 0
   count: int = 1
+  why: str = dataclasses.field(default="it was asked for", compare=False)
 
   @classmethod
   def parse(cls, text: str) -> "Shard":
@@ -81,6 +82,28 @@ class Shard:
       return True
     turn = int.from_bytes(hashlib.sha256(os.fsencode(source.name)).digest()[:8])
     return (turn + page * is_dealt_by_page(source)) % self.count == self.index
+
+
+@dataclasses.dataclass(frozen=True)
+class Selection:
+  """`pages` are the indices to take from files of several pages, and from IIIF books."""
+
+  pages: Sequence[range] = ALL_PAGES
+  shard: Shard = Shard()
+
+  def chosen(self, length: int) -> list[int]:
+    """The pages of a file that some shard takes."""
+    if length == 1:
+      return [0]
+    return [index for index in range(length) if any(index in span for span in self.pages)]
+
+  def own(self, source: Source, length: int) -> list[int]:
+    return [index for index in self.chosen(length) if self.shard.takes(source, index)]
+
+  def least(self, source: Source) -> int:
+    """The pages that this shard is sure to find in a file, before it is opened."""
+    first_is_chosen = source.canvas or any(0 in span for span in self.pages)
+    return int(bool(first_is_chosen) and self.shard.takes(source))
 
 
 def is_dealt_by_page(source: Source) -> bool:

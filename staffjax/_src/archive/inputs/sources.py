@@ -7,6 +7,7 @@ from typing import Protocol
 
 from staffjax._src.archive.manifest import CanvasFacts
 from staffjax._src.system.errors import InputError
+from staffjax._src.system.files import page_stem
 
 
 class Remote(Protocol):
@@ -32,12 +33,17 @@ class Source:
   canvas: CanvasFacts | None = None
 
   @property
+  def address(self) -> str:
+    """As manifests record it: a URL, or an absolute path."""
+    return self.path if self.remote else str(pathlib.Path(self.path).absolute())
+
+  @property
   def may_have_pages(self) -> bool:
     """Whether files of its kind often hold several."""
     return not self.canvas and self.path.lower().endswith((".pdf", ".tif", ".tiff", ".gif"))
 
   def page_name(self, index: int, count: int) -> str:
-    return self.name if count == 1 else f"{self.name}.p{index + 1:04d}"
+    return page_stem(self.name, index, count)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +51,7 @@ class Batch:
   """One step of the listing of remote inputs.
 
   Attributes:
+    notes: Lines for the user about what the list holds beside pages.
     failure: Why a list could not be read.
     failed: That list, if it is part of a collection and so belongs in the manifest.
   """
@@ -53,3 +60,4 @@ class Batch:
   passed_over: int = 0
   failure: InputError | None = None
   failed: Source | None = None
+  notes: Sequence[str] = ()

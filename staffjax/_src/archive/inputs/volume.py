@@ -12,10 +12,23 @@ from staffjax._src.archive.inputs.sources import Source
 from staffjax._src.archive.manifest import Record
 from staffjax._src.io.document import Document
 from staffjax._src.io.names import Alias, Named, page_place, printable
-from staffjax._src.io.read import open_document, unreadable
+from staffjax._src.io.read import DEFAULT_DPI, open_document, unreadable
 from staffjax._src.pages.page import Page
 from staffjax._src.remote import addresses
 from staffjax._src.system.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Decoding:
+  """The `dpi` of PDF pages that are drawn, and the most seconds that a page may take to decode."""
+
+  dpi: float = DEFAULT_DPI
+  timeout: float | None = None
+
+
+def is_provisional(note: str) -> bool:
+  """Whether a server may yet send more of a page with this note."""
+  return "smaller than its source" in note or "degraded" in note
 
 
 class Volume(abc.ABC):
@@ -23,9 +36,11 @@ class Volume(abc.ABC):
 
   Attributes:
     note: Why the pages are less than they should be, if they are.
+    is_remembered: It is known only from the manifest, and all its pages are done.
   """
 
   note = ""
+  is_remembered = False
 
   def __init__(self, source: Source, document: Document, named: Named) -> None:
     self.source, self.document, self._named = source, document, named
@@ -66,7 +81,7 @@ class Volume(abc.ABC):
 
 
 class LocalVolume(Volume):
-  def __init__(self, source: Source, dpi: float) -> None:
+  def __init__(self, source: Source, decoding: Decoding) -> None:
     self._path = pathlib.Path(source.path)
     self._stamping = threading.Lock()
     self._stamp: stamps.Stamp | None = None
@@ -76,7 +91,9 @@ class LocalVolume(Volume):
       self._when_opened = stamps.glance(self._path)
     except OSError as error:
       raise unreadable(self._path, error) from error
-    super().__init__(source, open_document(self._path, dpi=dpi), self._path)
+    super().__init__(
+      source, open_document(self._path, dpi=decoding.dpi, timeout=decoding.timeout), self._path
+    )
 
   def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
     """Reads the file for its checksum once at most."""
@@ -102,22 +119,26 @@ class LocalVolume(Volume):
 
 
 class DownloadedVolume(Volume):
-  """A copy in `scratch`, which goes when the volume closes."""
+  """A `copy` in `scratch`, which goes when the volume closes."""
 
-  def __init__(self, source: Source, dpi: float, scratch: pathlib.Path) -> None:
+  def __init__(self, source: Source, decoding: Decoding, scratch: pathlib.Path) -> None:
     assert source.remote is not None
     alias = _alias(source)
-    self._copy = scratch / f"{secrets.token_hex(8)}.download"
+    self.copy = scratch / f"{secrets.token_hex(8)}.download"
     with contextlib.ExitStack() as on_failure:
-      on_failure.callback(self._copy.unlink, missing_ok=True)
+      on_failure.callback(self.copy.unlink, missing_ok=True)
       try:
-        version, self.note = source.remote.download(self._copy)
+        version, self.note = source.remote.download(self.copy)
       except InputError as error:
         if not source.canvas:
           raise
         raise InputError(f"{printable(alias)}: {error}") from error
-      self._stamp = stamps.stamp(self._copy, source.path) | {"touched": 0, "version": version}
-      super().__init__(source, open_document(self._copy, dpi=dpi, alias=alias), alias)
+      self._stamp = stamps.stamp(self.copy, source.path) | {"touched": 0, "version": version}
+      super().__init__(
+        source,
+        open_document(self.copy, dpi=decoding.dpi, timeout=decoding.timeout, alias=alias),
+        alias,
+      )
       on_failure.pop_all()
 
   def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
@@ -126,19 +147,28 @@ class DownloadedVolume(Volume):
   def _close(self) -> None:
     super()._close()
     with contextlib.suppress(OSError):  # Windows keeps a file that a PDF worker has open.
-      self._copy.unlink()
+      self.copy.unlink()
 
 
-class RememberedVolume(Volume):
-  """A remote file as the record of one of its pages describes it: enough to skip them all."""
+class UnopenedVolume(Volume):
+  """A remote file of which this process has only a description."""
 
-  def __init__(self, source: Source, record: Record) -> None:
+  def __init__(self, source: Source, count: int, rendered: bool, stamp: stamps.Stamp) -> None:
     alias = _alias(source)
-    super().__init__(source, _Absent(alias, record["pages"], "dpi" in record["settings"]), alias)
-    self._stamp = record["source"] | {"path": source.path}
+    super().__init__(source, _Absent(alias, count, rendered), alias)
+    self._stamp = stamp | {"path": source.path}
 
   def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
     return self._stamp
+
+
+class RememberedVolume(UnopenedVolume):
+  """A remote file as the record of one of its pages describes it: enough to skip them all."""
+
+  is_remembered = True
+
+  def __init__(self, source: Source, record: Record) -> None:
+    super().__init__(source, record["pages"], "dpi" in record["settings"], record["source"])
 
 
 @dataclasses.dataclass(frozen=True)

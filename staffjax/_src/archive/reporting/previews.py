@@ -147,7 +147,7 @@ class Previews:
     from staffjax._src.remote.web import Web
 
     with self._locks.setdefault("web", threading.Lock()):
-      self._web = self._web or Web(attempts=2)
+      self._web = self._web or Web(attempts=2, patience=10)
       return self._web
 
   def _new_path(self) -> pathlib.Path:

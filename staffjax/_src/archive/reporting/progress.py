@@ -4,7 +4,7 @@ import contextlib
 import datetime
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from staffjax._src.archive.inputs.find import Archive
 from staffjax._src.archive.inputs.selection import Shard, is_dealt_by_page
@@ -36,14 +36,22 @@ def summary(tally: Tally) -> str:
   if tally.skipped:
     parts.append(f"{tally.skipped:,} skipped as already done")
   parts.append(f"{len(tally.errors):,} failed")
-  if tally.notes:
-    parts.append(f"{len(tally.notes):,} done with less than the whole picture")
+  if tally.reduced:
+    parts.append(f"{tally.reduced:,} done with less than the whole picture")
   if tally.passed_over:
     parts.append(f"{counted(tally.passed_over, 'other file')} passed over")
-  return ", ".join(parts) + "."
+  stale = [stale_sentence(tally._with_stale, tally.stale)] if tally.stale else []
+  return "\n".join([", ".join(parts) + ".", *stale])
 
 
-def shard_plan(shard: Shard, why: str, archive: Archive) -> str:
+def stale_sentence(pages: int, kinds: Iterable[str]) -> str:
+  return (
+    f"{counted(pages, 'page')} {'has' if pages == 1 else 'have'} stale outputs, from another "
+    f"method, input or version. Delete them, or redo them with --write={','.join(sorted(kinds))}."
+  )
+
+
+def shard_plan(shard: Shard, archive: Archive) -> str:
   """What can be said before any file is opened."""
   others = [source for source in archive.sources if not shard.opens(source)]
   books = sum(map(is_dealt_by_page, archive.sources))
@@ -55,13 +63,13 @@ def shard_plan(shard: Shard, why: str, archive: Archive) -> str:
     parts.append(f"{share} pages of {counted(books, 'PDF')}")
   if archive.remote:
     parts.append(f"{share} remote pages")
-  return f"Taking shard {shard}, because {why}. Left to other shards: {', and '.join(parts)}."
+  return f"Taking shard {shard}, because {shard.why}. Left to other shards: {', and '.join(parts)}."
 
 
-def shard_summary(shard: Shard, why: str, tally: Tally) -> str:
-  left = _pages_left(tally.left, tally.left_more or tally.stopped)
+def shard_summary(shard: Shard, tally: Tally) -> str:
+  left = _pages_left(tally._left, tally._left_more or tally.stopped)
   return (
-    f"This was shard {shard}, because {why}. It left {left} to other shards; "
+    f"This was shard {shard}, because {shard.why}. It left {left} to other shards; "
     "--shard=none takes them all."
   )
 
@@ -79,7 +87,7 @@ class _Lines:
     self._due = 0.0
 
   def __call__(self, tally: Tally) -> None:
-    if tally.done and time.monotonic() >= self._due and tally.finished < tally.expected:
+    if tally.done and time.monotonic() >= self._due and tally.finished < tally._likely:
       self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
       print(_status(tally), file=sys.stderr)
 
@@ -93,13 +101,20 @@ def _bar() -> Iterator[Callable[[Tally], None]]:
   with progress.Progress(*columns, console=terminal, transient=True, refresh_per_second=4) as bar:
     terminal.show_cursor()  # A kill would leave it hidden.
     task = bar.add_task("Starting", total=None)
-    yield lambda tally: bar.update(
-      task, description=_status(tally), completed=tally.finished, total=tally.expected
-    )
+    share = 0.0
+
+    def show(tally: Tally) -> None:
+      nonlocal share
+      if not tally._listing:  # Until then the bar only pulses.
+        share = max(share, tally.finished / max(tally._likely, 1))
+      total = None if tally._listing else 1
+      bar.update(task, description=_status(tally), completed=share, total=total)
+
+    yield show
 
 
 def _status(tally: Tally) -> str:
-  text = f"{tally.finished:,}/{tally.expected:,}{'+' if tally.listing else ''} pages"
+  text = f"{tally.finished:,}/{tally.expected:,}{'+' if tally._more_may_come else ''} pages"
   if tally.done:
     text += f", {_rate(tally)}"
   if tally.seconds_left is not None:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from staffjax._src.archive.inputs.buckets import list_bucket
-from staffjax._src.archive.inputs.find import Archive
 from staffjax._src.archive.inputs.sources import Batch, Source
 from staffjax._src.archive.inputs.volume import Volume
 from staffjax._src.archive.manifest import History
@@ -22,6 +21,50 @@ if TYPE_CHECKING:
   from staffjax._src.remote.web import Web
 
 _POLL_SECONDS = 0.2
+_MOST_THREADS = 4096  # They start as they are needed.
+
+
+@dataclasses.dataclass(kw_only=True)
+class Listing:
+  """Buckets, URLs and saved IIIF manifests, and how to name what they hold.
+
+  Attributes:
+    out: The address of the output folder, which is no input.
+    alone: There is no other input, so a bucket's folder need not keep its own name.
+  """
+
+  addresses: Sequence[str]
+  namer: Namer
+  history: History
+  pages: Sequence[range]
+  scratch: pathlib.Path
+  out: str
+  alone: bool
+  requests_per_second: float | None
+
+  @contextlib.contextmanager
+  def batches(self) -> Iterator[Iterator[Batch]]:
+    """The end of the block cuts downloads from the web short."""
+    if all(map(addresses.is_bucket, self.addresses)):
+      yield self._batches(None)
+      return
+    from staffjax._src.remote.web import Web
+
+    with contextlib.closing(Web(requests_per_second=self.requests_per_second)) as web:
+      yield self._batches(web)
+
+  def _batches(self, web: "Web | None") -> Iterator[Batch]:
+    if web:
+      from staffjax._src.archive.inputs.web import WebLister
+
+      lister = WebLister(
+        web=web, namer=self.namer, history=self.history, pages=self.pages, scratch=self.scratch
+      )
+    for address in self.addresses:
+      if addresses.is_bucket(address):
+        yield from list_bucket(address, self.out, self.namer, alone=self.alone)
+      else:
+        yield from lister.batches(address)
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -32,36 +75,30 @@ class Feed:
   open_volume: Called on other threads.
   ahead: The most inputs that are on their way, or wait on the drive.
   idle: Called now and then during a wait.
+  in_order: Keep the order of the listing. Otherwise a slow download holds up no other.
   """
 
-  archive: Archive
-  history: History
-  pages: Sequence[range]
-  scratch: pathlib.Path
-  admit: Callable[[Batch], list[Source]]
-  listed: Callable[[], None]
+  listing: Listing
+  admit: Callable[[Batch], Sequence[Source]]
   open_volume: Callable[[Source], Volume]
-  ahead: int
-  stop: threading.Event
-  idle: Callable[[], None]
+  ahead: Callable[[], int]
+  listed: Callable[[], object] = lambda: None
+  idle: Callable[[], object] = lambda: None
+  stop: threading.Event = dataclasses.field(default_factory=threading.Event)
+  in_order: bool = False
 
   def volumes(self) -> Generator[tuple[Source, Volume | InputError], None, None]:
-    """In the order of their arrival, so that one slow download holds up no other."""
     opening: dict[concurrent.futures.Future[Volume], Source] = {}
     with contextlib.ExitStack() as stack:
       stack.callback(_release, opening)
-      pool = concurrent.futures.ThreadPoolExecutor(self.ahead + 1, "staffjax-fetch")
+      pool = concurrent.futures.ThreadPoolExecutor(_MOST_THREADS, "staffjax-fetch")
       stack.callback(pool.shutdown, cancel_futures=True)
-      web = None
-      if not all(map(addresses.is_bucket, self.archive.remote)):
-        from staffjax._src.remote.web import Web
-
-        web = stack.enter_context(contextlib.closing(Web()))
-      batches = self._batches(web)
+      batches = stack.enter_context(self.listing.batches())
       listing: concurrent.futures.Future[Batch | None] | None = pool.submit(next, batches, None)
       waiting: collections.deque[Source] = collections.deque()
       while (listing or waiting or opening) and not self.stop.is_set():
-        hungry = len(waiting) < self.ahead
+        ahead = self.ahead()
+        hungry = len(waiting) < ahead
         if listing and listing.done() and ((batch := listing.result()) is None or hungry):
           listing = None if batch is None else pool.submit(next, batches, None)
           if batch is None:
@@ -69,33 +106,18 @@ class Feed:
           else:
             waiting.extend(self.admit(batch))
           continue
-        while waiting and len(opening) < self.ahead:
+        while waiting and len(opening) < ahead:
           source = waiting.popleft()
           opening[pool.submit(self.open_volume, source)] = source
-        watched: list[concurrent.futures.Future[Any]] = [*opening]
-        if listing and len(waiting) < self.ahead:
+        due = [*opening][: 1 if self.in_order else None]
+        watched: list[concurrent.futures.Future[Any]] = [*due]
+        if listing and len(waiting) < ahead:
           watched.append(listing)
         concurrent.futures.wait(watched, _POLL_SECONDS, "FIRST_COMPLETED")
         self.idle()
-        if arrived := next((future for future in opening if future.done()), None):
+        if arrived := next((future for future in due if future.done()), None):
           source, error = opening.pop(arrived), arrived.exception()
           yield source, error if isinstance(error, InputError) else arrived.result()
-
-  def _batches(self, web: "Web | None") -> Iterator[Batch]:
-    archive, namer = self.archive, Namer()
-    for source in archive.sources:
-      namer.reserve(source.name)
-    if web:
-      from staffjax._src.archive.inputs.web import WebLister
-
-      lister = WebLister(
-        web=web, namer=namer, history=self.history, pages=self.pages, scratch=self.scratch
-      )
-    for address in archive.remote:
-      if addresses.is_bucket(address):
-        yield from list_bucket(address, archive.out.address, namer, alone=len(archive.inputs) == 1)
-      else:
-        yield from lister.batches(address)
 
 
 def _release(opening: dict[concurrent.futures.Future[Volume], Source]) -> None:

@@ -3,60 +3,84 @@
 import contextlib
 import dataclasses
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 
-from staffjax._src.archive.inputs.selection import Shard
+from staffjax._src.archive.inputs.find import Archive
+from staffjax._src.archive.inputs.selection import Selection
 from staffjax._src.archive.inputs.sources import Batch, Source
 from staffjax._src.archive.inputs.volume import (
-  DownloadedVolume,
   LocalVolume,
   RememberedVolume,
   Volume,
+  is_provisional,
 )
-from staffjax._src.archive.running.pages import Outcome, PageWorker
+from staffjax._src.archive.naming import Namer
+from staffjax._src.archive.running.job import Outcome
+from staffjax._src.archive.running.ledger import Ledger
+from staffjax._src.archive.running.pages import PageWorker
+from staffjax._src.archive.running.sites import Site
 from staffjax._src.archive.running.tally import Tally
 from staffjax._src.system.errors import InputError
-
-_FEWEST_AHEAD, _MOST_AHEAD = 8, 32
 
 Waiting = Generator[tuple[Volume, int], None, None]
 
 
 @dataclasses.dataclass(kw_only=True)
 class Intake:
-  """`saw_all` is false once a list of inputs has failed to load."""
+  """Attributes:
+  count: Told of each input that fails to open.
+  unread: The errors of inputs that are gone, and of lists of inputs that failed to load. Nobody
+    knows how many pages they hold.
+  """
 
+  archive: Archive
+  selection: Selection
   worker: PageWorker
-  pages: Sequence[range]
-  shard: Shard
+  ledger: Ledger
+  site: Site
   tally: Tally
   count: Callable[[Outcome], None]
-  saw_all: bool = True
+  requests_per_second: float | None
+  unread: list[str] = dataclasses.field(default_factory=list)
 
-  def waiting(self, workers: int, stop: threading.Event, idle: Callable[[], None]) -> Waiting:
-    """Each page, with its open file. Files that fail are counted here."""
-    archive = self.worker.archive
-    self.tally.listing = bool(archive.remote)
-    for source in self._admit(Batch(archive.sources)):
+  def waiting(self, stop: threading.Event, idle: Callable[[], object]) -> Waiting:
+    """Each page, with its open file. Local files are counted before the first is asked for."""
+    self.tally._listing = bool(self.archive.remote)
+    return self._pages(self._admit(Batch(self.archive.sources)), stop, idle)
+
+  def _pages(
+    self, local: list[Source], stop: threading.Event, idle: Callable[[], object]
+  ) -> Waiting:
+    for source in local:
       opened: Volume | InputError
       try:
-        opened = LocalVolume(source, self.worker.dpi)
+        opened = LocalVolume(source, self.worker.job.decoding)
       except InputError as error:
         opened = error
       yield from self._pages_of(source, opened)
-    if not archive.remote:
+    if not self.archive.remote:
       return
-    from staffjax._src.archive.running.feed import Feed
+    from staffjax._src.archive.running.feed import Feed, Listing
 
-    feed = Feed(
-      archive=archive,
-      history=self.worker.history,
-      pages=self.pages,
+    namer = Namer()
+    for source in self.archive.sources:
+      namer.reserve(source.name)
+    listing = Listing(
+      addresses=self.archive.remote,
+      namer=namer,
+      history=self.ledger.history,
+      pages=self.selection.pages,
       scratch=self.worker.staging,
+      out=self.archive.out.address,
+      alone=len(self.archive.inputs) == 1,
+      requests_per_second=self.requests_per_second,
+    )
+    feed = Feed(
+      listing=listing,
       admit=self._admit,
-      listed=lambda: setattr(self.tally, "listing", False),
+      listed=lambda: setattr(self.tally, "_listing", False),
       open_volume=self._fetch,
-      ahead=min(max(workers, _FEWEST_AHEAD), _MOST_AHEAD),
+      ahead=self.site.ahead,
       stop=stop,
       idle=idle,
     )
@@ -66,56 +90,59 @@ class Intake:
     self.tally.stopped = stop.is_set()
 
   def _admit(self, batch: Batch) -> list[Source]:
-    sources = []
+    sources, tally = [], self.tally
     for source in batch.sources:
-      if self.shard.opens(source):
+      if self.selection.shard.opens(source):
         sources.append(source)
+        tally._expect(self.selection.least(source), more=source.may_have_pages)
       else:
-        self.tally.left += 1
-        self.tally.left_more |= source.may_have_pages
-    self.tally.files += len(sources)
-    self.tally.passed_over += batch.passed_over
+        tally._left += 1
+        tally._left_more |= source.may_have_pages
+    tally.passed_over += batch.passed_over
+    tally.notes += batch.notes
     if error := batch.failure:  # In every shard, since each may have had pages in that list.
-      self.saw_all = False
-      self.tally.files, self.tally.opened = self.tally.files + 1, self.tally.opened + 1
-      self.tally.found += 1
-      refused = batch.failed and self.worker.refuse(batch.failed, error)
-      self.count(refused or Outcome("failed", str(error)))
+      self.unread.append(str(error))
+      tally._expect(1)
+      tally._find(1, expected=1)
+      self.count(
+        self._refuse(batch.failed, error) if batch.failed else Outcome("failed", str(error))
+      )
     return sources
 
   def _pages_of(self, source: Source, opened: Volume | InputError) -> Waiting:
-    self.tally.opened += 1
+    least, more = self.selection.least(source), source.may_have_pages
     if isinstance(opened, InputError):
       # A download may fail in one shard alone, which then lacks its pages of a PDF.
-      if self.shard.takes(source) or source.remote:
-        self.tally.found += 1
-        self.count(self.worker.refuse(source, opened))
+      ours = self.selection.shard.takes(source) or bool(source.remote)
+      self.tally._find(ours, expected=least, more=more)
+      if ours:
+        outcome = self._refuse(source, opened)
+        self.unread += [] if outcome.record else [outcome.error]
+        self.count(outcome)
       return
     try:
-      indices = self._own(opened)
-      self.tally.found += len(indices)
-      self.tally.left += len(self._chosen(opened)) - len(indices)
+      length = len(opened.document)
+      indices = self.selection.own(source, length)
+      self.tally._find(len(indices), expected=least, more=more)
+      self.tally._left += len(self.selection.chosen(length)) - len(indices)
       yield from ((opened, index) for index in indices)
     finally:
       opened.release()
 
+  def _refuse(self, source: Source, error: InputError) -> Outcome:
+    earlier = self.ledger.history.get(source.name)
+    return self.ledger.enter(self.worker.refuse(source, earlier, error), source)
+
   def _fetch(self, source: Source) -> Volume:
     """Downloads a file only if one of its pages is left to do."""
     assert source.remote is not None
-    worker = self.worker
-    known = worker.history.get(source.name) or worker.history.downloaded(source.path)
-    if known and "pages" in known and known["source"]["path"] == source.path:
-      remembered = RememberedVolume(source, known)
-      done = all(worker.is_done(remembered, index) for index in self._own(remembered))
+    history = self.ledger.history
+    known = history.get(source.name) or history.downloaded(source.path)
+    same = known and "pages" in known and known["source"]["path"] == source.path
+    if known and same and not is_provisional(known.get("note", "")):
+      volume = RememberedVolume(source, known)
+      indices = self.selection.own(source, known["pages"])
+      done = all(self.worker.is_done(volume, n, history.get(volume.name(n))) for n in indices)
       if done and source.remote.is_still(known["source"].get("version", "")):
-        return remembered
-    return DownloadedVolume(source, worker.dpi, worker.staging)
-
-  def _own(self, volume: Volume) -> list[int]:
-    return [index for index in self._chosen(volume) if self.shard.takes(volume.source, index)]
-
-  def _chosen(self, volume: Volume) -> list[int]:
-    length = len(volume.document)
-    if length == 1:
-      return [0]
-    return [index for index in range(length) if any(index in span for span in self.pages)]
+        return volume
+    return self.site.download(source)

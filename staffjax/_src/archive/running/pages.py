@@ -1,28 +1,31 @@
-"""Takes one page from its file to its outputs and its line in the manifest."""
+"""Takes one page from its file to its outputs and its record."""
 
+import contextlib
 import dataclasses
 import errno
-import functools
-import itertools
 import os
 import pathlib
 import time
 from collections.abc import Collection
-from typing import Literal
+from typing import TYPE_CHECKING
 
 import staffjax
 from staffjax._src.archive import manifest, stamps
-from staffjax._src.archive.inputs.find import Archive
 from staffjax._src.archive.inputs.sources import Source
 from staffjax._src.archive.inputs.volume import Volume
 from staffjax._src.archive.manifest import Record
-from staffjax._src.archive.stores.store import Recorder
+from staffjax._src.archive.running.job import Job, Outcome
+from staffjax._src.archive.running.publishing import WITH_STRIPS, name_stale, publish
+from staffjax._src.archive.stores.store import Store
 from staffjax._src.io.names import printable
-from staffjax._src.io.outputs import NUMBERED, Options, write_outputs
-from staffjax._src.result import Method
+from staffjax._src.io.outputs import Options
+from staffjax._src.result import Method, Result
 from staffjax._src.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.stopwatch import stage
+
+if TYPE_CHECKING:
+  from staffjax._src.corrections.stored import Corrections
 
 # The drive refuses this page's name. Any other failure to write would hit every page.
 _BAD_NAME = {
@@ -33,182 +36,173 @@ _BAD_NAME = {
   errno.ENOTDIR,
   errno.EEXIST,
 }
-# The kinds that depend on how strips are cut.
-_WITH_STRIPS = frozenset({"strips", "staves"})
+Outputs = dict[str, list[stamps.Stamp]]
 
 
-@dataclasses.dataclass(frozen=True)
-class Outcome:
-  status: Literal["done", "skipped", "failed"]
-  error: str = ""
-  note: str = ""
-
-
-@dataclasses.dataclass(kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class PageWorker:
-  """What all pages of a run share. Its methods may be called from several threads."""
+  """Does the pages of a job, here or on a cluster's worker. Threads may share it.
 
-  archive: Archive
+  It never touches the manifest: it is given a page's `earlier` record, and returns the new one.
+  """
+
+  job: Job
   method: Method
-  kinds: tuple[str, ...]
-  strips: StripSettings
-  dpi: float
-  overwrite: bool
-  history: manifest.History
-  recorder: Recorder
+  out: Store
   staging: pathlib.Path
 
-  def __post_init__(self) -> None:
-    self._inputs = frozenset(os.path.realpath(source.path) for source in self.archive.sources)
-
-  def process(self, volume: Volume, index: int) -> Outcome:
+  def process(self, volume: Volume, index: int, earlier: Record | None) -> Outcome:
     """Raises only what must stop the run: a wrong call, or a drive that takes no more."""
     record = self._page_record(volume, index)
     try:
-      return self._complete(record, volume, index)
+      return self._complete(record, volume, index, earlier)
     except UsageError:
       raise
     except Exception as error:
       if isinstance(error, OSError) and error.errno not in (*_BAD_NAME, None):
         raise
-      return self._fail(record, _explain(error, volume.place(index)))
+      record.pop("outputs", None)
+      return self._failed(record, earlier, explain(error, volume.place(index)))
 
-  def is_done(self, volume: Volume, index: int) -> bool:
+  def is_done(self, volume: Volume, index: int, earlier: Record | None) -> bool:
     """Whether `process` would skip the page."""
-    earlier, outputs = self._earlier(self._page_record(volume, index), volume)
-    missing, _ = self._plan(earlier, outputs)
+    record = self._page_record(volume, index)
+    try:
+      self._identify(record, volume, earlier)
+    except InputError:
+      return False
+    missing, _ = self._plan(earlier, self._valid(record, volume, earlier))
     return not missing
 
-  def refuse(self, source: Source, error: InputError) -> Outcome:
-    """Records a file that cannot be opened."""
-    # A mistyped path should not haunt every later report.
+  def give_up(self, volume: Volume, index: int, earlier: Record | None, error: str) -> Outcome:
+    """The outcome of a page that failed in another process."""
+    record = self._page_record(volume, index)
+    with contextlib.suppress(InputError):
+      record["source"] = volume.stamp(earlier and earlier["source"])
+    return self._failed(record, earlier, error)
+
+  def refuse(self, source: Source, earlier: Record | None, error: InputError) -> Outcome:
+    """The outcome of a file that cannot be opened. One that is not there gets no record."""
     if not source.remote and not os.path.lexists(source.path):
       return Outcome("failed", str(error))
-    return self._fail(self._record(source, source.name, None), str(error))
+    return self._failed(self._record(source, source.name, None), earlier, str(error))
 
-  def _complete(self, record: Record, volume: Volume, index: int) -> Outcome:
+  def _complete(
+    self, record: Record, volume: Volume, index: int, earlier: Record | None
+  ) -> Outcome:
     start = time.perf_counter()
-    earlier, outputs = self._earlier(record, volume)
-    missing, strips = self._plan(earlier, outputs)
-    outputs = {kind: files for kind, files in outputs.items() if kind not in missing}
+    corrections = self._identify(record, volume, earlier)
+    valid = self._valid(record, volume, earlier)
+    missing, strips = self._plan(earlier, valid)
     if earlier and not missing:
-      now = earlier | {"status": "done", "source": record["source"], "outputs": outputs}
-      now.pop("error", None)
-      if "pages" in record:
-        now["pages"] = record["pages"]
-      if "canvas" in record:
-        now["canvas"] = record["canvas"]
-      # A file that was moved or touched gets a new line, to spare the next run its checksum.
-      # So does one with a failure that no longer holds, to clear it.
-      if now != earlier or self.history.refused_since(earlier, volume.source.name):
-        self._append(now)
-      return Outcome("skipped")
+      return self._skipped(record, volume, index, earlier, valid)
 
     with stage("decode"):
       page = volume.document.read(index)
     volume.check_unchanged()
     result = self.method.separate(page, probabilities="probabilities" in missing)
-    record["height"], record["width"] = page.shape
-    found = result._assessed
-    record["staves"], record["doubt"] = len(result.staves), round(found.score, 4)
-    record["places"] = [{"box": list(p.box), "reason": p.reason} for p in found.places]
-    if found.reason:
-      record["doubt_reason"], record["doubt_place"] = found.reason, list(found.places[0].box)
-    refusals: list[InputError] = []
-    write = functools.partial(
-      write_outputs,
+    if corrections:
+      result = _corrected(result, corrections, record)
+    record["outputs"] = valid
+    refusals = publish(
       result,
+      record,
+      self.out,
       kinds=missing,
+      options=Options(
+        strips=strips, strip_digits=self.job.strip_digits, own_image=not volume.is_image_file
+      ),
       staging=self.staging,
-      inputs=self._inputs,
-      on_refusal=refusals.append,
-      options=Options(strips=strips, own_image=not volume.is_image_file),
+      earlier=earlier,
+      protected=self.job.protected,
     )
-    written = self.archive.out.publish(record["name"], write, self.staging)
-    self._drop_stale(record["name"], written)
-    outputs |= written
-    if not _WITH_STRIPS.isdisjoint(written):
-      record["strips"] = dataclasses.asdict(strips)
-    elif earlier and "strips" in earlier and not _WITH_STRIPS.isdisjoint(outputs):
-      record["strips"] = earlier["strips"]
-    if volume.note:
-      record["note"] = volume.note
-    record["seconds"], record["outputs"] = round(time.perf_counter() - start, 3), outputs
+    note = _note(record, volume, index)
+    record["seconds"] = round(time.perf_counter() - start, 3)
     if refusals:
       # An encoder knows the file's name, but not its folder or the page's number.
       causes = (str(error).removeprefix(f"{page.name}: ") for error in refusals)
-      return self._fail(record, f"{volume.place(index)}: {' '.join(causes)}")
-    self._append(record)
-    return Outcome("done", note=volume.note and f"{volume.place(index)}: {volume.note}.")
+      return self._failed(record, earlier, f"{volume.place(index)}: {' '.join(causes)}")
+    return Outcome("done", note=note, reduced=bool(volume.note), record=record)
 
-  def _earlier(
-    self, record: Record, volume: Volume
-  ) -> tuple[Record | None, dict[str, list[stamps.Stamp]]]:
-    """An earlier run's record, and those of its outputs that this one would write just the same.
+  def _skipped(
+    self, record: Record, volume: Volume, index: int, earlier: Record, valid: Outputs
+  ) -> Outcome:
+    """A file that was moved or touched gets a new line, to spare the next run its checksum."""
+    now = earlier | {"status": "done", "source": record["source"], "outputs": valid}
+    now.pop("error", None)
+    if "pages" in record:
+      now["pages"] = record["pages"]
+    if "canvas" in record:
+      now["canvas"] = record["canvas"]
+    note = "" if volume.is_remembered else _note(now, volume, index)
+    name_stale(now, earlier, self.out)
+    return Outcome(
+      "skipped", note=note, reduced=bool(volume.note), record=now, unchanged=now == earlier
+    )
 
-    Fills in the source of `record`.
-    """
-    earlier = None if self.overwrite else self.history.get(record["name"])
-    record["source"] = volume.stamp(earlier and earlier["source"])
+  def _identify(
+    self, record: Record, volume: Volume, earlier: Record | None
+  ) -> "Corrections | None":
+    """Fills in the input's checksum and the revision of its corrections, and returns those."""
+    known = earlier["source"] if earlier and not self.job.overwrite else None
+    record["source"] = volume.stamp(known)
+    folder = self.out.folder
+    if not self.job.corrected or (folder and not os.path.exists(f"{folder}/corrections")):  # noqa: PTH110
+      return None
+    from staffjax._src.corrections.stored import read_corrections
+
+    corrections = read_corrections(self.out.read, record["name"])
+    if not corrections.revision:
+      return None
+    record["corrections"] = corrections.revision
+    return corrections
+
+  def _valid(self, record: Record, volume: Volume, earlier: Record | None) -> Outputs:
+    """The outputs of an earlier run that this one would write just the same."""
     if not earlier or _recipe(earlier) != _recipe(record):
-      return earlier, {}
+      return {}
     valid = {}
     for kind, files in earlier.get("outputs", {}).items():
-      intact = [now for file in files if (now := self.archive.out.renewed(file))]
+      if self.job.overwrite and kind in self.job.kinds:
+        continue
+      intact = [now for file in files if (now := self.out.renewed(file))]
       # staffjax 0.1.0 wrote PAGE XML without the picture that it needs.
       lacks_image = kind == "page" and len(files) == 1 and not volume.is_image_file
       if len(intact) == len(files) and not lacks_image:
         valid[kind] = intact
-    return earlier, valid
+    return valid
 
   def _plan(
     self, earlier: Record | None, valid: Collection[str]
   ) -> tuple[list[str], StripSettings]:
     """The kinds to write and how to cut strips, so that the staves file fits the strips."""
-    missing = [kind for kind in self.kinds if kind not in valid]
-    before = StripSettings(**earlier["strips"]) if earlier and "strips" in earlier else None
-    if "strips" in self.kinds:
-      recut = before != self.strips
+    kinds, strips = self.job.kinds, self.job.strips
+    missing = [kind for kind in kinds if kind not in valid]
+    if not earlier or not valid:
+      return missing, strips
+    before = StripSettings(**earlier["strips"]) if "strips" in earlier else None
+    if "strips" in kinds:
+      recut = before != strips or earlier.get("strip_digits", 1) != self.job.strip_digits
     elif before and "strips" in valid:
       return missing, before
     else:
-      recut = "staves" in self.kinds and before not in (None, self.strips)
-    again = sorted(_WITH_STRIPS.intersection(valid)) if recut else []
-    return missing + again, self.strips
-
-  def _drop_stale(self, name: str, written: dict[str, list[stamps.Stamp]]) -> None:
-    """Deletes what an earlier run wrote beyond the files that a kind has now."""
-    earlier, out = self.history.get(name), self.archive.out
-    for kind, files in written.items():
-      found = [f["path"] for f in earlier.get("outputs", {}).get(kind, [])] if earlier else []
-      if kind in NUMBERED:  # After a kill, or a run of other kinds, the manifest lacks some.
-        further = (f"{name}.{kind}.{number}.png" for number in itertools.count(len(files)))
-        found += itertools.takewhile(out.has, further)
-      kept = {file["path"] for file in files}
-      for path in dict.fromkeys(reversed(found)):  # From the last, so that a kill leaves no gap.
-        ours = path.startswith(f"{name}.{kind}.") and "/" not in path[len(name) :]
-        if ours and path not in kept and not self._is_input(path):
-          out.delete(path)
-
-  def _is_input(self, name: str) -> bool:
-    place = f"{self.archive.out.address}/{name}"
-    return place in self.archive.remote or os.path.realpath(place) in self._inputs
+      recut = "staves" in kinds and before not in (None, strips)
+    return missing + (sorted(WITH_STRIPS.intersection(valid)) if recut else []), strips
 
   def _page_record(self, volume: Volume, index: int) -> Record:
     record = self._record(volume.source, volume.name(index), index + 1)
     if volume.document.rendered:
-      record["settings"]["dpi"] = self.dpi
+      record["settings"]["dpi"] = self.job.decoding.dpi
     if volume.source.remote:
       record["pages"] = len(volume.document)
     return record
 
   def _record(self, source: Source, name: str, page: int | None) -> Record:
-    path = source.path if source.remote else str(pathlib.Path(source.path).absolute())
     record = Record(
       staffjax_manifest=manifest.VERSION,
       name=name,
       status="done",
-      source=stamps.Stamp(path=path, bytes=0, touched=0, sha256=""),
+      source=stamps.Stamp(path=source.address, bytes=0, touched=0, sha256=""),
       page=page,
       method=self.method.name,
       model=self.method.fingerprint,
@@ -219,21 +213,14 @@ class PageWorker:
       record["canvas"] = source.canvas
     return record
 
-  def _fail(self, record: Record, message: str) -> Outcome:
+  def _failed(self, record: Record, earlier: Record | None, message: str) -> Outcome:
     record["status"], record["error"] = "partial" if record.get("outputs") else "failed", message
-    self._append(record)
-    return Outcome("failed", message)
-
-  def _append(self, record: Record) -> None:
-    record["finished"] = manifest.now()
-    self.recorder.append(record)
+    name_stale(record, earlier, self.out)
+    return Outcome("failed", message, record=record)
 
 
-def _recipe(record: Record) -> tuple[object, ...]:
-  return record["source"]["sha256"], record["page"], record["model"], record["settings"]
-
-
-def _explain(error: Exception, place: str) -> str:
+def explain(error: Exception, place: str) -> str:
+  """One line for any error that a page met."""
   if isinstance(error, InputError):
     return str(error)
   if isinstance(error, MemoryError):
@@ -245,3 +232,29 @@ def _explain(error: Exception, place: str) -> str:
     )
   cause = printable(" ".join(str(error).split()))[:300]
   return f"{place}: staffjax failed on it ({type(error).__name__}: {cause}). Please report this."
+
+
+def _corrected(result: Result, corrections: "Corrections", record: Record) -> Result:
+  from staffjax._src.corrections.apply import correct
+
+  corrected = correct(result, corrections, sha256=record["source"]["sha256"], page=record["page"])
+  if corrected.checked:
+    record["checked"] = True
+  if corrected.note:
+    record["set_aside"] = corrected.note
+  return corrected.result
+
+
+def _note(record: Record, volume: Volume, index: int) -> str:
+  """Sets the record's note, and returns it as a line for the user."""
+  record.pop("note", None)
+  if not (note := "; ".join(filter(None, [volume.note, record.get("set_aside")]))):
+    return ""
+  record["note"] = note
+  return f"{volume.place(index)}: {note}."
+
+
+def _recipe(record: Record) -> tuple[object, ...]:
+  """All that the outputs depend on."""
+  made_of = record["source"]["sha256"], record["page"], record.get("corrections", "")
+  return made_of, record["model"], record["settings"]

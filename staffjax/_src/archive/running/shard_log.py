@@ -1,120 +1,118 @@
-"""Which shards of a job have begun and ended, so that a report can name those that have not."""
+"""Notes which runs have begun and ended, so that a report can name those that have not."""
 
 import contextlib
 import json
-import re
+import os
+import time
 from collections.abc import Iterator, Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from staffjax._src.archive import manifest
-from staffjax._src.archive.inputs.selection import Shard
+from staffjax._src.archive.inputs.selection import ALL_PAGES, Selection
 from staffjax._src.archive.naming import digest
+from staffjax._src.archive.running.tally import Tally
 from staffjax._src.archive.stores.store import Store
-from staffjax._src.io.names import printable
 
 VERSION = 1
-_LOG = re.compile(r"shard\.(\d+)-of-(\d+)\.jsonl")
-_MANIFEST = re.compile(r"manifest\.(\d+)-of-(\d+)\.jsonl")
+WHOLE_LOG = "shard.0-of-1.jsonl"
+_SECONDS_BETWEEN_NOTES = 5
+_MOST_PATHS, _MOST_ERRORS = 100, 10
 
 
 class Entry(TypedDict):
-  """A shard's latest run over one set of inputs, of which `job` is a digest."""
+  """A shard's latest run over one set of inputs. `docs/archives.md` explains the fields."""
 
   staffjax_shard: int
   job: str
   inputs: str
   started: str
   finished: str | None
+  paths: NotRequired[list[str]]
+  resumed: NotRequired[bool]
+  pages: NotRequired[int]
+  more_pages: NotRequired[bool]
+  unrecorded: NotRequired[int]
+  until: NotRequired[str]
+  unread: NotRequired[list[str]]
 
 
 class ShardLog:
-  """Notes the start of a run. A whole run keeps a log only where it takes over from shards."""
+  """A run without shards is shard 0 of 1. Its entry goes when it ends, unless shards came first."""
 
-  def __init__(self, store: Store, shard: Shard, inputs: Sequence[str], *, wanted: bool) -> None:
+  def __init__(
+    self, store: Store, selection: Selection, inputs: Sequence[str], history: manifest.History
+  ) -> None:
+    shard, all_pages = selection.shard, tuple(selection.pages) == ALL_PAGES
     self._store, self._name = store, f"shard.{shard.index}-of-{shard.count}.jsonl"
-    self._wanted = wanted
+    self._lasting = shard.count > 1 or history.has_shards
+    self._covered = frozenset(inputs if all_pages and shard.count == 1 else ())
     more = f" and {len(inputs) - 1:,} more" if len(inputs) > 1 else ""
+    job = [*sorted(set(inputs)), *([] if all_pages else map(str, selection.pages))]
     self._entry = Entry(
       staffjax_shard=VERSION,
-      job=digest("\0".join(sorted(set(inputs))))[:16],
+      job=digest("\0".join(job))[:16],
       inputs=min(inputs) + more,
       started=manifest.now(),
       finished=None,
+      paths=[*inputs] if len(inputs) <= _MOST_PATHS else [_common_folder(inputs)],
+      resumed=len(history) > 0,
     )
-    if shard.count > 1:
-      self._write()
+    self._others = [e for e in read(store, self._name) if e["job"] != self._entry["job"]]
+    for entry in self._others:
+      entry.setdefault("until", self._entry["started"])  # Later lines are not that run's.
+    self._noted: tuple[int, bool, int] | None = None
+    self._due = 0.0
 
-  def finish(self) -> None:
-    self._entry["finished"] = manifest.now()
-    if self._wanted:
-      self._write()
+  def note(self, tally: Tally) -> None:
+    """Writes the counts that the manifest cannot tell: at once if they leap, and else seldom."""
+    now, before = (tally.expected, tally._more_may_come, tally._unrecorded), self._noted
+    if now == before:
+      return
+    if not before or now[1] != before[1] or now[0] > 2 * before[0] or time.monotonic() > self._due:
+      self._write(tally)
 
-  def _write(self) -> None:
-    others = [e for e in _read(self._store, self._name) if e["job"] != self._entry["job"]]
-    lines = (json.dumps(entry) + "\n" for entry in [*others, self._entry])
-    self._store.write(self._name, "".join(lines).encode())
+  def end(self, tally: Tally, unread: Sequence[str]) -> None:
+    """`unread` are the errors of the inputs whose pages could not even be listed."""
+    if unread:
+      self._entry["unread"] = [*unread[:_MOST_ERRORS]]
+      if len(unread) > _MOST_ERRORS:
+        self._entry["unread"].append(f"{len(unread) - _MOST_ERRORS:,} more inputs failed too.")
+    elif not tally.stopped:
+      self._entry["finished"] = manifest.now()
+      self._others = [entry for entry in self._others if not self._covers(entry)]
+    self._write(tally)
+    if self._entry["finished"] and not self._lasting and all(e["finished"] for e in self._others):
+      with contextlib.suppress(OSError):  # Some buckets allow no deleting.
+        self._store.delete(self._name)
 
+  def _covers(self, entry: Entry) -> bool:
+    """Whether this run took every input of that one, or a folder above it."""
 
-def gaps(store: Store) -> list[str]:
-  """A sentence for the shards that are missing, and one for those that are unfinished."""
-  # By inputs and number of shards, and then by shard.
-  jobs: dict[tuple[str, int], dict[int, Entry]] = {}
-  logs = [match for match in map(_LOG.fullmatch, store.names("shard.")) if match]
-  for log in logs:
-    for entry in _read(store, log[0]):
-      jobs.setdefault((entry["job"], int(log[2])), {})[int(log[1])] = entry
-  unlogged = _unlogged(store, {(int(log[1]), int(log[2])) for log in logs})
+    def taken(path: str) -> bool:
+      above = (path[:end] for end, letter in enumerate(path + "/") if letter in ("/", os.sep))
+      return not self._covered.isdisjoint(above)
 
-  # An array may be submitted again with another size. The latest counts.
-  latest: dict[str, tuple[str, int]] = {}
-  for (job, count), entries in jobs.items():
-    started = max(entry["started"] for entry in entries.values()), count
-    latest[job] = max(started, latest.get(job, started))
-  sentences: list[str] = []
-  for job, (_, count) in latest.items():
-    entries = jobs[job, count]
-    states = unlogged.get(count, {}) | {i: bool(e["finished"]) for i, e in entries.items()}
-    sentences += _sentences(states, count, f" of {next(iter(entries.values()))['inputs']}")
-  if not logs and not any(all(map(states.get, range(n))) for n, states in unlogged.items()):
-    for count, states in unlogged.items():
-      sentences += _sentences(states, count, "")
-  return [printable(sentence) for sentence in sentences]
+    return not entry["finished"] and all(map(taken, entry.get("paths", [""])))
 
-
-def _unlogged(store: Store, logged: set[tuple[int, int]]) -> dict[int, dict[int, bool]]:
-  """Whether the shards ended that have only a manifest, as staffjax 0.1.0 left them."""
-  states: dict[int, dict[int, bool]] = {}
-  for name in store.names("manifest"):
-    match = _MANIFEST.fullmatch(name)
-    shard = Shard(int(match[1]), int(match[2])) if match else Shard()
-    if (match or name == "manifest.jsonl") and (shard.index, shard.count) not in logged:
-      states.setdefault(shard.count, {})[shard.index] = not store.holds_unfinished(shard.label)
-  return states
+  def _write(self, tally: Tally) -> None:
+    self._noted = tally.expected, tally._more_may_come, tally._unrecorded
+    self._entry["pages"], self._entry["more_pages"], self._entry["unrecorded"] = self._noted
+    self._due = time.monotonic() + _SECONDS_BETWEEN_NOTES
+    replace(self._store, self._name, [*self._others, self._entry])
 
 
-def _sentences(finished: dict[int, bool], count: int, inputs: str) -> Iterator[str]:
-  missing = [index for index in range(count) if index not in finished]
-  unfinished = sorted(index for index in finished if not finished[index])
-  for indices, state, why in (
-    (missing, "missing", "never started"),
-    (unfinished, "unfinished", "still running, stopped or killed"),
-  ):
-    if indices and count > 1:
-      shards, verb = ("Shard", "is") if len(indices) == 1 else ("Shards", "are")
-      yield f"{shards} {_listed(indices, count)}{inputs} {verb} {state}: {why}."
+def _common_folder(inputs: Sequence[str]) -> str:
+  return os.path.commonprefix([*inputs]).rpartition("/")[0]  # noqa: RUF071 - some are URLs.
 
 
-def _listed(indices: list[int], count: int) -> str:
-  if len(indices) <= 8:
-    return ", ".join(f"{index}/{count}" for index in indices)
-  present = set(indices)
-  starts = [index for index in indices if index - 1 not in present]
-  ends = [index for index in indices if index + 1 not in present]
-  spans = zip(starts, ends, strict=True)
-  return ", ".join(f"{a}/{count}" + (f" to {b}/{count}" if b > a else "") for a, b in spans)
+def replace(store: Store, name: str, entries: Sequence[Entry]) -> None:
+  if entries:
+    store.write(name, "".join(json.dumps(entry) + "\n" for entry in entries).encode())
+  else:
+    store.delete(name)
 
 
-def _read(store: Store, name: str) -> Iterator[Entry]:
+def read(store: Store, name: str) -> Iterator[Entry]:
   with contextlib.suppress(FileNotFoundError):
     for line in store.read(name).splitlines():
       with contextlib.suppress(ValueError, KeyError, TypeError):

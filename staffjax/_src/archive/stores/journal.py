@@ -16,7 +16,9 @@ from staffjax._src.archive import manifest
 from staffjax._src.archive.manifest import Record
 from staffjax._src.archive.stores.store import Store
 
-_PART = re.compile(r"\.manifest(?P<label>(\.\d+-of-\d+)?)\.(?P<number>\d{12})-[0-9a-f]{8}\.jsonl")
+_PART = re.compile(
+  r"\.manifest(?P<label>(\.\d+-of-\d+|\.review)?)\.(?P<number>\d{12})-[0-9a-f]{8}\.jsonl"
+)
 _MOST_LOOSE_PARTS = 200
 _THREADS = 8
 

@@ -2,18 +2,54 @@
 // Only one screenful of cards is in the document, however long the run. Names are set as text.
 const CARDS = 60;
 const $ = (id) => document.getElementById(id);
+// The most doubtful pages are here. The others are in `parts`, which load when they are needed.
 const pages = JSON.parse($("data").textContent);
+const { count, parts } = JSON.parse($("rest").textContent);
+const { nonce } = document.currentScript;
+const CHOICES = {
+  all: () => true,
+  with: (page) => page.staves > 0,
+  without: (page) => !page.staves,
+  noted: (page) => page.note || page.stale,
+};
 const number = (value) => value.toLocaleString("en");
 const folded = (text) => text.normalize("NFC").toLowerCase();
 let shown = pages;
 let first = 0;
 let current = 0;
 let preferredKind = "";
+let wanted = null;
+let loading = false;
+let lost = false;
 
 function make(tag, properties, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...children);
   return element;
+}
+
+// A page that is opened from disk may load scripts, but not data.
+function loadPart() {
+  if (loading || lost || !parts.length) return;
+  loading = true;
+  const onerror = () => {
+    lost = true;
+    list(first);
+  };
+  document.head.append(make("script", { nonce, onerror, src: parts[0] }));
+}
+
+function addPages(more) {
+  parts.shift();
+  loading = false;
+  pages.push(...more);
+  if (wanted) shown.push(...more.filter(wanted));
+  list(first);
+}
+
+function notes(page) {
+  const stale = page.stale && `stale outputs: ${page.stale.join(", ")}`;
+  return [page.note, stale].filter(Boolean).join("; ");
 }
 
 function facts(page) {
@@ -44,7 +80,7 @@ function card(page, index) {
     make("span", { className: "picture" }, picture, ...mark(page)),
     make("strong", {}, page.label || page.name),
     ...[page.label && page.name, page.canvas].filter(Boolean).map((text) => make("small", {}, text)),
-    ...(page.note ? [make("small", { className: "note" }, page.note)] : []),
+    ...(notes(page) ? [make("small", { className: "note" }, notes(page))] : []),
     ...(page.reason ? [make("small", { className: "reason" }, page.reason)] : []),
     // The root spreads out the low scores, where most pages lie.
     make("meter", { value: Math.sqrt(page.doubt), low: 0.25, high: 0.5, optimum: 0 }),
@@ -52,13 +88,20 @@ function card(page, index) {
   );
 }
 
+function total() {
+  return wanted ? shown.length : count;
+}
+
 function list(start) {
   first = start;
   const part = shown.slice(first, first + CARDS);
   $("grid").replaceChildren(...part.map((page, index) => card(page, first + index)));
-  $("range").textContent = shown.length
-    ? `${number(first + 1)}–${number(first + part.length)} of ${number(shown.length)}`
+  const range = shown.length
+    ? `${number(first + 1)}–${number(first + part.length)} of ${number(total())}`
     : "No pages";
+  const searching = wanted && parts.length ? " so far" : "";
+  $("range").textContent = range + (lost ? `. The rest need ${parts[0]}` : searching);
+  if (wanted || first + 10 * CARDS > pages.length) loadPart();
   $("earlier").disabled = first === 0;
   $("later").disabled = first + CARDS >= shown.length;
 }
@@ -71,11 +114,10 @@ function turn(start) {
 function filter() {
   const text = folded($("search").value.trim());
   const choice = $("choice").value;
-  shown = pages.filter(
-    (page) =>
-      (choice === "all" || (choice === "with") === page.staves > 0) &&
-      folded(`${page.name} ${page.label ?? ""}`).includes(text),
-  );
+  const matches = (page) =>
+    CHOICES[choice](page) && folded(`${page.name} ${page.label ?? ""}`).includes(text);
+  wanted = text || choice !== "all" ? matches : null;
+  shown = wanted ? pages.filter(wanted) : pages;
   turn(0);
 }
 
@@ -86,7 +128,7 @@ function view(index) {
   const kinds = Object.keys(page.after);
   const kind = kinds.includes(preferredKind) ? preferredKind : kinds[0];
   $("name").textContent = page.label ? `${page.label} · ${page.name}` : page.name;
-  const place = `${number(index + 1)} of ${number(shown.length)}`;
+  const place = `${number(index + 1)} of ${number(total())}`;
   $("facts").textContent =
     [place, facts(page), page.canvas, page.source].filter(Boolean).join(" · ");
   $("kind").replaceChildren(...kinds.map((name) => new Option(name, name, false, name === kind)));
@@ -94,7 +136,7 @@ function view(index) {
   $("stage").style.setProperty("--width", `${page.size[0]}px`);
   $("reason").textContent = page.reason ? `${page.reason}. It shows most in the frame.` : "";
   $("place").replaceChildren(...mark(page));
-  $("note").textContent = page.note ? `Note: ${page.note}. ` : "";
+  $("note").textContent = notes(page) ? `Note: ${notes(page)}. ` : "";
   load("before", page.before,
     "No picture of the input: it has moved or changed, or lies beyond --previews. ");
   load("after", page.after[kind], "No picture of the result: write symbols, clean or overlay. ");
