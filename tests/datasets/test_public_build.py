@@ -157,7 +157,7 @@ def test_every_listed_file_is_pinned_and_checked(name):
   assert len({entry.file for entry in listed}) == len(listed) > 0
   for entry in listed:
     assert re.fullmatch("[0-9a-f]{40}", entry.source.commit) and entry.conversion in CONVERSIONS
-    assert re.fullmatch("(blob|pixels|json|schema):[0-9a-f]{32,40}", entry.digest)
+    assert re.fullmatch("(blob|pixels|json|boxes|schema):[0-9a-f]{32,40}", entry.digest)
 
 
 def test_the_docs_quote_every_credit(request):

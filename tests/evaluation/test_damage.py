@@ -54,10 +54,12 @@ def test_a_page_labelled_in_part_has_no_damaged_share():
 
 def test_a_set_pools_its_symbols():
   pages = [
-    scoring.PageScore(method="m", set="s", subset="", page="p", scores={}, symbols=symbols)
-    for symbols in ({"touching": 9, "damaged": 0}, {"touching": 1, "damaged": 1, "cut": 1}, {})
+    scoring.PageScore(shares=shares)
+    for shares in ({"damaged": (0, 9), "cut": (0, 9)}, {"damaged": (1, 1), "cut": (0, 1)}, {})
   ]
-  assert scoring.pooled(pages) == {"damaged": 10, "cut": 10, "opened": 0, "joined": 0}
+  row = scoring.row_of(pages)
+  assert (row["damaged"], row["cut"]) == (10, 0)
+  assert row["counts"] == {"damaged": (1, 10), "cut": (0, 10)}
 
 
 def test_the_command_reports_damage_and_marks_it(tmp_path):

@@ -38,11 +38,31 @@ def test_counts_stay_exact_on_a_large_page():
 
 def test_a_set_averages_pages_but_pools_lines():
   pages = [
-    scoring.PageScore(method="m", set="s", subset=subset, page="p", scores={"f": f}, lines=lines)
-    for subset, f, lines in (("TS1", 100.0, (9, 9, 9)), ("TS2", 50.0, (0, 1, 1)))
+    scoring.PageScore(
+      method="m", set="s", subset=subset, page="p", scores={"f": f}, shares={"line_f1": lines}
+    )
+    for subset, f, lines in (("TS1", 100.0, (18, 18)), ("TS2", 50.0, (0, 2)))
   ]
   found = [(r["set"], r["f"], r["line_f1"]) for r in scoring.summarise(pages)]
   assert found == [("s", 75, 90), ("s TS1", 100, 100), ("s TS2", 50, 0)]
+
+
+def test_an_interval_is_over_pages_and_not_over_symbols():
+  def interval(parts):
+    pages = [scoring.PageScore(shares={"cut": (part, 1000)}) for part in parts]
+    return scoring.row_of(pages)["intervals"].get("cut")
+
+  assert interval([100] * 10) == pytest.approx((9.43, 10.60), abs=0.01)
+  assert interval([1000] + [0] * 9) == (0, pytest.approx(30))
+  assert interval([0] * 10) == (0, pytest.approx(0.038, abs=0.001))
+  assert interval([100]) is None
+
+
+def test_the_interval_of_a_mean_is_near_two_standard_errors():
+  values = np.random.default_rng(0).normal(90, 2, 100)
+  pages = [scoring.PageScore(scores={"f": value}) for value in values] + [scoring.PageScore()]
+  expected = values.mean() + np.array([-1.96, 1.96]) * values.std() / 10
+  assert scoring.row_of(pages)["intervals"]["f"] == pytest.approx(expected, abs=0.04)
 
 
 def test_the_command_names_a_bad_page_and_scores_the_rest(tmp_path, capsys):

@@ -22,7 +22,7 @@ from staffjax._src.system.errors import UsageError
 _T = TypeVar("_T")
 _SECONDS_BETWEEN_LINES = 10
 _WITHOUT_SOURCE = {
-  "engraved": "has no public copy, but `staffjax synth --scores` engraves pages of its kind",
+  "engraved": "has no public copy, but `staffjax synth --scores` engraves one (see docs/data.md)",
   **dict.fromkeys(("hard", "file-forms", "scans"), "has no public copy"),
 }
 

@@ -1,7 +1,8 @@
 """usage: staffjax evaluate --data=DIR[,DIR...] [--method=M,...]
 
-Scores methods on labelled pages, for each page and each set. All figures are percentages.
-"Damaged" is the share of the symbols that touch a line which come out cut, opened or joined.
+Scores methods on pages with labels, lines or boxes. Figures are percentages, and a set's come with
+their counts and 95% intervals over pages. "Damaged" is the share of the symbols that touch a line
+which come out cut, opened or joined.
 
   staffjax evaluate --data=icdar2013/ --method=default,sae,stave_dp --json=scores.json
 """
@@ -9,7 +10,8 @@ Scores methods on labelled pages, for each page and each set. All figures are pe
 import json
 import pathlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from absl import flags as absl_flags
 
@@ -18,12 +20,15 @@ from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import write_json
 from staffjax._src.system.tables import table
 
+Row = Mapping[str, Any]
+
 FORMAT_VERSION = 1
-_COLUMNS = {
-  "set": "set",
-  "page": "page",
-  "method": "method",
-  "pages": "pages",
+_MEASURES = {
+  "notes_opened": "white notes opened",
+  "line_left_unboxed": "line left outside boxes",
+  "staves_found": "staves found",
+  "false_staves": "false staves",
+  "pitch_right": "pitch right",
   "damaged": "damaged",
   "cut": "cut",
   "opened": "opened",
@@ -38,6 +43,9 @@ _COLUMNS = {
   "error_rate": "error rate",
   "macro_f1": "macro F1",
   "line_f1": "line F1",
+  "damaged_in_places": "damaged, in a place",
+  "opened_in_places": "opened notes, in a place",
+  "places_area": "area of places",
 }
 
 
@@ -62,7 +70,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     None,
     "Save a picture of each page's errors in this folder. Red: symbol lost. Blue: staff or paper "
     "kept as symbol. Orange: staff and paper confused. Purple: the wrong kind of symbol. "
-    "A green box marks each damaged symbol.",
+    "A green box marks each damaged symbol or opened note.",
     flag_values=flags,
   )
   method_flags.define_flags(flags)
@@ -91,9 +99,39 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if flags.json == "-":
     print(json.dumps(content, indent=2))
   elif pages:
-    print(
-      "\n\n".join(table(part, _COLUMNS) for part in ([rows, sets] if flags.per_page else [sets]))
-    )
+    print("\n\n".join([*([_page_table(rows)] if flags.per_page else []), *_set_tables(sets)]))
   if flags.json not in (None, "-"):
     write_json(pathlib.Path(flags.json), content)
   return 1 if failures else 0
+
+
+def _page_table(rows: Sequence[Row]) -> str:
+  cells = [{**row, **{key: _figure(row, key) for key in _MEASURES}} for row in rows]
+  return table(cells, {"set": "set", "page": "page", "method": "method", **_MEASURES})
+
+
+def _set_tables(rows: Sequence[Row]) -> list[str]:
+  """For each set, a row for each measure and a column for each method."""
+  tables = []
+  for name in dict.fromkeys(row["set"] for row in rows):
+    methods = [row for row in rows if row["set"] == name]
+    cells = [
+      {"": title, **{str(n): _figure(row, key) for n, row in enumerate(methods)}}
+      for key, title in _MEASURES.items()
+      if any(key in row for row in methods)
+    ]
+    headings = {str(n): row["method"] for n, row in enumerate(methods)}
+    tables.append(table(cells, {"": f"{name}: {methods[0]['pages']} page(s)", **headings}))
+  return tables
+
+
+def _figure(row: Row, key: str) -> str | None:
+  """Such as "37.58 [31.20, 44.05] (540 of 1,437)"."""
+  if key not in row:
+    return None
+  parts = [str(row[key]) if key == "false_staves" else f"{row[key]:.2f}"]
+  if key in row["intervals"]:
+    parts.append("[{:.2f}, {:.2f}]".format(*row["intervals"][key]))
+  if key in row["counts"]:
+    parts.append("({:,} of {:,})".format(*row["counts"][key]))
+  return " ".join(parts)

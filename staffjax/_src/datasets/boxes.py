@@ -40,10 +40,11 @@ class LabelledSymbol:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LabelledStaff:
-  """The box around one staff, and its symbols."""
+  """The box around one staff, its symbols, and how many lines it has."""
 
   box: Box
   symbols: tuple[LabelledSymbol, ...]
+  lines: int = 5
 
 
 def read_boxes(path: pathlib.Path, shape: tuple[int, int]) -> tuple[LabelledStaff, ...]:
@@ -52,12 +53,7 @@ def read_boxes(path: pathlib.Path, shape: tuple[int, int]) -> tuple[LabelledStaf
   if content.get("version", VERSION) != VERSION:
     raise InputError(f"{path}: boxes of version {content['version']!r}. Upgrade staffjax.")
   try:
-    return tuple(
-      LabelledStaff(
-        box=_box(staff, shape), symbols=tuple(_symbol(s, shape) for s in _list(staff, "symbols"))
-      )
-      for staff in _list(content, "staves")
-    )
+    return tuple(_staff(entry, shape) for entry in _list(content, "staves"))
   except ValueError as error:
     raise InputError(f"{path}: {error}. See docs/datasets.md for the format.") from error
 
@@ -67,7 +63,9 @@ def boxes_to_json(staves: Sequence[LabelledStaff]) -> dict[str, Any]:
     closed = {} if symbol.closed is None else {"closed": symbol.closed}
     return {"class": symbol.kind, "position": symbol.position, "box": list(symbol.box), **closed}
 
-  entries = [{"box": list(s.box), "symbols": [entry(y) for y in s.symbols]} for s in staves]
+  entries = [
+    {"box": list(s.box), "lines": s.lines, "symbols": [entry(y) for y in s.symbols]} for s in staves
+  ]
   return {"version": VERSION, "staves": entries}
 
 
@@ -76,6 +74,14 @@ def _list(holder: dict[str, Any], key: str) -> list[dict[str, Any]]:
   if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
     raise ValueError(f'"{key}" must be a list of objects')
   return items
+
+
+def _staff(entry: dict[str, Any], shape: tuple[int, int]) -> LabelledStaff:
+  box, lines = _box(entry, shape), entry.get("lines", LabelledStaff.lines)
+  if type(lines) is not int or lines < 1:
+    raise ValueError(f'"lines" of the staff at {list(box)} must be a count, such as 5')
+  symbols = tuple(_symbol(symbol, shape) for symbol in _list(entry, "symbols"))
+  return LabelledStaff(box=box, symbols=symbols, lines=lines)
 
 
 def _symbol(entry: dict[str, Any], shape: tuple[int, int]) -> LabelledSymbol:

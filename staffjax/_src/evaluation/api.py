@@ -23,7 +23,7 @@ from staffjax._src.system.files import Path
 class Scores:
   """The measures of one page or set, in percent. One that the truth cannot give is None.
 
-  A set's are means over its pages, but `line_f1` pools lines, and the damaged shares pool symbols.
+  A set pools the measures that are in `counts`. The others are means over its pages.
 
   Attributes:
     method: The method's name.
@@ -41,6 +41,16 @@ class Scores:
     macro_f1: The mean of `f1`.
     f1: Each class's F1, by name.
     line_f1: Of the traced lines. One matches a true line within 4 pixels over half of each.
+    notes_opened: Of the white notes that are closed in the picture, those that enclose no paper.
+    line_left_unboxed: Of the traced lines' centres in columns with no box, those kept as symbol.
+    staves_found: Of the boxed staves, those traced with the right number of lines.
+    false_staves: How many traced staves match no box. A count, not a percentage.
+    pitch_right: Of the semibreves, those whose box the traced lines put on the right line or space.
+    damaged_in_places: Of the damaged symbols, those that touch one of `Result.places`.
+    opened_in_places: The same for the opened notes.
+    places_area: The part of the pages that the places cover.
+    counts: For each pooled measure, by name: so many of so many.
+    intervals: For each measure that two pages or more have, its 95% interval over pages.
   """
 
   method: str = ""
@@ -62,14 +72,26 @@ class Scores:
   macro_f1: float | None = None
   f1: dict[str, float] = dataclasses.field(default_factory=dict)
   line_f1: float | None = None
+  notes_opened: float | None = None
+  line_left_unboxed: float | None = None
+  staves_found: float | None = None
+  false_staves: int | None = None
+  pitch_right: float | None = None
+  damaged_in_places: float | None = None
+  opened_in_places: float | None = None
+  places_area: float | None = None
+  counts: dict[str, tuple[int, int]] = dataclasses.field(default_factory=dict, repr=False)
+  intervals: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict, repr=False)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Evaluation:
-  """Attributes:
-  sets: A row for each set and method.
-  pages: A row for each page and method.
-  failures: Why each page or dataset that is not counted could not be read.
+  """The scores of some methods on some datasets.
+
+  Attributes:
+    sets: A row for each set and method.
+    pages: A row for each page and method.
+    failures: Why each page or dataset that is not counted could not be read.
   """
 
   sets: tuple[Scores, ...]
@@ -127,9 +149,8 @@ def score(predicted: ArrayLike, truth: ArrayLike) -> Scores:
   found, true = (np.ascontiguousarray(plane, np.uint8) for plane in planes)
   harm = damage.assess(found, true)
   classes = label.CLASSES[: 4 if (found > label.SYMBOL).any() else 3]
-  scores, symbols = scoring.pixel_scores(found, true, classes), harm.counts() if harm else {}
-  page = scoring.PageScore(method="", set="", subset="", page="", scores=scores, symbols=symbols)
-  return _scores(scoring.pooled([page]))
+  scores, shares = scoring.pixel_scores(found, true, classes), harm.shares() if harm else {}
+  return _scores(scoring.row_of([scoring.PageScore(scores=scores, shares=shares)]))
 
 
 def page_scores(

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from jaxtyping import Bool, Int
 
+from staffjax._src.evaluation.shares import Share
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask
 
@@ -39,6 +40,10 @@ class Damage:
 
   def counts(self) -> dict[str, int]:
     return {name: int(getattr(self, name).sum()) for name in ("touching", *KINDS)}
+
+  def shares(self) -> dict[str, Share]:
+    counts = self.counts()
+    return {name: Share(counts[name], counts["touching"]) for name in KINDS}
 
 
 def assess(predicted: label.Labels, truth: label.Labels) -> Damage | None:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from staffjax._src.datasets import muscima_pp, ommr4all
+from staffjax._src.datasets import hispamus, muscima_pp, ommr4all
+from staffjax._src.datasets.boxes import boxes_to_json
 from staffjax._src.datasets.masks import open_picture
 from staffjax._src.io import png
 from staffjax._src.pages import labels as label
@@ -56,6 +57,14 @@ def _ommr4all_staves(pcgts: bytes, *, width: int, height: int) -> bytes:
 def _staves_file(staves: Sequence[Any], width: int, height: int) -> bytes:
   content = {"width": width, "height": height, "staves": [{"lines": lines} for lines in staves]}
   return json.dumps(content).encode()
+
+
+def _hispamus_boxes(
+  photograph: bytes, annotation: bytes, *, width: int, height: int, percent: int
+) -> bytes:
+  gray = _open(photograph).convert("L").resize((width, height), Image.Resampling.LANCZOS)
+  staves = hispamus.labelled_staves(json.loads(annotation), np.asarray(gray), percent / 100)
+  return json.dumps(boxes_to_json(staves)).encode()
 
 
 def _labels_from_symbols(page: bytes, symbols: bytes) -> bytes:
@@ -130,6 +139,7 @@ CONVERSIONS: dict[str, Callable[..., bytes]] = {
   "muscima_labels": _muscima_labels,
   "muscima_staves": _muscima_staves,
   "ommr4all_staves": _ommr4all_staves,
+  "hispamus_boxes": _hispamus_boxes,
   "labels_from_symbols": _labels_from_symbols,
   "labels_from_layers": _labels_from_layers,
   "layer": _layer,

@@ -21,6 +21,12 @@ CREDITS = {
     people="Labelled by Hajič jr. and Pecina, on CVC-MUSCIMA by Fornés, Dutta, Gordo and Lladós.",
     terms="CC BY-NC-SA 4.0.",
   ),
+  "mensural": Credit(
+    source="Photographs of handwritten white mensural notation from the Capitan collection, with a "
+    "box for every symbol (HISPAMUS/end-to-end-recognition).",
+    people="Labelled by the HISPAMUS project.",
+    terms="The repository is MIT. The photographs' own terms are not stated.",
+  ),
   "icdar2013": Credit(
     source="Pages of the ICDAR/GREC 2013 staff removal competition, through "
     "petercheng00/staff_detection.",

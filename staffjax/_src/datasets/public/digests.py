@@ -2,7 +2,8 @@
 
 A digest is `KIND:HEX`. `blob` is git's name for the bytes, `pixels` covers a picture's values
 however it is compressed, and `json` the content however it is spaced. `schema` covers only the
-namespace that an XSD defines.
+namespace that an XSD defines, and `boxes` what people labelled in a boxes file: all but `closed`,
+which is computed from a decoded JPEG.
 
 A picture that was resampled or saved as JPEG also depends on library versions. So it has a
 likeness too, `WIDTHxHEIGHT:HEX`: the signs of its 256 lowest frequencies.
@@ -28,6 +29,12 @@ def digest(kind: str, content: bytes) -> str:
     return f"blob:{named.hexdigest()}"
   if kind == "json":
     plain = json.dumps(json.loads(content, parse_int=float), sort_keys=True).encode()
+  elif kind == "boxes":
+    staves = [
+      (staff["box"], sorted((s["box"], s["class"], s["position"]) for s in staff["symbols"]))
+      for staff in json.loads(content)["staves"]
+    ]
+    plain = json.dumps(sorted(staves)).encode()
   elif kind == "schema":
     plain = ElementTree.fromstring(content).attrib["targetNamespace"].encode()
   else:
