@@ -6,6 +6,7 @@ import http.server
 import io
 import json
 import threading
+import time
 import urllib.parse
 
 from PIL import Image
@@ -21,6 +22,16 @@ def encoded(image, kind="PNG"):
   file = io.BytesIO()
   image.save(file, kind)
   return file.getvalue()
+
+
+def trickle(handler, start):
+  """Sends `start`, then a byte at a time until the client hangs up, or for 30 s."""
+  handler.close_connection = True
+  handler.wfile.write(start)
+  for _ in range(1500):
+    handler.wfile.write(b"0")
+    time.sleep(0.02)
+  raise ConnectionError
 
 
 @dataclasses.dataclass
@@ -76,6 +87,7 @@ class Service:
 class Library:
   """Attributes:
   files: By path: bytes, JSON, a status, (status, headers, body), or a list of them to use in turn.
+    A function is given the request's handler, and returns one of these.
   """
 
   def __init__(self, port):
@@ -131,12 +143,16 @@ class Library:
 
 
 @contextlib.contextmanager
-def serve():
+def serve(tls=None):
   class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
       library.requests.append((self.command, self.path))
       library.on_request(self)
       content = library.answer(self.path)
+      try:
+        content = content(self) if callable(content) else content
+      except ConnectionError:
+        return
       if isinstance(content, dict):
         content = json.dumps(content).encode()
       if not isinstance(content, tuple):
@@ -157,6 +173,9 @@ def serve():
 
   with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
     library = Library(server.server_port)
+    if tls:
+      server.socket = tls.wrap_socket(server.socket, server_side=True)
+      library.url = library.url.replace("http", "https")
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     try:
       yield library

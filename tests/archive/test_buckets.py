@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import secrets
 import time
 
@@ -20,6 +19,7 @@ from staffjax._src.archive.stores.opening import open_store
 from staffjax._src.cli.main import run
 from staffjax._src.methods.registry import load_method
 from staffjax._src.remote.buckets.s3 import S3Bucket
+from tests.archive.endpoint import use_endpoint
 from tests.archive.folders import add_page, contents, remove, start
 
 KINDS = "--write=symbols,staves"
@@ -31,21 +31,8 @@ def client():
   logging.getLogger("werkzeug").setLevel(logging.ERROR)
   server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
   server.start()
-  settings = {
-    "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-    "AWS_ACCESS_KEY_ID": "made-up",
-    "AWS_SECRET_ACCESS_KEY": "made-up",
-    "AWS_DEFAULT_REGION": "us-east-1",
-    "AWS_EC2_METADATA_DISABLED": "true",
-    "AWS_CONFIG_FILE": os.devnull,
-    "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-    "no_proxy": "127.0.0.1",
-  }
   with pytest.MonkeyPatch.context() as patch:
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-      patch.delenv(name)
-    for name, value in settings.items():
-      patch.setenv(name, value)
+    use_endpoint(patch, f"http://127.0.0.1:{server.get_host_and_port()[1]}")
     yield boto3.Session().client("s3")
   server.stop()
 
@@ -161,18 +148,19 @@ def test_stale_strips_leave_a_bucket(bucket):
 
 def test_work_begins_before_the_listing_ends(bucket, local, tmp_path, monkeypatch):
   monkeypatch.setattr(listing, "KEYS_A_REQUEST", 5)  # A stretch then ends between a.bmp and a.png.
-  entries, finished, waited = S3Bucket.entries, [], []
+  stretches, finished, waited = S3Bucket.listing, [], []
 
-  def slow_at_the_end(self, *arguments, **options):
-    found, more = entries(self, *arguments, **options)
-    if not more and arguments[0] == "scans/":
+  def slow_at_the_end(self, prefix, **options):
+    found = list(stretches(self, prefix, **options))
+    yield from found[:-1]
+    if prefix == "scans/":
       deadline = time.monotonic() + 30
       while not finished and time.monotonic() < deadline:
         time.sleep(0.01)
       waited.append(bool(finished))
-    return found, more
+    yield from found[-1:]
 
-  monkeypatch.setattr(S3Bucket, "entries", slow_at_the_end)
+  monkeypatch.setattr(S3Bucket, "listing", slow_at_the_end)
   bucket.put("scans/0.txt", b"")
   archive = find_archive([bucket.scans], tmp_path)
   run_archive(archive, load_method("lth"), kinds=["symbols", "staves"], watch=finished.append)

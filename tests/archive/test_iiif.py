@@ -1,14 +1,18 @@
 """Books from IIIF servers and plain URLs."""
 
+import contextlib
 import json
 
+import cv2
 import numpy as np
 import pytest
 from lxml import etree
-from PIL import Image
+from PIL import Image, ImageOps
 
 from staffjax._src.cli.main import run
 from staffjax._src.remote.iiif import presentation
+from staffjax._src.remote.iiif.download import download
+from staffjax._src.remote.web import Web
 from tests.archive.folders import add_page, contents, records, remove
 from tests.archive.library import Service, encoded, page
 
@@ -107,7 +111,7 @@ def test_failed_pages_are_named_and_the_rest_go_on(library, out, tmp_path, capsy
     {"id": f"{library.url}/missing.png"},
     {"id": add_page(tmp_path / "private.png").as_uri()},
     {"id": library.add("/login.png", b"<html>")},
-    {"id": f"{library.url}/chant.mp3", "type": "Sound"},
+    {"id": f"{library.url}/incipit.txt", "type": "Text"},
   ]
   url = library.book(bodies)
   assert remove(url, out) == 1
@@ -182,23 +186,38 @@ def test_books_of_one_title_stay_apart_and_a_saved_manifest_works(
   assert sorted(in_order(out)) == sorted(local[:2])
 
 
-def test_a_url_of_an_image_or_a_pdf_is_fetched_again_only_once_it_changes(library, out, tmp_path):
-  book = add_page(tmp_path / "book.pdf", pages=2).read_bytes()
-  library.add("/get?id=7", book)
-  library.add("/a%20b.png", (200, {"ETag": "1"}, encoded(page())))
+def test_a_url_of_an_image_or_a_pdf_names_its_pages_and_keeps_its_password(library, out, tmp_path):
+  library.add("/get?id=7", add_page(tmp_path / "book.pdf", pages=2).read_bytes())
+  library.add("/a%20b.png", encoded(page()))
   urls = [f"{library.url.replace('//', '//me:secret@')}{path}" for path in library.files]
-
-  def fetched():
-    library.requests.clear()
+  for _ in range(2):
     assert run(["remove", *urls, f"--out={out}", "--method=lth"]) == 0
-    return sorted(path for method, path in library.requests if method == "GET")
-
-  assert fetched() == ["/a%20b.png", "/get?id=7"]
   assert sorted(contents(out)) == [f"{n}.symbols.png" for n in ("a b", "get.p0001", "get.p0002")]
-  assert fetched() == []
-  library.add("/a%20b.png", (200, {"ETag": "2"}, encoded(page(1))))
-  assert fetched() == ["/a%20b.png"]
-  assert len(records(out)) == 4 and "secret" not in str(records(out))
+  assert len(records(out)) == 3 and "secret" not in str(records(out))
+
+
+DATES = ["Sun, 06 Nov 2022 08:49:37 GMT", "Sat, 05 Nov 2022 08:49:37 GMT"]  # The second is older.
+
+
+@pytest.mark.parametrize("kind", ["tag", "date", "a tag that is never compared", "nothing"])
+def test_a_file_that_changes_behind_its_url_is_noticed(library, out, local, capsys, kind):
+  edition, statuses = 0, []
+
+  def answer(handler):
+    headers = {"Last-Modified": DATES[edition]} if kind == "date" else {"ETag": f'W/"{edition}"'}
+    is_same = kind == "tag" and handler.headers["If-None-Match"] == headers["ETag"]
+    is_older = kind == "date" and handler.headers["If-Modified-Since"] == DATES[0]
+    statuses.append(405 if handler.command == "HEAD" else 304 if is_same or is_older else 200)
+    body = encoded(page(edition)) if statuses[-1] == 200 else b""
+    return statuses[-1], {} if kind == "nothing" else headers, body
+
+  url = library.add("/a.png", answer)
+  for edition, said in ((0, "1 page done"), (0, "1 skipped"), (1, "1 page done")):
+    assert remove(url, out) == 0
+    assert said in capsys.readouterr().out and in_order(out) == [local[edition]]
+  assert statuses[:2] == [200, 304 if kind in ("tag", "date") else 200]
+  library.add("/a.png", 404)
+  assert remove(url, out) == 1
 
 
 @pytest.mark.parametrize(
@@ -224,3 +243,171 @@ def test_of_several_images_on_a_canvas_the_largest_is_the_page():
   manifest = {"items": [{"label": 7, "items": [{"items": [comment, *painted]}]}]}
   (canvas,) = presentation.canvases(manifest, "")
   assert (canvas.label, canvas.picture.image, canvas.pictures) == ("7", "folio", 2)
+
+
+LOGIN = {"service": [{"@id": "login", "profile": "http://iiif.io/api/auth/1/login"}]}
+FULL_SIZE = {"width": 203, "height": 120}
+
+
+def only_canvas(library):
+  return library.files["/book/manifest.json"]["items"][0]
+
+
+def withhold(library, how):
+  """A book whose server gives less than the page, until the returned path is taken from it."""
+  body = library.image(Service(page(), level=0))
+  base = body["id"].removeprefix(library.url).removesuffix(".png")
+  path, answer = f"{base}/info.json", 401
+  if how == "thumbnail":
+    path, answer = f"{base}/full/max/0/default.jpg", encoded(page().reduce(4))
+  elif how.startswith("tier"):
+    copy = page().point(lambda tone: tone // 2) if how.endswith("watermark") else page().reduce(2)
+    library.services["/lower"] = Service(copy, info={} if how.endswith("image") else LOGIN)
+    answer = 302, {"Location": "/lower/info.json"}, b""
+  elif how == "login":
+    library.services[base].has_whole = False
+  url = library.book([body | FULL_SIZE if how.endswith("image") else body])
+  if how.endswith("canvas"):
+    only_canvas(library).update(FULL_SIZE)
+  library.add(path, answer)
+  return url, path, library.services[base]
+
+
+@pytest.mark.parametrize(
+  ("how", "note"),
+  [
+    ("thumbnail", "smaller than its source: the server gives 51×30 of 203×120"),
+    ("tier, by the size of the image", "102×60 of 203×120"),
+    ("tier, by the size of the canvas", "102×60 of 203×120"),
+    ("tier with a watermark", "degraded"),
+    ("login", "degraded"),
+  ],
+)
+def test_a_lesser_page_is_flagged_and_tried_again(library, out, local, capsys, how, note):
+  url, path, service = withhold(library, how)
+  for _ in range(2):
+    assert remove(url, out) == 0
+    assert note in capsys.readouterr().err and note in records(out)[-1]["note"]
+  del library.files[path]
+  service.has_whole = True
+  assert remove(url, out) == 0
+  assert in_order(out) == local[:1] and "note" not in records(out)[-1]
+  library.requests.clear()
+  assert remove(url, out) == 0
+  assert not image_requests(library)
+
+
+@pytest.mark.parametrize(("times", "is_flagged"), [(1, False), (2, False), (3, True)])
+def test_a_plain_image_is_a_thumbnail_if_its_canvas_is_far_larger(library, out, times, is_flagged):
+  url = library.book([library.plain(page())])
+  only_canvas(library).update({key: side * times for key, side in FULL_SIZE.items()})
+  assert remove(url, out) == 0
+  assert ("smaller" in records(out)[0].get("note", "")) == is_flagged
+
+
+def test_the_address_of_a_scaled_copy_leads_to_the_whole_image(library, out, local):
+  base = library.image(Service(page()))["id"].removesuffix(".png")
+  assert remove(library.book([{"id": f"{base}/full/50,/0/default.jpg"}]), out) == 0
+  assert in_order(out) == local[:1]
+
+
+def test_every_sequence_is_read_or_named(library, out, local, capsys):
+  url = library.book([library.plain(page(shift)) for shift in range(4)], version=2)
+  manifest = library.files["/book/manifest.json"]
+  one, two, three, four = manifest["sequences"][0]["canvases"]
+  linked = library.add("/sequence", {"@type": "sc:Sequence", "canvases": [four, one]})
+  manifest["sequences"] = [
+    {"canvases": [one, two]},
+    {"canvases": [two["@id"], three, one]},
+    {"@id": f"{library.url}/gone"},
+    {"@id": linked},
+  ]
+  assert remove(url, out) == 1
+  (line,) = (line for line in capsys.readouterr().err.splitlines() if "staffjax: " in line)
+  assert "a sequence of it" in line and "/gone" in line and in_order(out) == local[:4]
+
+
+@pytest.mark.parametrize(
+  "motivation", ["", None, [], [""], " sc:Painting ", ["tagging", "painting"], "supplementing", 7]
+)
+def test_an_odd_motivation_loses_no_page(motivation):
+  painted = {"motivation": motivation, "body": {"id": "folio", "type": "Image"}}
+  (canvas,) = presentation.canvases({"items": [{"items": [{"items": [painted]}]}]}, "")
+  assert canvas.picture.image == "folio"
+
+
+def test_sound_and_video_are_passed_over_with_a_note(library, out, local, capsys):
+  sound = {"id": f"{library.url}/a.mp3", "type": "Sound"}
+  video = {"type": "Choice", "items": [{"id": f"{library.url}/b", "format": "video/mp4"}]}
+  assert remove(library.book([sound, [sound, library.plain(page())], video]), out) == 0
+  said = capsys.readouterr().err
+  assert "canvas 1: its sound is passed over" in said and "canvas 3: its video" in said
+  assert "canvas 2 (folio): its sound is passed over" in said
+  assert in_order(out) == local[:1] and len(library.requests) == 2
+
+
+@pytest.mark.parametrize(
+  ("css", "store"),
+  [
+    ("transform-origin: 7px 1px; transform: rotate(90deg) translateY(-5px);", np.rot90),
+    ("-webkit-transform: ROTATE(-.25turn) !important", lambda pixels: np.rot90(pixels, -1)),
+    ("rotate: 3.14159265rad /* rotate: 9deg */", lambda pixels: np.rot90(pixels, 2)),
+    ("transform: scaleX(-1)", np.fliplr),
+    ("transform: rotate(90deg) scale(1, -1)", np.transpose),
+    ("transform: matrix(0, 2, -2, 0, 9, 9)", np.rot90),
+    ("transform: none", np.asarray),
+  ],
+)
+def test_a_css_transform_is_applied(library, out, local, css, store):
+  css = f".other {{ transform: rotate(45deg) }} .x, img.turned {{ {css} }}"
+  source = library.plain(Image.fromarray(store(np.asarray(page()))))
+  new = {"type": "SpecificResource", "styleClass": "turned", "source": source}
+  url = library.book(
+    [new, new, {"@type": "oa:SpecificResource", "style": "turned", "full": source}]
+  )
+  sheets = [{"value": css}, library.add("/style.css", css.encode()), {"chars": css}]
+  for canvas, sheet in zip(library.files["/book/manifest.json"]["items"], sheets, strict=True):
+    canvas["items"][0]["items"][0]["stylesheet"] = sheet
+  assert remove(url, out) == 0
+  assert in_order(out) == local[:1] * 3
+
+
+@pytest.mark.parametrize(("rotation", "degrees"), [("!-90", 90), (30, 30)])
+def test_a_selector_may_mirror_and_turn_by_any_angle(library, tmp_path, rotation, degrees):
+  mirror = rotation == "!-90"
+  stored = page().rotate(-degrees if mirror else degrees, expand=True, fillcolor=255)
+  stored = ImageOps.mirror(stored) if mirror else stored
+  body = {"source": library.plain(stored), "selector": [{"rotation": rotation}]}
+  library.book([body])
+  (canvas,) = presentation.canvases(library.files["/book/manifest.json"], "")
+  with contextlib.closing(Web()) as web:
+    download(web, canvas.picture, tmp_path / "page", public_only=False)
+  got, wanted = np.asarray(Image.open(tmp_path / "page")), np.asarray(page())
+  assert cv2.matchTemplate(got, wanted, cv2.TM_CCOEFF_NORMED).max() > 0.8
+
+
+def test_a_manifest_with_any_value_anywhere_gives_canvases(library):
+  part = {
+    "source": {"type": "Choice", "items": [library.image(Service(page()))]},
+    "selector": {"region": "0,0,9,9", "rotation": "90"},
+    "styleClass": "a",
+  }
+  library.book([part])
+  only_canvas(library)["items"][0]["items"][0]["stylesheet"] = {"value": ".a {rotate: 1e99deg}"}
+  manifest = only_canvas(library) | {"sequences": [{"canvases": [only_canvas(library)]}]}
+  manifest = json.loads(json.dumps(manifest))
+  odd = [None, "", "!nan", "http://[", 1e999, -1, 10**400, True, [], [[]], {}, {"id": {}}, ["x", 3]]
+
+  def places(node):
+    for key in list(node) if isinstance(node, dict) else range(len(node)):
+      yield node, key
+      if isinstance(node[key], dict | list):
+        yield from places(node[key])
+
+  for node, key in list(places(manifest)):
+    before = node[key]
+    for node[key] in odd:
+      presentation.linked_sequences(manifest, library.url)
+      for canvas in presentation.canvases(manifest, library.url):
+        assert 0 <= canvas.picture.turn < 360 and isinstance(canvas.label, str)
+    node[key] = before

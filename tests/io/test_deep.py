@@ -204,6 +204,7 @@ def test_the_limit_applies_to_deep_files(read, monkeypatch):
 
 OUTLIERS = [
   (("u2", 0, 4095), [65535, 5000]),
+  (("u2", 0, 4080), [65535]),
   (("u2", 0, 255), [65535]),
   (("u4", 0, 65535), [2**32 - 1]),
   (("i2", 0, 4095), [32767, -32768]),
@@ -302,3 +303,11 @@ def test_the_sample_forms_give_the_clean_page(real_data):
   for path in paths:
     wanted = (clean > 127) * 255 if path.stem == "stencil-mask" else clean
     np.testing.assert_array_equal(read_page(path).gray, wanted, path.name)
+
+
+def test_the_sample_troubles_give_the_clean_page(real_data):
+  folder = real_data / "troubles/misread"
+  clean = read_page(folder / "clean.png").gray
+  for path in [*folder.glob("hot-pixel-*"), *folder.glob("*.pdf")]:
+    np.testing.assert_array_equal(read_page(path).gray, clean, path.name)
+  assert read_page(folder / "fax.tif").dpi == (204, 102)

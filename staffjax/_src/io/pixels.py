@@ -93,6 +93,8 @@ def to_bytes(
   if low < high and (is_signed or (high - low) * 255 < white):
     # Signed samples, or values so close that they would merge into one.
     black, white = low, high
+  elif high == (white + 1) * 255 / 256:  # Eight bits that were shifted up, not scaled.
+    white = high
   elif low == high:  # The outliers are all there is to see.
     low, high = min(low, black), max(high, white)
   result = np.empty(samples.shape, np.uint8)

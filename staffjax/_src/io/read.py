@@ -62,7 +62,7 @@ def read_page(
 
 
 def count_pages(source: Source) -> int:
-  """How many pages `read_page` can take from `source`. None is decoded."""
+  """How many pages a file, an image or an array holds. None of them is decoded."""
   if isinstance(source, Image.Image):
     return raster.count_frames(source)
   if not _is_encoded(source):

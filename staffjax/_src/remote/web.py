@@ -6,27 +6,34 @@ import email.utils
 import functools
 import io
 import json
+import math
 import random
+import re
 import socket
+import ssl
 import threading
 import time
 import urllib.parse
-from collections.abc import Iterator
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO, TypeVar
 
 import requests
 import urllib3
+from urllib3.util.ssl_match_hostname import CertificateError
 
 from staffjax._src.io.names import printable
-from staffjax._src.remote import addresses
-from staffjax._src.remote.sessions import CONNECTIONS_A_HOST, PrivatePeerError, Session
+from staffjax._src.remote import addresses, pacing
+from staffjax._src.remote.deadlines import Deadline
+from staffjax._src.remote.sessions import PrivatePeerError, Session
 from staffjax._src.system.errors import InputError
+
+T = TypeVar("T")
 
 MOST_JSON_BYTES = 128 << 20
 _TIMEOUTS = (10.0, 45.0)  # To connect, and between two bytes.
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 300.0
-_LEAST_BYTES_A_SECOND = 1000
 _MOST_REDIRECTS = 10
+_BROKEN = (requests.RequestException, urllib3.exceptions.HTTPError)
+_TOO_SLOW = "the server does not answer in time"
 JSON_FIRST = "application/ld+json, application/json, */*;q=0.5"
 
 
@@ -42,11 +49,16 @@ class WebError(InputError):
     self.status, self.passing = status, passing
 
 
+class _BusyError(WebError):
+  """The server wants fewer requests. Its host's pace sets the wait, and no attempt is used up."""
+
+
+class _StalledError(WebError):
+  """The server has kept us waiting. It gets only one more chance."""
+
+
 class _ClosedHostError(WebError):
   """Its pages fail at once, and without a request, until the pause is over."""
-
-  def __init__(self, url: str, cause: str) -> None:
-    super().__init__(url, cause, 429, passing=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,25 +74,28 @@ class Reply:
   version: str
 
 
-class _Host:
-  def __init__(self) -> None:
-    self.connections = threading.Semaphore(CONNECTIONS_A_HOST)
-    self.quiet_until = 0.0  # One thread's Retry-After holds for all.
-
-
 class Web:
-  """Threads share one. `close` also cuts their pauses and downloads short."""
+  """Threads share one. `close` also cuts their pauses and requests short.
+
+  Args:
+    attempts: The most requests for an address that fails in a way that may pass.
+    patience: The seconds for which a request is repeated while its server asks for fewer.
+    requests_per_second: The most to each host.
+  """
 
   def __init__(
     self, attempts: int = 5, patience: float = 180, requests_per_second: float | None = None
   ) -> None:
     self._attempts, self._patience, self._rate = attempts, patience, requests_per_second
     self._sessions = {only: Session(public_only=only) for only in (False, True)}
-    self._hosts: dict[str, _Host] = {}
+    self._hosts: dict[str, pacing.Host] = {}
+    self._in_flight: set[Deadline] = set()
     self._closed = threading.Event()
 
   def close(self) -> None:
     self._closed.set()
+    for deadline in self._in_flight.copy():
+      deadline.expire()
     for session in self._sessions.values():
       session.close()
 
@@ -95,22 +110,13 @@ class Web:
     retry: bool = True,
   ) -> Reply:
     """Replaces the content of `file` with that of `url`."""
-    attempt = 0
-    while True:
-      attempt += 1
-      start = time.monotonic()
-      try:
-        with self._open("GET", url, public_only, accept) as (response, reply):
-          self._save(url, response, file, most_bytes)
-          return reply
-      except WebError as error:
-        # A server that has kept us waiting once gets only one more chance.
-        stalled = not error.status and time.monotonic() - start >= _TIMEOUTS[0] and attempt > 1
-        hopeless = stalled or isinstance(error, _ClosedHostError) or attempt >= self._attempts
-        if not (retry and error.passing) or hopeless:
-          raise
-        if self._closed.wait(_FIRST_PAUSE * 2 ** (attempt - 1) * random.uniform(0.75, 1.25)):
-          raise
+
+    def request() -> Reply:
+      with self._get(url, public_only, {"Accept": accept}) as (response, reply, deadline):
+        _save(url, response, deadline, file, most_bytes)
+        return reply
+
+    return self._repeat(request, self._attempts if retry else 1)
 
   def fetch_json(self, url: str, *, public_only: bool) -> tuple[dict[str, Any], Reply]:
     file = io.BytesIO()
@@ -119,18 +125,47 @@ class Web:
     )
     return parse_json(url, file.getvalue()), reply
 
-  def version(self, url: str) -> str | None:
-    """As in `Reply`, without the content. None if the server will not say."""
+  def is_unchanged(self, url: str, version: str) -> bool:
+    """Whether a conditional GET shows `url` to have the `version` of an earlier `Reply`.
+
+    Not HEAD, which many servers and all signed addresses refuse. The content is not read.
+    """
+    is_date = bool(re.match(r"(Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? ", version))
+    condition = {"If-Modified-Since" if is_date else "If-None-Match": version}
+
+    def request() -> bool:
+      with self._get(url, False, condition, accepted=(304,)) as (response, reply, _):
+        if response.status_code != 304:
+          return reply.version == version
+        # A file that gave way to an older one has not been "modified since" either.
+        return not is_date or response.headers.get("Last-Modified", version) == version
+
     try:
-      with self._open("HEAD", url, False, "*/*") as (_, reply):
-        return reply.version or None
-    except WebError:
-      return None
+      return bool(version) and self._repeat(request, attempts=1)
+    except WebError:  # The download will tell more.
+      return False
+
+  def _repeat(self, request: Callable[[], T], attempts: int) -> T:
+    failures, first_refusal = 0, math.inf
+    while True:
+      try:
+        return request()
+      except _BusyError:
+        first_refusal = min(first_refusal, time.monotonic())
+        if time.monotonic() - first_refusal > self._patience:
+          raise
+      except WebError as error:
+        failures += 1
+        most = min(attempts, 2) if isinstance(error, _StalledError) else attempts
+        if not error.passing or isinstance(error, _ClosedHostError) or failures >= most:
+          raise
+        if self._closed.wait(pacing.FIRST_PAUSE * 2 ** (failures - 1) * random.uniform(0.75, 1.25)):
+          raise
 
   @contextlib.contextmanager
-  def _open(
-    self, method: str, first: str, public_only: bool, accept: str
-  ) -> Iterator[tuple[requests.Response, Reply]]:
+  def _get(
+    self, first: str, public_only: bool, headers: dict[str, str], accepted: tuple[int, ...] = ()
+  ) -> Iterator[tuple[requests.Response, Reply, Deadline]]:
     """Follows redirects itself, since each is one more address to check."""
     url = first
     try:
@@ -140,53 +175,63 @@ class Web:
         if reason := addresses.refusal(url, ips, public_only=public_only):
           raise WebError(url, reason)
         assert parts is not None
-        host = self._hosts.setdefault(parts.netloc or "", _Host())
+        host = self._hosts.setdefault(parts.netloc or "", pacing.Host(self._rate, self._patience))
         session = self._sessions[public_only]
         # A name that only a proxy can look up counts as public.
         public_only = public_only or not ips or any(map(addresses.is_public, ips))
-        with host.connections:
-          self._keep_quiet(first, host)
-          options: Any = {"stream": True, "timeout": _TIMEOUTS, "headers": {"Accept": accept}}
-          with session.request(method, url, **options) as response:
-            if target := session.get_redirect_target(response):
-              url = urllib.parse.urljoin(url, target)
-              continue
-            _check_status(first, response, host)
-            yield response, Reply(url, public_only, _version(response))
-            return
+        with (
+          self._turn(first, host) as (started, deadline),
+          session.get(url, stream=True, timeout=_TIMEOUTS, headers=headers) as response,
+        ):
+          if target := session.get_redirect_target(response):
+            url = urllib.parse.urljoin(url, target)
+            continue
+          _check_status(first, response, accepted, host, started)
+          yield response, Reply(url, public_only, _version(response)), deadline
+          return
       raise WebError(first, "its redirects do not end")
+    except pacing.HostClosedError as error:
+      raise _ClosedHostError(first, str(error), 429, passing=True) from None
     except PrivatePeerError as error:
       raise WebError(url, str(error)) from None
-    except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError) as error:
+    except (*_BROKEN, ValueError) as error:
       raise _explain(first, error) from error
 
-  def _keep_quiet(self, url: str, host: _Host) -> None:
-    while (pause := host.quiet_until - time.monotonic()) > 0:
-      if pause > _LONGEST_PAUSE:
-        raise _ClosedHostError(url, f"the server asks for a pause of {pause / 60:.0f} minutes")
-      if self._closed.wait(pause):
-        break
-    if self._rate:
-      host.quiet_until = time.monotonic() + 1 / self._rate
-    if self._closed.is_set():
-      raise WebError(url, "the run has stopped", passing=True)
+  @contextlib.contextmanager
+  def _turn(self, url: str, host: pacing.Host) -> Iterator[tuple[float, Deadline]]:
+    """The start and the deadline of one request, once its host may be asked."""
+    with host.connections:
+      started = host.wait_for_turn(self._closed)
+      with Deadline() as deadline:
+        self._in_flight.add(deadline)
+        try:
+          if self._closed.is_set():
+            raise WebError(url, "the run has stopped", passing=True)
+          yield started, deadline
+        except (*_BROKEN, WebError):
+          if not deadline.has_passed:
+            raise
+        finally:
+          self._in_flight.discard(deadline)
+    if deadline.has_passed:
+      raise _StalledError(url, _TOO_SLOW, passing=True)
 
-  def _save(self, url: str, response: requests.Response, file: BinaryIO, most: int) -> None:
-    too_long = WebError(url, f"it is past the limit of {most >> 20:,} MB a download")
-    stated = response.headers.get("Content-Length", "")
-    if stated.isdecimal() and int(stated) > most:
+
+def _save(
+  url: str, response: requests.Response, deadline: Deadline, file: BinaryIO, most: int
+) -> None:
+  too_long = WebError(url, f"it is past the limit of {most >> 20:,} MB a download")
+  stated = response.headers.get("Content-Length", "")
+  if stated.isdecimal() and int(stated) > most:
+    raise too_long
+  file.seek(0)
+  file.truncate()
+  while block := response.raw.read1(1 << 20, decode_content=True):
+    if file.tell() + len(block) > most:
       raise too_long
-    file.seek(0)
-    file.truncate()
-    start = time.monotonic()
-    while block := response.raw.read1(1 << 20, decode_content=True):
-      if file.tell() + len(block) > most:
-        raise too_long
-      file.write(block)
-      allowed = _TIMEOUTS[1] + file.tell() / _LEAST_BYTES_A_SECOND
-      if time.monotonic() - start > allowed or self._closed.is_set():
-        raise WebError(url, "the download is too slow to finish", passing=True)
-    file.flush()
+    file.write(block)
+    deadline.received(len(block))
+  file.flush()
 
 
 def parse_json(where: str, content: bytes) -> dict[str, Any]:
@@ -202,15 +247,23 @@ def parse_json(where: str, content: bytes) -> dict[str, Any]:
   return document
 
 
-def _check_status(url: str, response: requests.Response, host: _Host) -> None:
+def _check_status(
+  url: str,
+  response: requests.Response,
+  accepted: tuple[int, ...],
+  host: pacing.Host,
+  started: float,
+) -> None:
   status = response.status_code
-  if status in (200, 203):
-    return
   cause = f"the server answers {status} {printable(response.reason or '')[:60]}".strip()
   passing = status in (408, 429) or (status >= 500 and status != 501)
   pause = _retry_after(response.headers.get("Retry-After", "")) if passing else 0
-  host.quiet_until = max(host.quiet_until, time.monotonic() + min(pause, 86400))
-  raise WebError(url, cause, status, passing=passing)
+  if status == 429 or pause:
+    host.refused(started, pause)
+    raise _BusyError(url, cause, status, passing=True)
+  host.served(started)
+  if status not in (200, 203, *accepted):
+    raise WebError(url, cause, status, passing=passing)
 
 
 def _retry_after(text: str) -> float:
@@ -231,13 +284,27 @@ def _explain(url: str, error: Exception) -> WebError:
   failures = urllib3.exceptions
   if isinstance(error, ValueError):
     return WebError(url, "it is not a valid address")
-  if isinstance(error, requests.exceptions.SSLError):
-    return WebError(url, "its certificate or its encryption cannot be trusted")
+  tls = _cause_of_kind(error, (ssl.SSLError, CertificateError))
+  if isinstance(tls, ssl.SSLCertVerificationError | CertificateError):
+    return WebError(url, "its certificate cannot be trusted")
+  if tls and re.search(
+    "VERSION|PROTOCOL$|CIPHER|HANDSHAKE_FAILURE", getattr(tls, "reason", "") or ""
+  ):
+    return WebError(url, "the server offers no encryption that can be used")
+  if tls:
+    return WebError(url, "the encrypted connection broke off", passing=True)
   if isinstance(error, requests.Timeout | failures.TimeoutError):
-    return WebError(url, "the server does not answer in time", passing=True)
+    return _StalledError(url, _TOO_SLOW, passing=True)
   if isinstance(error, requests.ConnectionError):
     return WebError(url, "the server cannot be reached", passing=True)
   return WebError(url, "the download broke off", passing=True)
+
+
+def _cause_of_kind(error: BaseException | None, kinds: tuple[type, ...]) -> BaseException | None:
+  while error is not None and not isinstance(error, kinds):
+    wrapped = (each for each in error.args if isinstance(each, BaseException))
+    error = error.__cause__ or next(wrapped, None)
+  return error
 
 
 @functools.lru_cache(256)

@@ -15,7 +15,7 @@ from staffjax._src.archive.inputs.sources import Batch, Source
 from staffjax._src.archive.naming import Namer
 from staffjax._src.io import formats, outputs
 from staffjax._src.io.names import printable
-from staffjax._src.remote.buckets.bucket import Bucket, Entry
+from staffjax._src.remote.buckets.bucket import ArchivedError, Bucket, Entry
 from staffjax._src.remote.buckets.connect import open_bucket
 from staffjax._src.system.errors import InputError
 
@@ -82,19 +82,14 @@ def _single_object(bucket: Bucket, key: str) -> Entry | None:
 def _stretches(bucket: Bucket, prefix: str) -> Iterator[list[Entry]]:
   """Keeps "a.jpg" and "a.png" in one stretch, since each decides the other's name."""
   held: list[Entry] = []
-  entries, more = bucket.entries(prefix, most=KEYS_A_REQUEST)
-  if not entries:
-    raise FileNotFoundError
-  while more:
-    after = entries[-1].key
-    entries = held + entries
-    stem = posixpath.splitext(after)[0]
+  for found in bucket.listing(prefix, most=KEYS_A_REQUEST):
+    entries, stem = held + found, posixpath.splitext(found[-1].key)[0]
     # Not all that begin with the stem: "1" would hold back a tenth of a numbered archive.
     held = [entry for entry in entries if posixpath.splitext(entry.key)[0] == stem]
-    held = held if len(held) < len(entries) else []
-    yield [entry for entry in entries if entry not in held]
-    entries, more = bucket.entries(prefix, after, KEYS_A_REQUEST)
-  yield held + entries
+    yield [entry for entry in entries if posixpath.splitext(entry.key)[0] != stem]
+  if not held:
+    raise FileNotFoundError
+  yield held
 
 
 class _Sieve:
@@ -123,7 +118,7 @@ class _Sieve:
 
   def _is_another_runs(self, folder: str) -> bool:
     if folder not in self._has_manifest:
-      found, _ = self._bucket.entries(f"{folder}manifest", most=10)
+      found = next(self._bucket.listing(f"{folder}manifest", deep=False), [])
       names = (entry.key[len(folder) :] for entry in found)
       self._has_manifest[folder] = any(map(manifest.FILE_NAME.fullmatch, names))
     return self._has_manifest[folder]
@@ -155,6 +150,10 @@ def _safe(key: str) -> str:
 def _unreadable(address: str, error: OSError) -> InputError:
   if isinstance(error, FileNotFoundError):
     return InputError(f"{printable(address)}: no such object or folder. Check the address.")
+  if isinstance(error, ArchivedError):
+    return InputError(
+      f"{printable(address)}: {error.strerror}. Restore it, then run the same command again."
+    )
   return InputError(
     f"{printable(address)}: it cannot be read ({error.strerror}). "
     "Check the address, the credentials and the endpoint."

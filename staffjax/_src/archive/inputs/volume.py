@@ -26,11 +26,6 @@ class Decoding:
   timeout: float | None = None
 
 
-def is_provisional(note: str) -> bool:
-  """Whether a server may yet send more of a page with this note."""
-  return "smaller than its source" in note or "degraded" in note
-
-
 class Volume(abc.ABC):
   """Stays open until its opener, and everyone who called `hold`, has called `release`.
 

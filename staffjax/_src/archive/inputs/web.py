@@ -19,6 +19,7 @@ from staffjax._src.remote.iiif import fields, presentation
 from staffjax._src.remote.iiif.download import download
 from staffjax._src.remote.iiif.fields import Node
 from staffjax._src.remote.iiif.presentation import Canvas, Picture
+from staffjax._src.remote.iiif.service import has_login
 from staffjax._src.remote.web import JSON_FIRST, MOST_JSON_BYTES, Reply, Web, WebError, parse_json
 from staffjax._src.system.errors import InputError
 
@@ -46,9 +47,7 @@ class WebFile:
     return name.encode(errors="replace")[-150:].decode(errors="ignore").lstrip(". ") or "page"
 
   def is_still(self, version: str) -> bool:
-    if self.fetched:
-      return False
-    return not version or self.web.version(self.url) in (version, None)
+    return not self.fetched and self.web.is_unchanged(self.url, version)
 
   def download(self, path: pathlib.Path) -> tuple[str, str]:
     if self.fetched:
@@ -75,12 +74,16 @@ class CanvasPicture:
     notes = [download(self.web, self.canvas.picture, path, public_only=self.public_only)]
     if self.canvas.pictures > 1:
       notes.append(f"the canvas shows {self.canvas.pictures} images, and this is the largest")
+    if self.canvas.media:
+      notes.append(_passed_over(self.canvas))
     return self._version, "; ".join(filter(None, notes))
 
   @property
   def _version(self) -> str:
     picture = self.canvas.picture
-    return digest(f"{picture.service or picture.image} {picture.region} {picture.turn}")[:32]
+    further = filter(None, ["mirrored" * picture.mirrored, picture.stylesheet])
+    parts = picture.service or picture.image, picture.region, str(picture.turn), *further
+    return digest(" ".join(parts))[:32]
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -137,8 +140,17 @@ class WebLister:
       return
     if presentation.is_manifest(document):
       canvases = presentation.canvases(document, base)
+      for url in presentation.linked_sequences(document, base):
+        try:
+          sequence, at = self.web.fetch_json(url, public_only=reply.public_only)
+          canvases = presentation.extended(canvases, presentation.canvases(sequence, at.url))
+          reply = dataclasses.replace(reply, public_only=at.public_only)
+        except WebError as error:
+          yield Batch(failure=InputError(f"{printable(address)}, a sequence of it: {error}"))
     elif presentation.is_image_service(document):
-      service = base.partition("/info.json")[0].rstrip("/")
+      # A server that has a login may have redirected to a lower tier, which the download notes.
+      asked = address if has_login(document) and address.endswith("/info.json") else base
+      service = asked.partition("/info.json")[0].rstrip("/")
       label = urllib.parse.unquote(posixpath.basename(service))
       canvases = [Canvas(address=address, label=label, picture=Picture(service=service))]
     else:
@@ -152,13 +164,18 @@ class WebLister:
       for index, canvas in enumerate(canvases)
       if len(canvases) == 1 or any(index in span for span in self.pages)
     ]
+    notes = [
+      f"{printable(address)}, canvas {number}: {_passed_over(canvas)}."
+      for number, canvas in chosen
+      if canvas.media and not canvas.pictures
+    ]
+    chosen = [(number, canvas) for number, canvas in chosen if canvas.pictures or not canvas.media]
     names = self.namer.names([f"{name}/{slug(f'{n:0{digits}}', c.label)}" for n, c in chosen])
-    yield Batch(
-      [
-        self._source(canvas, number, stem, reply.public_only, (*above, address))
-        for (number, canvas), stem in zip(chosen, names, strict=True)
-      ]
-    )
+    sources = [
+      self._source(canvas, number, stem, reply.public_only, (*above, address))
+      for (number, canvas), stem in zip(chosen, names, strict=True)
+    ]
+    yield Batch(sources, passed_over=len(notes), notes=notes)
 
   def _source(
     self, canvas: Canvas, number: int, name: str, public_only: bool, within: tuple[str, ...]
@@ -170,10 +187,7 @@ class WebLister:
       number=number,
       manifest=within[-1],
       collections=[*within[:-1]],
-      picture={
-        key: without_password(value) if isinstance(value, str) else value
-        for key, value in (dataclasses.asdict(picture) | {"size": [*picture.size]}).items()
-      },
+      picture={key: _for_the_record(value) for key, value in dataclasses.asdict(picture).items()},
       public_only=public_only,
     )
     remote = CanvasPicture(self.web, canvas, public_only, posixpath.basename(name))
@@ -223,6 +237,17 @@ class WebLister:
     new = url not in self._seen
     self._seen.add(url)
     return new
+
+
+def _passed_over(canvas: Canvas) -> str:
+  return f"its {' and '.join(canvas.media)} {'are' if canvas.media[1:] else 'is'} passed over"
+
+
+def _for_the_record(value: object) -> object:
+  """As it will be read back from JSON, and without a password."""
+  if isinstance(value, tuple):
+    return [*value]
+  return without_password(value) if isinstance(value, str) else value
 
 
 def _read_saved(path: str) -> tuple[Node, Reply]:

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from staffjax._src.archive.inputs.volume import is_provisional
 from staffjax._src.archive.manifest import History, Record
 from staffjax._src.archive.naming import digest
 from staffjax._src.archive.reporting.gaps import gaps
@@ -27,6 +26,7 @@ from staffjax._src.doubt.places import REASONS
 from staffjax._src.io.names import printable
 from staffjax._src.remote import addresses
 from staffjax._src.remote.buckets.connect import open_bucket
+from staffjax._src.remote.iiif.notes import is_provisional
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.machine import usable_cores
 

@@ -12,7 +12,6 @@ from staffjax._src.archive.inputs.volume import (
   LocalVolume,
   RememberedVolume,
   Volume,
-  is_provisional,
 )
 from staffjax._src.archive.naming import Namer
 from staffjax._src.archive.running.job import Outcome
@@ -20,6 +19,7 @@ from staffjax._src.archive.running.ledger import Ledger
 from staffjax._src.archive.running.pages import PageWorker
 from staffjax._src.archive.running.sites import Site
 from staffjax._src.archive.running.tally import Tally
+from staffjax._src.remote.iiif.notes import is_provisional
 from staffjax._src.system.errors import InputError
 
 Waiting = Generator[tuple[Volume, int], None, None]

@@ -180,7 +180,7 @@ def _may_hold_corrections(out: Store) -> bool:
   from staffjax._src.remote.buckets.connect import open_bucket
 
   bucket, prefix = open_bucket(f"{out.address}/corrections/")
-  return bool(bucket.entries(prefix, most=1)[0])
+  return any(bucket.listing(prefix, most=1))
 
 
 @contextlib.contextmanager

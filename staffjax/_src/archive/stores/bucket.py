@@ -14,7 +14,7 @@ from staffjax._src.archive.stamps import Stamp
 from staffjax._src.archive.stores import journal
 from staffjax._src.archive.stores.store import Write
 from staffjax._src.io.names import printable
-from staffjax._src.remote.buckets.bucket import Entry, all_entries
+from staffjax._src.remote.buckets.bucket import ArchivedError, Entry
 from staffjax._src.remote.buckets.connect import open_bucket
 from staffjax._src.system.errors import InputError
 
@@ -28,18 +28,16 @@ class BucketStore:
     self.address, self._inputs = address.rstrip("/"), inputs
     self._bucket, prefix = open_bucket(address)
     self._prefix = prefix.rstrip("/") + "/" if prefix.rstrip("/") else ""
-    # Stretches of the listing: the key before each, its last key if more follow, and its entries.
-    self._windows: collections.deque[tuple[str, str | None, dict[str, Entry]]]
+    # Stretches of the listing: the key before each, its last key, and its entries.
+    self._windows: collections.deque[tuple[str, str, dict[str, Entry]]]
     self._windows = collections.deque(maxlen=_WINDOWS)
     self._listing = threading.Lock()
 
   def names(self, prefix: str) -> list[str]:
-    found = (e.key[len(self._prefix) :] for e in self._entries(prefix))
-    return [name for name in found if "/" not in name[len(prefix) :]]
+    return [entry.key[len(self._prefix) :] for entry in self._entries(prefix, deep=False)]
 
   def has(self, name: str) -> bool:
-    found, _ = self._bucket.entries(self._prefix + name, most=1)
-    return any(entry.key == self._prefix + name for entry in found)
+    return bool(self._single(name))
 
   def read(self, name: str) -> bytes:
     file = io.BytesIO()
@@ -63,7 +61,7 @@ class BucketStore:
       try:
         for entry in sorted(entries, key=lambda entry: entry.key.split("/")):
           digest.update(self.read(entry.key[len(self._prefix) :]))
-      except FileNotFoundError:
+      except (FileNotFoundError, ArchivedError):
         return None
       if digest.hexdigest() != known["sha256"]:
         return None
@@ -97,21 +95,31 @@ class BucketStore:
   def holds_unfinished(self, shard_label: str) -> bool:
     return bool(journal.parts(self, shard_label))
 
-  def _entries(self, prefix: str) -> list[Entry]:
-    return all_entries(self._bucket, self._prefix + prefix)
+  def _entries(self, prefix: str, *, deep: bool = True) -> list[Entry]:
+    stretches = self._bucket.listing(self._prefix + prefix, deep=deep)
+    return [entry for stretch in stretches for entry in stretch]
+
+  def _single(self, name: str) -> list[Entry]:
+    try:
+      return [self._bucket.entry(self._prefix + name)]
+    except FileNotFoundError:
+      return []
 
   def _look_up(self, name: str) -> list[Entry]:
     """Pages come in about the order of their keys, so one request answers for hundreds."""
+    if not self._bucket.is_ordered:
+      return self._single(name)
     key = self._prefix + name
     with self._listing:
       for after, last, entries in self._windows:
-        if after < key and (last is None or key <= last):
+        if after < key <= last:
           return [entries[key]] if key in entries else []
       after = key[:-1]
-      found, more = self._bucket.entries(self._prefix, after)
+      found = next(self._bucket.listing(self._prefix, after=after), [])
       entries = {entry.key: entry for entry in found}
-      self._windows.appendleft((after, found[-1].key if more else None, entries))
-    return [entries[key]] if key in entries else []
+      self._windows.appendleft((after, max(entries, default=after), entries))
+    # A short stretch of keys that begin with `after` may end before this one.
+    return [entries[key]] if key in entries else self._single(name)
 
   def _upload(self, path: pathlib.Path, name: str) -> Stamp:
     files = {name: path}

@@ -1,6 +1,7 @@
 """What staffjax asks of an object store. Every failure is an `OSError` that names the object."""
 
 import errno
+from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple, Protocol
 
 from staffjax._src.io.names import printable
@@ -12,11 +13,34 @@ class Entry(NamedTuple):
   version: str
 
 
-class Bucket(Protocol):
-  """Threads may share it. An upload appears whole or not at all."""
+class ArchivedError(OSError):
+  """The object lies in cold storage, from which its owner must restore it."""
 
-  def entries(self, prefix: str, after: str = "", most: int = 1000) -> tuple[list[Entry], bool]:
-    """The next keys in order, at any depth, and whether more follow."""
+  def __init__(self, address: str) -> None:
+    super().__init__(errno.EIO, "it is archived, in Glacier or the like", address)
+
+  def __reduce__(self) -> tuple[type, tuple[str]]:
+    return type(self), (self.filename,)
+
+
+class Bucket(Protocol):
+  """Threads may share it. An upload appears whole or not at all.
+
+  Attributes:
+    is_ordered: Whether it lists keys in order. If not, a listing costs as much as its whole folder.
+  """
+
+  is_ordered: bool
+
+  def listing(
+    self, prefix: str, *, after: str = "", most: int = 1000, deep: bool = True
+  ) -> Iterator[list[Entry]]:
+    """The keys in order, in stretches that are never empty. Each is requested when it is wanted.
+
+    Args:
+      most: The keys to ask for at a time.
+      deep: Whether to include those with a "/" after `prefix`.
+    """
 
   def entry(self, key: str) -> Entry: ...
 
@@ -28,14 +52,6 @@ class Bucket(Protocol):
 
   def delete(self, keys: list[str]) -> None:
     """Keys that do not exist are no error."""
-
-
-def all_entries(bucket: Bucket, prefix: str) -> list[Entry]:
-  found, more = bucket.entries(prefix)
-  while more and found:
-    further, more = bucket.entries(prefix, found[-1].key)
-    found += further
-  return found
 
 
 def failure(address: str, status: int, cause: str) -> OSError:

@@ -1,13 +1,14 @@
-"""Google Cloud Storage, with the application's default credentials. It has not been run."""
+"""Google Cloud Storage, with the application's default credentials or none. It has not been run."""
 
 import contextlib
 import mimetypes
+import os
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import requests
 from google.api_core import exceptions
-from google.auth.exceptions import GoogleAuthError
+from google.auth.exceptions import DefaultCredentialsError, GoogleAuthError
 from google.cloud.storage import Client
 from google.cloud.storage.exceptions import DataCorruption
 
@@ -15,19 +16,27 @@ from staffjax._src.remote.buckets.bucket import Entry, failure
 
 
 class GcsBucket:
+  is_ordered = True
+
   def __init__(self, name: str) -> None:
     self._name = name
     with self._asking(""):
-      self._bucket = Client(project=None).bucket(name)
+      try:
+        client = Client(project=None)
+      except DefaultCredentialsError:
+        client = Client.create_anonymous_client()
+      self._bucket = client.bucket(name, user_project=os.environ.get("GS_USER_PROJECT") or None)
 
-  def entries(self, prefix: str, after: str = "", most: int = 1000) -> tuple[list[Entry], bool]:
-    # The offset itself is listed too, and one more tells whether the list goes on.
+  def listing(
+    self, prefix: str, *, after: str = "", most: int = 1000, deep: bool = True
+  ) -> Iterator[list[Entry]]:
     with self._asking(prefix, missing_is_bucket=True):
       blobs = self._bucket.list_blobs(
-        prefix=prefix, start_offset=after or None, max_results=most + 2
+        prefix=prefix, start_offset=after or None, page_size=most, delimiter=None if deep else "/"
       )
-      found = [_entry(blob) for blob in blobs if blob.name != after]
-    return found[:most], len(found) > most
+      for page in blobs.pages:  # The offset itself is listed too.
+        if found := [_entry(blob) for blob in page if blob.name != after]:
+          yield found
 
   def entry(self, key: str) -> Entry:
     blob = self._bucket.blob(key)

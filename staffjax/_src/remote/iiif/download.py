@@ -3,8 +3,11 @@
 import contextlib
 import dataclasses
 import functools
+import io
 import math
 import pathlib
+import re
+import urllib.parse
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,35 +17,41 @@ from PIL import Image
 
 from staffjax._src.io import formats, limits, png
 from staffjax._src.io.names import Alias, printable
-from staffjax._src.io.pixels import upright
 from staffjax._src.io.read import open_document
 from staffjax._src.pages.page import Page
+from staffjax._src.remote.iiif import notes
+from staffjax._src.remote.iiif.framing import framed
 from staffjax._src.remote.iiif.presentation import Picture
-from staffjax._src.remote.iiif.service import Service, Size
+from staffjax._src.remote.iiif.service import Service, Size, has_login
 from staffjax._src.remote.web import Web, WebError
 from staffjax._src.system.errors import InputError
 
 _MOST_BYTES = 1 << 30
 _MOST_TILES, _SMALL_TILE = 20_000, 512
 _UNKNOWN = (1, 1)
-_ORIENTATION_OF_TURN = {90: 6, 180: 3, 270: 8}
+_MOST_CSS_BYTES = 1 << 20
+_ABOUT_ALL = 0.98  # Of an image's pixels.
+_SCALED_REQUEST = re.compile(r"(.+)/full/(?:!?\d*,\d*|pct:[\d.]+)/0/(?:default|native|color)\.\w+")
 
 
 def download(
   web: Web, picture: Picture, path: pathlib.Path, *, public_only: bool, width: int | None = None
 ) -> str:
-  """Returns a note if the page is smaller than its source.
+  """Returns a note if the page is, or may be, less than its source.
 
   Args:
     width: Asks for a preview of about this width, where the server can make one.
   """
   job = _Download(web, path, public_only)
-  full = picture.size
+  if picture.stylesheet:
+    picture = picture.styled(job.text(picture.stylesheet))
+  # A manifest may give only the address of a scaled copy, which shows that of its service.
+  scaled = _SCALED_REQUEST.fullmatch(picture.image) if not picture.region else None
+  base = picture.service or (scaled[1] if scaled else "")
   service, failure = None, None
-  if picture.service:
+  if base:
     try:
-      service = job.describe(picture.service)
-      full = service.size
+      service = job.describe(base)
       if not (width and job.preview(service, width)):
         job.best(service)
     except WebError as error:
@@ -50,9 +59,9 @@ def download(
       if error.passing or _is_outage(error):
         raise
       failure = error
-  if picture.service and not service:  # Some serve images, but no description of them.
+  if base and not service:  # Some serve images, but no description of them.
     try:
-      job.first_of(Service(base=picture.service, version=2, size=full).largest())
+      job.first_of(Service(base=base, version=2, size=picture.size).largest())
     except WebError as error:
       if error.passing:
         raise
@@ -64,22 +73,47 @@ def download(
         raise
   if not job.size:
     raise failure or InputError("it has no image. Leave it out with --pages.")
-  got = full if job.size == _UNKNOWN and all(full) else job.size
-  if picture.region or picture.turn in _ORIENTATION_OF_TURN:
-    _cut(path, picture, got[0] / (full[0] or got[0]))
-  if math.prod(got) < 0.98 * math.prod(full):
-    return f"the page is smaller than its source: the server gives {_by(got)} of {_by(full)} pixels"
-  return ""
+
+  own = service.size if service else (0, 0)
+  # The image that the manifest speaks of. A lower tier's description is of a copy.
+  meant = max(own, picture.size, key=math.prod) if job.was_moved or not service else own
+  got = meant if job.size == _UNKNOWN and all(meant) else job.size
+  if picture.region or picture.turn or picture.mirrored:
+    page = framed(_read(path, base or picture.image), picture, got[0] / (meant[0] or got[0]))
+    path.write_bytes(png.encode_pixels(page.pixels, page.dpi))
+  if got != _UNKNOWN and (full := _larger_source(got, own, picture, job.is_lower_tier)):
+    return notes.smaller(got, full)
+  is_barred = failure is not None and failure.status in (401, 403)
+  return notes.degraded() if job.is_lower_tier or (is_barred and not all(meant)) else ""
+
+
+def _larger_source(got: Size, own: Size, picture: Picture, is_lower_tier: bool) -> Size | None:
+  """The size of the source, if the service, the manifest or the canvas shows it to be larger."""
+  full = max(own, picture.size, key=math.prod)
+  if math.prod(got) < _ABOUT_ALL * math.prod(full):
+    return full
+  # The specification advises a canvas of twice the size for a small image.
+  least = _ABOUT_ALL if is_lower_tier else _ABOUT_ALL / 4
+  is_thumbnail = not picture.region and math.prod(got) < least * math.prod(picture.room)
+  return picture.room if is_thumbnail else None
 
 
 @dataclasses.dataclass
 class _Download:
-  """`path` holds the largest picture so far, which has `size`."""
+  """The requests for one canvas.
+
+  Attributes:
+    path: Holds the largest picture so far, which has `size`.
+    was_moved: The service's description came from another path, by a redirect.
+    is_lower_tier: That one names a login, so it is what visitors get in place of the source.
+  """
 
   web: Web
   path: pathlib.Path
   public_only: bool
   size: Size | None = None
+  was_moved: bool = False
+  is_lower_tier: bool = False
   _retry: bool = True  # Once the retries are spent in vain, each other way gets one request.
 
   def describe(self, base: str) -> Service:
@@ -87,9 +121,16 @@ class _Download:
     self.public_only = reply.public_only
     moved, found, _ = reply.url.partition("/info.json")
     service = Service.of(info, moved if found else base)
+    self.was_moved = _identifier(service.base) != _identifier(base)
+    self.is_lower_tier = self.was_moved and has_login(info)
     if not all(service.size):
       raise WebError(reply.url, "it does not give the image's size")
     return service
+
+  def text(self, address: str) -> str:
+    file = io.BytesIO()
+    self.web.fetch(address, file, public_only=self.public_only, most_bytes=_MOST_CSS_BYTES)
+    return file.getvalue().decode("utf-8-sig", "replace")
 
   def preview(self, service: Service, width: int) -> bool:
     service = dataclasses.replace(service, formats=("jpg",))
@@ -235,18 +276,9 @@ def _read(path: pathlib.Path, address: str) -> Page:
     return document.read(0)
 
 
-def _cut(path: pathlib.Path, picture: Picture, scale: float) -> None:
-  page = _read(path, picture.service or picture.image)
-  pixels = page.pixels
-  if picture.region:
-    units = np.array(page.shape[::-1]) / 100 if picture.region.startswith("pct:") else scale
-    corner, extent = np.array(picture.region.removeprefix("pct:").split(","), float).reshape(2, 2)
-    (left, top), (right, bottom) = np.rint(np.array([corner, corner + extent]) * units).astype(int)
-    pixels = pixels[top:bottom, left:right]
-    if not pixels.size:
-      raise InputError(f"its region {picture.region} lies outside its image.")
-  turned = upright(np.ascontiguousarray(pixels), _ORIENTATION_OF_TURN.get(picture.turn, 1))
-  path.write_bytes(png.encode_pixels(turned, page.dpi))
+def _identifier(base: str) -> str:
+  """The path alone, which a redirect to HTTPS or to another name of the host leaves as it is."""
+  return urllib.parse.unquote(urllib.parse.urlsplit(base).path)
 
 
 def _by(size: Size) -> str:

@@ -45,6 +45,17 @@ def count(value: Any) -> int:
     return 0
 
 
+def number(text: str) -> float:
+  try:
+    return float(text)
+  except ValueError:
+    return 0.0
+
+
+def size(node: Node) -> tuple[int, int]:
+  return count(node.get("width")), count(node.get("height"))
+
+
 def label(value: Any, depth: int = 3) -> str:
   """Plain text from a string, a list of translations or a language map."""
   if isinstance(value, dict) and depth:

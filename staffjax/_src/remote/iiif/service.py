@@ -57,11 +57,11 @@ class Service:
     wished = [name for name in fields.strings(info.get("preferredFormats")) if name in _READABLE]
     widest = fields.count(facts.get("maxWidth")) or math.inf
     tile, step = _finest_tiles(info)
-    sizes = (_size(size) for size in fields.nodes(info.get("sizes")))
+    sizes = map(fields.size, fields.nodes(info.get("sizes")))
     return cls(
       base=base,
       version=_version(info),
-      size=_size(info),
+      size=fields.size(info),
       crops=level > 0 or "regionByPx" in features,
       scales=level > 0 or "sizeByW" in features,
       formats=tuple(dict.fromkeys([*(wished[:1] or lossless), "jpg"])),
@@ -126,8 +126,12 @@ class Service:
     ]
 
 
-def _size(node: Node) -> Size:
-  return fields.count(node.get("width")), fields.count(node.get("height"))
+def has_login(info: Node) -> bool:
+  """Whether an info.json names a service of the Authorization API."""
+  keys = ("@context", "profile", "type", "@type")
+  services = fields.nodes(info.get("service"))
+  signs = (text for each in services for key in keys for text in fields.strings(each.get(key)))
+  return any("iiif.io/api/auth" in sign or sign.startswith("Auth") for sign in signs)
 
 
 def _version(info: Node) -> int:
@@ -141,7 +145,7 @@ def _finest_tiles(info: Node) -> tuple[Size | None, int]:
   old = {"width": info.get("tile_width"), "height": info.get("tile_height")}
   offers = []
   for offer in fields.nodes(info.get("tiles")) or [old]:
-    width, height = _size(offer)
+    width, height = fields.size(offer)
     steps = filter(None, map(fields.count, fields.listed(offer.get("scaleFactors"))))
     if width:
       offers.append(((width, height or width), min(steps, default=1)))
