@@ -225,7 +225,7 @@ def test_a_file_that_changes_behind_its_url_is_noticed(library, out, local, caps
   [
     (404, "404"),
     (b"<html>", "web page"),
-    (b'{"items": [', "not valid JSON"),
+    (b'{"items": [', "not valid JSON, at line 1, column 12"),
     ({"a": 1}, "no IIIF manifest"),
     ({"type": "Manifest", "items": None}, "no canvases"),
   ],

@@ -314,3 +314,9 @@ def test_the_deadline_holds_under_tls(secure, monkeypatch):
   monkeypatch.setattr(deadlines, "GRACE_SECONDS", 0.3)
   with pytest.raises(WebError, match="does not answer in time"):
     fetch(secure.add("/a", slow))
+
+
+def test_a_missing_file_of_certificates_is_named(secure, tmp_path):
+  (tmp_path / "authority.pem").unlink()
+  with pytest.raises(WebError, match=r"authority\.pem"):
+    fetch(secure.add("/a", b"a"))

@@ -181,7 +181,7 @@ class Web:
         public_only = public_only or not ips or any(map(addresses.is_public, ips))
         with (
           self._turn(first, host) as (started, deadline),
-          session.get(url, stream=True, timeout=_TIMEOUTS, headers=headers) as response,
+          _send(session, url, headers) as response,
         ):
           if target := session.get_redirect_target(response):
             url = urllib.parse.urljoin(url, target)
@@ -217,6 +217,15 @@ class Web:
       raise _StalledError(url, _TOO_SLOW, passing=True)
 
 
+def _send(session: Session, url: str, headers: dict[str, str]) -> requests.Response:
+  try:
+    return session.get(url, stream=True, timeout=_TIMEOUTS, headers=headers)
+  except _BROKEN:
+    raise
+  except OSError as error:  # Such as a missing file of certificates. It is not the output's drive.
+    raise WebError(url, printable(str(error))) from error
+
+
 def _save(
   url: str, response: requests.Response, deadline: Deadline, file: BinaryIO, most: int
 ) -> None:
@@ -240,6 +249,9 @@ def parse_json(where: str, content: bytes) -> dict[str, Any]:
       document = json.loads(content, strict=False)
     except UnicodeDecodeError:  # One label in an old encoding is no reason to lose a book.
       document = json.loads(content.decode(errors="replace"), strict=False)
+  except json.JSONDecodeError as error:
+    place = f"line {error.lineno}, column {error.colno}"
+    raise WebError(where, f"it is not valid JSON, at {place}") from error
   except (ValueError, RecursionError) as error:
     raise WebError(where, "it is not valid JSON") from error
   if not isinstance(document, dict):
