@@ -138,7 +138,7 @@ class Result:
     Raises:
       StaffjaxError: An argument is out of range.
     """
-    lines = arguments.switch("lines", lines)
+    per, lines = arguments.text("per", per), arguments.switch("lines", lines)
     settings = StripSettings(per=per, spacing=spacing, margin=margin, lines=lines, height=height)
     if not self.staves:
       return []

@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 from staffjax._src.archive.inputs.find import find_archive
+from staffjax._src.archive.reporting import report
 from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.cli.main import run
 from staffjax._src.doubt.places import REASONS
@@ -122,6 +123,21 @@ def test_ten_thousand_pages_are_paged_and_searched(out, tab):
   tab.call("Input.insertText", text="Folio 4321")
   tab.wait_for("$('range').textContent == '1–1 of 1'")
   assert tab.value(CARD_NAMES) == ["folio 4321"]
+
+
+def test_a_long_report_holds_its_first_pages_and_loads_the_rest(out, tab, monkeypatch):
+  for name, value in {"_PAGES_AT_ONCE": 1, "_PAGES_A_PART": 1, "_FAILURES_AT_ONCE": 0}.items():
+    monkeypatch.setattr(report, name, value)
+  assert run(["report", str(out), "--previews=0"]) == 0
+  assert "upright" not in (out / "report.html").read_text()
+  tab.open(out / "report.html")
+  tab.wait_for("document.querySelectorAll('.card').length == 4")
+  assert sorted(tab.value(CARD_NAMES)) == [ODD, "sideways", "upright", "x</script>"]
+  link = tab.value("document.querySelector('a').getAttribute('href')")
+  assert "<b>empty.png: the file is empty" in (out / link).read_text()
+  monkeypatch.undo()
+  assert run(["report", str(out), "--previews=0"]) == 0
+  assert not list(out.glob("report-parts/*"))
 
 
 def test_a_report_is_made_without_the_inputs(out, tmp_path):

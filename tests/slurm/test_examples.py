@@ -85,3 +85,20 @@ def test_two_training_tasks_stop_on_slurms_signal_and_resume(tmp_path):
   np.testing.assert_allclose(
     runs.losses(workdir)[-1], runs.losses(tmp_path / "unbroken")[-1], rtol=0.05
   )
+
+
+def test_dask_workers_that_slurm_starts_do_an_archive(tmp_path, monkeypatch):
+  for number in range(6):
+    add_page(tmp_path / f"scans/{number}.png", shift=number)
+  settings = {
+    "SCHEDULER_OPTIONS": {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+    "WORKER_EXTRA_ARGS": ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"],
+    "LOG_DIRECTORY": str(tmp_path),
+  }
+  for name, value in settings.items():
+    monkeypatch.setenv(f"DASK_JOBQUEUE__SLURM__{name}", repr(value))
+  said = slurm(
+    sys.executable, EXAMPLES / "dask_slurm.py", tmp_path / "scans", tmp_path / "out", "1"
+  )
+  assert said == "6 pages done, 0 skipped, 0 failed." and len(records(tmp_path / "out")) == 6
+  until(lambda: not slurm("squeue", "--noheader"))

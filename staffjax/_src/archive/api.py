@@ -55,7 +55,7 @@ def checked_reading(
 def checked_options(
   per: Unit, spacing: float, margin: float, lines: object, height: object, digits: object
 ) -> Options:
-  StripSettings(per=per, spacing=spacing, margin=margin)
+  StripSettings(per=arguments.text("strip_per", per), spacing=spacing, margin=margin)
   strips = StripSettings(  # Of plain numbers, since they go into JSON.
     per=per,
     spacing=float(spacing),

@@ -57,6 +57,7 @@ class Remover:
     """
     probabilities = arguments.switch("probabilities", probabilities)
     timeout = arguments.positive_or_none("page_timeout", page_timeout)
+    arguments.positive_or_none("dpi", dpi)
     with demand.announced():
       image = image if page is None else _rereadable(image)
       decoded = read.read_page(image, page, dpi=dpi, timeout=timeout)

@@ -3,8 +3,11 @@
 import math
 import numbers
 import os
+from typing import TypeVar
 
 from staffjax._src.system.errors import UsageError
+
+T = TypeVar("T")
 
 
 def wrong(name: str, value: object, wanted: str) -> UsageError:
@@ -45,8 +48,14 @@ def switch(name: str, value: object) -> bool:
   return bool(value)
 
 
+def text(name: str, value: T) -> T:
+  if not isinstance(value, str):
+    raise wrong(name, value, "text")
+  return value
+
+
 def path(name: str, value: object, wanted: str = "a path") -> str:
-  text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
-  if not isinstance(text, str) or not text or "\0" in text:
+  given = os.fspath(value) if isinstance(value, str | os.PathLike) else None
+  if not isinstance(given, str) or not given or "\0" in given:
     raise wrong(name, value, wanted)
-  return text
+  return given
