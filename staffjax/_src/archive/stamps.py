@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pathlib
+import stat
 from typing import NotRequired, TypedDict
 
 
@@ -24,7 +25,8 @@ def glance(path: pathlib.Path) -> tuple[int, int]:
 
   That is the inode's time too, which copying tools cannot set back as they do the file's.
   """
-  states = [file.stat() for file in _files(path)]
+  state = path.stat()
+  states = [file.stat() for file in _files(path)] if stat.S_ISDIR(state.st_mode) else [state]
   touched = max((max(state.st_mtime_ns, state.st_ctime_ns) for state in states), default=0)
   return sum(state.st_size for state in states), touched
 
@@ -37,7 +39,7 @@ def stamp(path: pathlib.Path, name: str, known: Stamp | None = None) -> Stamp:
   digest = hashlib.sha256()
   for file in _files(path):
     with file.open("rb", buffering=0) as stream:
-      while block := stream.read(1 << 20):
+      while block := stream.read(min(size + 1, 1 << 20)):
         digest.update(block)
   return Stamp(path=name, bytes=size, touched=touched, sha256=digest.hexdigest())
 

@@ -1,10 +1,12 @@
 """The kinds of output, their file names, and writing them whole or not at all."""
 
+import contextlib
 import dataclasses
 import importlib
 import json
 import pathlib
-import tempfile
+import secrets
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 
 import cv2
@@ -147,8 +149,7 @@ def write_outputs(
       Without it, the error is raised.
   """
   stem.parent.mkdir(parents=True, exist_ok=True)
-  with tempfile.TemporaryDirectory(".partial", ".", staging or stem.parent) as name:
-    folder = pathlib.Path(name)
+  with _hidden_folder(staging or stem.parent) as folder:
     endings = {}
     for kind in kinds:
       try:
@@ -160,7 +161,7 @@ def write_outputs(
         on_refusal(error)
     targets = {e: stem.with_name(stem.name + e) for group in endings.values() for e in group}
     for target in targets.values():
-      if target.exists() and str(target.resolve()) in inputs:
+      if inputs and target.exists() and str(target.resolve()) in inputs:
         raise InputError(
           f"{printable(target)}: it is an input, and the output of {result._page.name} would "
           "replace it. Choose another output folder."
@@ -181,11 +182,25 @@ def encode_preview(result: Result) -> bytes:
   return png.encode_pixels(pixels)
 
 
+@contextlib.contextmanager
+def _hidden_folder(parent: pathlib.Path) -> Iterator[pathlib.Path]:
+  """A `TemporaryDirectory` in a third of the system calls, since every page needs one."""
+  folder = parent / f".{secrets.token_hex(8)}.partial"
+  folder.mkdir()
+  try:
+    yield folder
+  finally:
+    try:
+      folder.rmdir()
+    except OSError:
+      shutil.rmtree(folder, ignore_errors=True)
+
+
 def _write_kind(files: Iterable[tuple[str, bytes]], folder: pathlib.Path) -> list[str]:
   endings = []
   for ending, content in files:
     path = folder / f"new{ending}"
-    if path.parent != folder:
+    if "/" in ending:
       path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content)
     endings.append(ending.partition("/")[0])

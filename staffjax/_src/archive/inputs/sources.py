@@ -1,6 +1,7 @@
 """An input of a run: a file, an object in a bucket, a URL or a IIIF canvas."""
 
 import dataclasses
+import os
 import pathlib
 from collections.abc import Sequence
 from typing import Protocol
@@ -35,7 +36,8 @@ class Source:
   @property
   def address(self) -> str:
     """As manifests record it: a URL, or an absolute path."""
-    return self.path if self.remote else str(pathlib.Path(self.path).absolute())
+    whole = self.remote or os.path.isabs(self.path)  # noqa: PTH117
+    return self.path if whole else str(pathlib.Path(self.path).absolute())
 
   @property
   def may_have_pages(self) -> bool:

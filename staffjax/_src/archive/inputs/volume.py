@@ -95,7 +95,7 @@ class LocalVolume(Volume):
     with self._stamping:
       if self._stamp is None:
         try:
-          stamp = stamps.stamp(self._path, str(self._path.absolute()), known)
+          stamp = stamps.stamp(self._path, self.source.address, known)
         except OSError as error:
           raise unreadable(self._path, error) from error
         self.check_unchanged()

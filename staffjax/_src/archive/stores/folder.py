@@ -47,8 +47,9 @@ class FolderStore:
     return stamps.renewed(known, self.folder)
 
   def publish(self, stem: str, write: Write, staging: pathlib.Path) -> dict[str, list[Stamp]]:
+    above = "".join(stem.rpartition("/")[:2])
     return {
-      kind: [stamps.stamp(path, path.relative_to(self.folder).as_posix()) for path in paths]
+      kind: [stamps.stamp(path, above + path.name) for path in paths]
       for kind, paths in write(self.folder / stem).items()
     }
 
