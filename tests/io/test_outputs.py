@@ -71,12 +71,12 @@ def test_pillow_reads_any_pixels_back(shape):
   np.testing.assert_array_equal(Image.open(io.BytesIO(png.encode_pixels(pixels))), pixels)
 
 
-def test_the_overlay_tells_layers_apart_and_draws_the_traced_lines():
+def test_the_overlay_tells_layers_apart_and_marks_staves_only_beyond_their_ends():
   picture = outputs.render_overlay(RESULT).astype(int)
   assert [picture[index == LABELS].mean(axis=0).argmax() for index in (1, 2, 3)] == [0, 2, 1]
   untraced = outputs.render_overlay(dataclasses.replace(RESULT, _staves=()))
-  rows = np.flatnonzero((picture != untraced)[:, 100].any(axis=1))
-  assert set((rows - 24) // 12) == {0, 1, 2, 3, 4}
+  marks = (picture != untraced).any(axis=2)
+  assert not marks[:, 10:195].any() and marks[30:80:12, 0].all()
 
 
 def test_layers_divide_the_page_in_the_order_of_rodan(written):

@@ -21,6 +21,8 @@ from staffjax._src.system.machine import keep_freed_memory
 COMMANDS = {
   "remove": "Take the staff lines out of pages, folders and PDFs.",
   "report": "Write an HTML report of a finished run.",
+  "review": "Look a run over in the browser, mend its pages and learn from them.",
+  "collect": "Bind a run's pages as PDF, IIIF and CSV.",
   "evaluate": "Score methods on labelled pages.",
   "train": "Train or fine-tune a model.",
   "synth": "Generate labelled pages.",

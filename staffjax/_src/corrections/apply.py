@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from staffjax._src.corrections import entries, patches
+from staffjax._src.corrections import entries, patches, snapshots
 from staffjax._src.corrections.stored import Corrections, Edits, file_name
 from staffjax._src.doubt.places import Doubt
 from staffjax._src.io.names import printable
@@ -60,13 +60,22 @@ def set_aside_note(edits: Edits, name: str) -> str:
 
 
 def apply_edits(result: Result, edits: Edits, stored: Corrections) -> Result:
-  """Starts from the snapshot if there is one, changes the staves, and then paints.
-
-  Paint comes last, so that no change to a staff undoes a brush stroke.
-  """
   if not edits.done:
     return result
   start = from_snapshot(result._page, edits.snapshot, stored) if edits.snapshot else result
+  mended = mend(start, edits, stored)
+  return dataclasses.replace(
+    result,
+    labels=mended.labels,
+    classes=mended.classes,
+    probabilities=None if result.probabilities is None else probabilities_of(mended, result),
+    _staves=mended._staves,
+    _doubt=mended._doubt,
+  )
+
+
+def mend(start: Result, edits: Edits, stored: Corrections) -> Result:
+  """Changes the staves and then paints, so that no change to a staff undoes a brush stroke."""
   labels, staves = start.labels.copy(), start.staves
   try:
     for edit in edits.done:
@@ -77,11 +86,14 @@ def apply_edits(result: Result, edits: Edits, stored: Corrections) -> Result:
         patches.paint(labels, edit.patch)
   except ValueError as error:
     raise _damaged(stored, error) from error
+  classes = start.classes
+  if edits.mended and labels.max() >= len(classes):  # Text was painted over another method.
+    classes = named_classes(int(labels.max()) + 1, classes)
   return dataclasses.replace(
-    result,
+    start,
     labels=labels,
-    classes=start.classes,
-    probabilities=_probabilities(result, labels, len(start.classes)),
+    classes=classes,
+    probabilities=None,
     _staves=tuple(staves),
     _doubt=Doubt(score=0.0) if edits.check else start._assessed,
   )
@@ -89,20 +101,24 @@ def apply_edits(result: Result, edits: Edits, stored: Corrections) -> Result:
 
 def from_snapshot(page: Page, snapshot: entries.Snapshot, stored: Corrections) -> Result:
   try:
-    labels = patches.decode_labels(stored.picture(snapshot.labels), page.shape)
-    if labels.shape != page.shape or labels.max() >= len(snapshot.classes):
-      raise ValueError("a picture of labels does not fit the page")
+    return snapshots.restore(page, snapshot, stored.picture(snapshot.labels))
   except ValueError as error:
     raise _damaged(stored, error) from error
-  staves = entries.decode_staves(snapshot.staves)
-  return Result(
-    labels=labels,
-    method=snapshot.method,
-    classes=tuple(snapshot.classes),
-    _page=page,
-    _staves=staves,
-    _angle=float(np.median([staff.angle for staff in staves])) if staves else 0.0,
-  )
+
+
+def named_classes(count: int, known: Sequence[str] = ()) -> tuple[str, ...]:
+  names = [*known, *label.CLASSES[len(known) :]]
+  return (*names, *(f"class {n}" for n in range(len(names), count)))[:count]
+
+
+def probabilities_of(mended: Result, guess: Result | None) -> np.ndarray:
+  """Those of a method's `guess`, but certain wherever `mended` has another label."""
+  certain = 255 * np.eye(len(mended.classes), dtype=np.uint8)
+  if not guess or guess.probabilities is None or guess.probabilities.shape[2] != len(certain):
+    return certain[mended.labels]
+  values, changed = guess.probabilities.copy(), mended.labels != guess.labels
+  values[changed] = certain[mended.labels[changed]]
+  return values
 
 
 def _restaff(labels: label.Labels, staves: Sequence[Staff], edit: entries.Restaff) -> list[Staff]:
@@ -129,18 +145,6 @@ def _lies_in(staff: Staff, area: np.ndarray) -> bool:
   """Whether half of its lines' length or more is inside the polygon."""
   points = np.concatenate([resample(line, 20) for line in staff.lines]).tolist()
   return 2 * sum(cv2.pointPolygonTest(area, point, False) >= 0 for point in points) >= len(points)
-
-
-def _probabilities(result: Result, labels: label.Labels, classes: int) -> np.ndarray | None:
-  """The method's own, but certain wherever its label was changed."""
-  if result.probabilities is None:
-    return None
-  certain = 255 * np.eye(classes, dtype=np.uint8)
-  if result.probabilities.shape[2] != classes:
-    return certain[labels]
-  values, changed = result.probabilities.copy(), labels != result.labels
-  values[changed] = certain[labels[changed]]
-  return values
 
 
 def _damaged(stored: Corrections, error: ValueError) -> InputError:

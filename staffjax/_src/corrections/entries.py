@@ -81,13 +81,21 @@ class Restaff(Entry, frozen=True, kw_only=True, tag="staves"):
     decode_staves(self.staves)
 
 
-class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
-  """A whole page's labels and staves before any mending, to use in place of a method's."""
+class Place(msgspec.Struct, frozen=True, kw_only=True):
+  box: tuple[int, int, int, int]
+  reason: str
+
+
+class Snapshot(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+  """A whole page's result before any mending, to use in place of a method's."""
 
   method: str
   classes: list[str]
   labels: PictureName
   staves: StavesJson
+  doubt: float = 0.0
+  reason: str | None = None
+  places: tuple[Place, ...] = ()
 
   def __post_init__(self) -> None:
     decode_staves(self.staves)

@@ -1,7 +1,7 @@
 """Adds to the corrections in a local folder. What has been saved survives a power cut."""
 
 import contextlib
-import hashlib
+import functools
 import json
 import os
 import pathlib
@@ -11,14 +11,17 @@ from typing import BinaryIO
 
 import msgspec
 
-from staffjax._src.corrections import entries, stored
-from staffjax._src.io.png import encode_labels
+from staffjax._src.corrections import entries, snapshots, stored
 from staffjax._src.result import Result
 from staffjax._src.system.files import atomic_write
 
 
 def reader(out: pathlib.Path) -> stored.Read:
-  return lambda name: (out / name).read_bytes()
+  return functools.partial(_read, out)
+
+
+def _read(out: pathlib.Path, name: str) -> bytes:
+  return (out / name).read_bytes()
 
 
 def append(
@@ -58,17 +61,14 @@ def append(
 
 
 def save_snapshot(out: pathlib.Path, result: Result) -> entries.Snapshot:
-  return entries.Snapshot(
-    method=result.method,
-    classes=list(result.classes),
-    labels=save_picture(out, encode_labels(result.labels)),
-    staves=entries.encode_staves(result.staves),
-  )
+  snapshot, png = snapshots.take(result)
+  save_picture(out, png)
+  return snapshot
 
 
 def save_picture(out: pathlib.Path, png: bytes) -> str:
   """Returns its name, which is a digest of its content."""
-  name = f"{hashlib.sha256(png).hexdigest()[:32]}.png"
+  name = snapshots.picture_name(png)
   path = out / stored.PICTURES / name
   if not path.is_file():
     with atomic_write(path) as file:

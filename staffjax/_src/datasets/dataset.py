@@ -10,6 +10,7 @@ from staffjax._src.datasets.layered import layered_examples
 from staffjax._src.datasets.muscima_pp import muscima_pp_examples
 from staffjax._src.datasets.ommr4all import ommr4all_examples
 from staffjax._src.datasets.plain import plain_examples
+from staffjax._src.datasets.reviewed import reviewed_examples
 from staffjax._src.system.errors import InputError
 
 
@@ -33,7 +34,8 @@ def open_dataset(
   if not path.exists():
     raise InputError(f"{path}: no such file or folder. Check the path.")
   examples = (
-    plain_examples(path, colours)
+    reviewed_examples(path)
+    or plain_examples(path, colours)
     or icdar_examples(path, split, pages)
     or cvc_muscima_examples(path)
     or muscima_pp_examples(path)

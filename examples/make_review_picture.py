@@ -1,0 +1,46 @@
+"""Writes docs/review.jpg: the review of a generated book, in Chromium.
+
+python -m examples.make_review_picture
+"""
+
+import io
+import pathlib
+import tempfile
+
+import numpy as np
+from PIL import Image
+
+from staffjax._src.cli.main import run
+from staffjax._src.review.server import serve
+from staffjax._src.synthesis.damage import damage_page
+from staffjax._src.synthesis.generator import Generator
+from tests.archive.browser import open_tab
+from tests.review.reviewer import Reviewer
+
+_PAGES, _CHECKED = 14, 4
+
+
+def main() -> None:
+  with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+    scans, out = pathlib.Path(name, "scans"), pathlib.Path(name, "Partbook")
+    scans.mkdir()
+    generator = Generator(seed=5, kinds=["piano"], spacing=(16, 16), size=(900, 1600))
+    for number in range(_PAGES):
+      page = damage_page(np.random.default_rng(11), generator.draw(number), "colour").page
+      Image.fromarray(page.pixels).save(scans / f"folio {number + 1}.jpg", quality=92)
+    run(["remove", str(scans), f"--out={out}"])
+    with serve(str(out), 0) as review, open_tab(pathlib.Path(name, "profile")) as tab:
+      reviewer = Reviewer(tab, review.address)
+      reviewer.settle()
+      reviewer.press(*["Enter"] * _CHECKED, "1")
+      tab.value("review.viewer.zoom(1.5, [0, 0], false)")
+      tab.mouse("mouseMoved", 840, 330)
+      reviewer.shows("#counted", f"{_CHECKED} of")
+      tab.wait_for(f"document.querySelectorAll('.row.checked').length == {_CHECKED}")
+      reviewer.settle()
+      picture = Image.open(io.BytesIO(tab.screenshot())).convert("RGB")
+  picture.save(pathlib.Path(__file__).parents[1] / "docs" / "review.jpg", quality=90, subsampling=0)
+
+
+if __name__ == "__main__":
+  main()

@@ -1,0 +1,1 @@
+"""`staffjax review`: a local web server, and the page in which people mend a run."""

@@ -1,0 +1,136 @@
+// Starts the review, and says what each key and button does.
+
+import { bindCommands } from "./commands.js";
+import { display } from "./display.js";
+import { $, toast } from "./dom.js";
+import { Review } from "./review.js";
+import { LABELS } from "./tools.js";
+
+export const review = new Review(changed);
+const { viewer, tools, list, outbox } = review;
+
+const ready = () => review.state;
+const hasPage = () => review.page;
+const selected = () => tools.selected;
+const waiting = () => outbox.of(review.page.key).length;
+
+const mode = (name, key, does) => ({
+  keys: [key],
+  does,
+  run: () => (review.mode = name),
+  pressed: () => review.mode === name,
+});
+
+const tool = (name, key, does) => ({
+  keys: [key],
+  does,
+  run: () => (tools.tool = name),
+  pressed: () => tools.tool === name,
+});
+
+const paint = (name, key, does) => ({
+  keys: [key],
+  does,
+  enabled: () => !selected() && LABELS[name] < (review.state?.classes.length ?? 3),
+  run: () => Object.assign(tools, { label: LABELS[name], tool: tools.tool === "box" ? "box" : "brush" }),
+  pressed: () => tools.label === LABELS[name] && ["brush", "box"].includes(tools.tool),
+});
+
+const zoom = (factor) => viewer.zoom(factor, tools.pointer && viewer.locate(tools.pointer));
+const check = () => review.act({ kind: "check", start: review.state.start });
+
+function nextMethod(step) {
+  const methods = review.status.methods.filter((name) => name !== review.state.method);
+  const at = review.comparison ? methods.indexOf(review.comparison.method) + step : 0;
+  return review.compare(methods.at(at % methods.length));
+}
+
+function escape() {
+  if (tools.cancel()) return;
+  if (review.comparison) review.compare(null);
+  else tools.tool = "move";
+}
+
+const SCROLLS = { ArrowUp: [0, -1], ArrowDown: [0, 1], "Shift+ArrowLeft": [-1, 0], "Shift+ArrowRight": [1, 0] };
+
+const COMMANDS = {
+  Find: {
+    next: { keys: ["ArrowRight", "PageDown"], does: "Next page", enabled: hasPage, repeats: true, run: () => review.turn("next") },
+    previous: { keys: ["ArrowLeft", "PageUp"], does: "Previous page", enabled: hasPage, repeats: true, run: () => review.turn("previous") },
+    place: { keys: ["N"], does: "Next doubtful place", enabled: () => ready() || !$("blank").hidden && hasPage(), run: () => review.nextPlace(1) },
+    placeBack: { keys: ["Shift+N"], does: "Previous doubtful place", enabled: ready, run: () => review.nextPlace(-1) },
+    search: { keys: ["/"], does: "Find a page", run: () => (($("side").hidden = false), $("search").select()) },
+    filter: { keys: ["V", "Shift+V"], does: "All, unchecked, mended, checked, failed", run: (key) => list.cycle("filter", key === "Shift+V" ? -1 : 1) },
+    order: { keys: ["O"], does: "By doubt, or in the book's order", run: () => list.cycle("order") },
+    side: { keys: ["P"], does: "Show or hide the list", run: () => (($("side").hidden = !$("side").hidden), list.refresh()) },
+  },
+  See: {
+    original: mode("original", "Q", "The original"),
+    overlay: mode("overlay", "W", "The overlay"),
+    result: mode("result", "E", "The result"),
+    marks: { keys: ["D"], does: "Show or hide frames and brackets", run: () => (review.showMarks = !review.showMarks) },
+    closer: { keys: ["+", "="], does: "Zoom in", repeats: true, run: () => zoom(1.6) },
+    further: { keys: ["-"], does: "Zoom out", repeats: true, run: () => zoom(1 / 1.6) },
+    fit: { keys: ["0"], does: "The whole page", run: () => viewer.fit() },
+    scroll: { keys: Object.keys(SCROLLS), key: "↑ ↓ Shift+← →", does: "Pan", repeats: true, run: (key) => viewer.scroll(...SCROLLS[key]) },
+    move: tool("move", "H", "Drag to pan"),
+  },
+  Mend: {
+    brush: tool("brush", "B", "Brush"),
+    box: tool("box", "X", "Box"),
+    symbol: paint("symbol", "1", "This is symbol: keep it"),
+    line: paint("line", "2", "This is staff line: take it out"),
+    paper: paint("paper", "3", "This is paper"),
+    text: paint("text", "4", "This is text, if the method knows text"),
+    follow: { keys: ["F"], does: "Follow the ink, or paint every pixel", run: () => (tools.follow = !tools.follow), pressed: () => tools.follow },
+    size: { keys: ["[", "]"], key: "[ ]", does: "Smaller or larger brush", repeats: true, run: (key) => tools.resize(key === "]" ? 1.25 : 0.8) },
+    undo: { keys: ["Z", "Ctrl+Z"], does: "Undo", enabled: () => ready() && (ready().undo || waiting()), run: () => review.act({ kind: "undo" }) },
+    redo: { keys: ["Y", "Shift+Z", "Ctrl+Y", "Ctrl+Shift+Z"], does: "Redo", enabled: () => ready() && (ready().redo || waiting()), run: () => review.act({ kind: "redo" }) },
+  },
+  Staves: {
+    staves: tool("staves", "S", "Edit the staves"),
+    nextStaff: { keys: ["J", "K"], key: "J K", does: "Select the next or previous staff", enabled: ready, run: (key) => ((tools.tool = "staves"), tools.selectNext(key === "J" ? 1 : -1)) },
+    lines: { keys: [..."123456789"], key: "1 to 9", does: "Set its number of lines", enabled: selected, run: (key) => tools.setLines(Number(key)) },
+    fewer: { keys: [","], does: "One line fewer", enabled: selected, run: () => tools.setLines(selected().lines.length - 1) },
+    more: { keys: ["."], does: "One line more", enabled: selected, run: () => tools.setLines(selected().lines.length + 1) },
+    delete: { keys: ["Delete", "Backspace"], does: "Delete it, and keep its ink", enabled: selected, run: () => tools.deleteStaff() },
+  },
+  Finish: {
+    check: { keys: ["C"], does: "Mark as checked, or take that back", enabled: ready, pressed: () => review.checked, run: () => (review.checked ? review.act({ kind: "uncheck" }) : check()) },
+    done: { keys: ["Enter"], does: "Mark as checked, and go on", enabled: ready, run: () => (review.checked || check(), review.turn("next")) },
+    compare: { keys: ["M", "Shift+M"], does: "Try another method beside this one", enabled: ready, pressed: () => review.comparison, run: (key) => (!key && review.comparison ? review.compare(null) : nextMethod(key === "Shift+M" ? -1 : 1)) },
+    adopt: { keys: ["U"], does: "Use that method for this page", enabled: () => ready() && review.comparison?.trial, run: () => review.act({ kind: "adopt", method: review.comparison.method }) },
+    learn: { keys: ["L"], does: "Learn from the checked pages", enabled: () => review.status, run: () => review.learning.open() },
+    escape: { keys: ["Escape"], does: "Cancel, deselect or close", run: escape },
+    help: { keys: ["?"], does: "These keys", run: () => $("help").showModal() },
+  },
+};
+
+const GESTURES = {
+  See: [["Pan with any tool", "Space or right button"], ["Zoom", "Wheel or pinch"]],
+  Staves: [["Move a line or an end", "Drag it"], ["Add a missed staff", "Drag along it"]],
+};
+
+const updateButtons = bindCommands(COMMANDS, GESTURES, changed);
+
+function changed() {
+  display(review);
+  updateButtons();
+}
+
+function holdSpace(event) {
+  if (event.key !== " " || event.target.matches?.("input, select, button")) return;
+  event.preventDefault();
+  tools.panning = event.type === "keydown";
+  changed();
+}
+
+addEventListener("keydown", holdSpace);
+addEventListener("keyup", holdSpace);
+addEventListener("blur", () => (tools.panning = false));
+addEventListener("beforeunload", (event) => outbox.items.length && event.preventDefault());
+addEventListener("unhandledrejection", ({ reason }) => toast(`Something went wrong: ${reason?.message ?? reason}`));
+document.addEventListener("visibilitychange", () => document.hidden || review.poll());
+$("method").addEventListener("change", ({ target }) => (target.blur(), review.compare(target.value)));
+changed();
+review.start();

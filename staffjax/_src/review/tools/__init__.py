@@ -1,0 +1,1 @@
+"""Pure functions that turn a rough gesture into exact labels and staves."""

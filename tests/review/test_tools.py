@@ -1,0 +1,158 @@
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from staffjax._src.corrections.patches import paint
+from staffjax._src.pages.page import Page
+from staffjax._src.review.tools import brush, staff_fitting
+from staffjax._src.staves.geometry import distances, resample
+from staffjax._src.staves.staff import Staff
+from tests.review import book
+
+TRUTH = book.truth()
+STAVES = [
+  Staff(
+    lines=tuple(
+      np.array([[book.LEFT, y + 0.5], [book.RIGHT - 1, y + 0.5]])
+      for y in range(top, top + 5 * book.SPACING, book.SPACING)
+    ),
+    spacing=book.SPACING,
+    thickness=2,
+  )
+  for top in book.TOPS
+]
+BILEVEL = Page.of(np.where(TRUTH, 0, 255).astype(np.uint8))
+
+
+def photographed(darkness):
+  """Brown ink on grainy paper, under uneven light."""
+  light = np.linspace(0.7, 1, darkness.shape[1]) * (1 - cv2.GaussianBlur(darkness, (0, 0), 0.6))
+  grain = np.random.default_rng(0).normal(0, 2, darkness.shape)
+  return Page.of(
+    (light[..., None] * (235, 215, 175) + grain[..., None]).clip(0, 255).astype(np.uint8)
+  )
+
+
+PHOTO = photographed(np.where(TRUTH, 0.75, 0))
+PAGES = pytest.mark.parametrize("page", [BILEVEL, PHOTO], ids=["bilevel", "photo"])
+
+
+def painted(patch):
+  labels = np.full(TRUTH.shape, 255, np.uint8)
+  if patch:
+    paint(labels, patch)
+  return labels
+
+
+@PAGES
+def test_a_rough_stroke_over_a_note_takes_the_note_and_not_its_lines(page):
+  path = np.array([[76.0, 20], [71, 45], [74, 60], [66, 67]])
+  taken = painted(brush.brush(page, STAVES, path, 11, 2, follow=True)) == 2
+  note = np.zeros_like(taken)
+  note[:, 55:80] = TRUTH[:, 55:80] == 2
+  note[120:] = False
+  assert (taken & note).sum() >= 0.97 * note.sum()
+  assert not (taken & ~cv2.dilate(note.view(np.uint8), np.ones((3, 3))).view(bool)).any()
+
+
+@PAGES
+def test_a_stroke_along_a_line_means_that_stretch_of_it(page):
+  path = np.array(book.dash_stroke()["points"], float)
+  rows, columns = np.nonzero(painted(brush.brush(page, STAVES, path, 5, 2, follow=True)) == 2)
+  assert set(rows) == {64, 65}
+  assert abs(columns.min() - 500) <= 1 and abs(columns.max() - 529) <= 1
+
+
+@PAGES
+def test_a_box_of_line_spares_the_symbols_in_it(page):
+  labels = painted(brush.box(page, STAVES, np.array([[0.0, 0], [639, 125]]), 1, follow=True))[:125]
+  assert (labels[TRUTH[:125] == 2] == 255).all()
+  assert (labels[TRUTH[:125] == 1] == 1).mean() > 0.95
+
+
+@PAGES
+def test_paper_clears_a_speck_but_not_a_stem_that_it_grazes(page):
+  stem = np.s_[150:168, 308:310]
+  assert (TRUTH[stem] == 2).all()
+  path = np.array([[302.0, 137], [301, 150]])
+  labels = painted(brush.brush(page, STAVES, path, 10, 0, follow=True))
+  assert (labels[book.SPECK] == 0).all() and (labels[stem] == 255).all()
+
+
+def test_a_box_closes_a_ring_that_lies_between_lines_and_finds_its_hairline():
+  ring, hairline = np.zeros((2, *TRUTH.shape), np.float32)
+  cv2.ellipse(ring, (520, 71), (9, 7), 0, 0, 360, 0.75, 2)
+  cv2.line(hairline, (529, 71), (534, 20), 0.35, 1)
+  ghost = cv2.GaussianBlur(cv2.circle(np.zeros_like(ring), (510, 30), 6, 0.3, -1), (0, 0), 3)
+  page = photographed(np.maximum.reduce([np.where(TRUTH, 0.75, 0), ring, hairline, ghost]))
+  taken = painted(brush.box(page, STAVES, np.array([[500.0, 10], [535, 90]]), 2, follow=True)) == 2
+  _, paper = cv2.connectedComponents((~taken).view(np.uint8), connectivity=4)
+  assert paper[71, 520] not in (0, paper[0, 0])
+  assert taken[hairline > 0].mean() > 0.8
+  assert not taken[20:40, 500:520].any() and not taken[:, :508].any()
+
+
+@given(
+  points=st.lists(
+    st.tuples(st.integers(-900, 900), st.integers(-900, 900)), min_size=1, max_size=4
+  ),
+  radius=st.sampled_from([0.5, 4, 60]),
+  value=st.sampled_from([1, 2]),
+  follow=st.booleans(),
+  staves=st.sampled_from([[], STAVES]),
+)
+def test_no_gesture_makes_ink_of_the_paper_of_a_bilevel_page(points, radius, value, follow, staves):
+  path = np.array(points, float)
+  for patch in (
+    brush.brush(BILEVEL, staves, path, radius, value, follow=follow),
+    brush.box(BILEVEL, staves, path[[0, -1]], value, follow=follow),
+  ):
+    labels = painted(patch)
+    assert np.isin(labels[TRUTH == 0], (0, 255)).all() and (labels[TRUTH > 0] != 0).all()
+
+
+def off_by(staff, wanted):
+  assert len(staff.lines) == len(wanted.lines)
+  pairs = zip(staff.lines, wanted.lines, strict=True)
+  return max(distances(resample(line, 20)[1:-1], true).max() for line, true in pairs)
+
+
+@PAGES
+@pytest.mark.parametrize("others", [[], STAVES[:1]], ids=["alone", "among others"])
+def test_a_rough_drag_finds_the_staff_under_it(page, others):
+  staff = staff_fitting.new_staff(page, others, np.array([605.0, 190]), np.array([33.0, 207]))
+  assert off_by(staff, STAVES[1]) < 1 and staff.spacing == pytest.approx(14, abs=0.3)
+  assert (
+    staff_fitting.new_staff(Page.of(page.pixels[360:]), [], *np.array([[9.0, 9], [600, 9]])) is None
+  )
+
+
+def test_a_new_staff_follows_a_curve_and_counts_its_own_lines():
+  xs, pixels = np.arange(20, 620), np.full((300, 640), 255, np.uint8)
+  lines = tuple(np.c_[xs, 100 + 16 * k + 9 * np.sin(xs / 150)] for k in range(4))
+  cv2.polylines(pixels, [np.rint(line * 16).astype(np.int32) for line in lines], False, 0, 2, 8, 4)
+  staff = staff_fitting.new_staff(
+    Page.of(pixels), STAVES, np.array([20.0, 125]), np.array([619.0, 120])
+  )
+  assert off_by(staff, Staff(lines=lines, spacing=16, thickness=2)) < 1.5
+
+
+@pytest.mark.parametrize("kept", [np.s_[1:], np.s_[:-1], np.s_[2:3]])
+def test_more_lines_go_where_the_ink_is_and_fewer_drop_the_false_ones(kept):
+  short = Staff(lines=STAVES[1].lines[kept], spacing=14, thickness=2)
+  assert off_by(staff_fitting.with_line_count(PHOTO, short, 5), STAVES[1]) < 1
+  seven = staff_fitting.with_line_count(PHOTO, short, 7)
+  assert off_by(staff_fitting.with_line_count(PHOTO, seven, 5), STAVES[1]) < 1
+
+
+def test_a_moved_line_lands_on_the_ink_and_an_end_where_it_is_put():
+  astray = staff_fitting.moved(PHOTO, STAVES[1], 0, -8, snap=False)
+  assert off_by(astray, STAVES[1]) == pytest.approx(8)
+  assert off_by(staff_fitting.moved(PHOTO, astray, 0, 5, snap=True), STAVES[1]) < 1
+  cut = staff_fitting.with_end(PHOTO, STAVES[1], 0, np.array([300.0, 0]))
+  whole = staff_fitting.with_end(PHOTO, cut, 0, np.array([30.0, 0]))
+  assert (cut.ends[0, 0], whole.ends[0, 0]) == pytest.approx((300, 30))
+  assert off_by(whole, STAVES[1]) < 1
+  assert staff_fitting.with_end(PHOTO, cut, 1, np.array([100.0, 0])) is None
