@@ -81,6 +81,25 @@ def test_paper_clears_a_speck_but_not_a_stem_that_it_grazes(page):
   assert (labels[book.SPECK] == 0).all() and (labels[stem] == 255).all()
 
 
+def test_a_stroke_finds_a_hairline_that_is_hardly_darker_than_the_paper_but_no_grain():
+  hairline = cv2.line(np.zeros(TRUTH.shape, np.float32), (480, 130), (540, 145), 0.1, 1)
+  page = photographed(np.maximum(np.where(TRUTH, 0.75, 0), hairline))
+  path = np.array([[478.0, 131], [510, 135], [542, 147]])
+  taken = painted(brush.brush(page, STAVES, path, 6, 2, follow=True)) == 2
+  assert taken[hairline > 0].mean() > 0.9 and taken.sum() < 4 * np.count_nonzero(hairline)
+  assert brush.brush(PHOTO, STAVES, path, 6, 2, follow=True) is None
+
+
+def test_paper_over_a_blot_leaves_the_line_under_it_and_no_crumb_beside_it():
+  shown = TRUTH.copy()
+  shown[58:72, 520:534] = shown[57:59, 526:528] = shown[53:55, 530:532] = 2
+  page = photographed(np.where(shown, 0.75, 0))
+  patch = brush.box(page, STAVES, np.array([[517.0, 58], [537, 75]]), 0, follow=True)
+  paint(shown, brush.with_crumbs(patch, shown, book.SPACING))
+  assert not (shown[56:75, 515:540] == 2).any() and (shown[53:55, 530:532] == 2).all()
+  assert (shown[64:66, 515:540] == 1).any(axis=0).all() and not shown[68:72, 515:540].any()
+
+
 def test_a_box_closes_a_ring_that_lies_between_lines_and_finds_its_hairline():
   ring, hairline = np.zeros((2, *TRUTH.shape), np.float32)
   cv2.ellipse(ring, (520, 71), (9, 7), 0, 0, 360, 0.75, 2)

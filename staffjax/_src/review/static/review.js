@@ -133,6 +133,7 @@ export class Review {
   }
 
   act(action) {
+    toast("");
     this.outbox.add(this.page.key, this.state.input, action);
   }
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from staffjax._src.corrections.entries import Patch
-from staffjax._src.corrections.patches import encode_patch
+from staffjax._src.corrections.patches import decode_labels, encode_patch
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask, Page
 from staffjax._src.review.tools import ink
@@ -20,6 +20,7 @@ _ALONG_DEGREES = 20
 # A stretch of line between two strokes may be part of a symbol up to this many spacings: where a
 # gesture is no wider than one symbol, and where it may hold neighbours.
 _ONE_SYMBOL, _BRIDGE_ALONE, _BRIDGE_AMONG_OTHERS = 2.6, 1.3, 0.7
+_CRUMB = 0.25  # In spacings. A dot is larger.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,6 +83,21 @@ def bare_lines(page: Page, staff: Staff, lines: Sequence[Polyline]) -> Patch | N
   return encode_patch(labels, window.left, window.top)
 
 
+def with_crumbs(patch: Patch, shown: label.Labels, spacing: float) -> Patch:
+  """Also clears the crumbs that a patch would leave of the symbols that it takes from `shown`."""
+  size = max(2, round(_CRUMB * spacing))
+  values = decode_labels(patch.png, shown.shape)
+  left, top = max(patch.left - size - 1, 0), max(patch.top - size - 1, 0)
+  right, bottom = patch.left + values.shape[1] + size + 1, patch.top + values.shape[0] + size + 1
+  before = shown[top:bottom, left:right] >= label.SYMBOL
+  labels = np.full(before.shape, label.UNLABELLED, np.uint8)
+  labels[patch.top - top :, patch.left - left :][: len(values), : values.shape[1]] = values
+  kept = before & (labels == label.UNLABELLED)
+  crumbs = ink.pieces_touching(ink.small_pieces(kept, size), ink.grown(before & ~kept, 1))
+  labels[crumbs] = label.BACKGROUND
+  return encode_patch(labels, left, top) or patch
+
+
 def _patch(
   window: Window, staves: Sequence[Staff], cover: _Cover, value: int, follow: bool
 ) -> Patch | None:
@@ -102,9 +118,12 @@ def _patch(
     strokes = window.ink & ~bare
     grazed = ink.pieces_touching(strokes, ~region) & ~ink.pieces_touching(strokes & region, core)
     labels[region & ~ink.grown(grazed, 1)] = label.BACKGROUND
-    labels[region & bare & ~along] = label.STAFF
+    # A line runs on under a blot.
+    hidden = window.ink & (labels == label.BACKGROUND) & ink.line_cores(window, staves)
+    labels[(region & bare | hidden) & ~along] = label.STAFF
   else:
     window = ink.without_show_through(window, core & (along | ~bare))
+    window = ink.with_faint_hairlines(window, cover.traced)
     meant = _symbols(window, bands, cover) | (window.ink & along)
     labels[ink.pieces_touching(meant, core)] = value
   return encode_patch(labels, window.left, window.top)

@@ -17,6 +17,8 @@ _EDGE = 0.45
 _LEAST_DARKNESS, _GRAIN_DEVIATIONS = 0.05, 3.0
 # A hairline's least curvature and darkness, as shares of the darkness of the strokes near it.
 _HAIRLINE, _PALEST = 0.025, 0.16
+# A traced hairline's least curvature, alone and over that of the paper, and its length in spacings.
+_FAINTEST, _OVER_GRAIN, _SHORTEST = 0.005, 1.8, 0.3
 # Ink on a line that is thicker than this many lines holds a symbol too.
 _THICK = 1.4
 _SHIFT = 4  # Fractional bits of the points that OpenCV draws.
@@ -102,16 +104,26 @@ def without_show_through(window: Window, meant: Mask) -> Window:
     return window
   darkest, dark = float(np.quantile(sample, 0.9)), window.darkness
   strong = window.ink & (dark > _EDGE * darkest)
-  ridges = _ridges(dark, max(1.0, window.spacing / 20))
-  crests = ridges > np.maximum(
-    _HAIRLINE * darkest, 0.6 * cv2.dilate(ridges, np.ones((3, 3), np.uint8))
-  )
+  crests = _crests(_ridges(window), _HAIRLINE * darkest)
   hairlines = crests & (dark > max(_LEAST_DARKNESS, _PALEST * darkest))
   # A dark stroke hides the crest of a hairline for the last pixels before they meet.
   joints = (
     grown(hairlines & ~grown(strong, 1), 1) & grown(strong, 2) & (dark > 2 * _PALEST * darkest)
   )
   return dataclasses.replace(window, ink=pieces_touching(strong | hairlines | joints, strong))
+
+
+def with_faint_hairlines(window: Window, traced: Mask) -> Window:
+  """Adds the ridges in `traced` that are too pale to count as ink, but too long for grain."""
+  paper = ~grown(window.ink, 3)
+  if window.bilevel or not traced.any() or not paper.any():
+    return window
+  ridges = _ridges(window)
+  least = max(_FAINTEST, _OVER_GRAIN * float(np.quantile(ridges[paper], 0.9)))
+  crests = _crests(ridges, least) & traced
+  free = crests & ~grown(window.ink, 1)
+  long = free & ~small_pieces(free, _SHORTEST * window.spacing)
+  return dataclasses.replace(window, ink=window.ink | (crests & grown(long, 2)))
 
 
 def thin_ink(window: Window, on_lines: Mask) -> Mask:
@@ -132,12 +144,26 @@ def line_bands(window: Window, staves: Sequence[Staff]) -> Mask:
   return bands
 
 
+def line_cores(window: Window, staves: Sequence[Staff]) -> Mask:
+  """The staves' lines at their stated thickness."""
+  cores = np.zeros(window.ink.shape, bool)
+  for staff in staves:
+    cores |= window.near(staff.lines, (staff.thickness - 1) / 2)
+  return cores
+
+
 def pieces_touching(mask: Mask, seeds: Mask) -> Mask:
   """The 8-connected components of `mask` that hold a seed."""
   count, pieces = cv2.connectedComponents(np.ascontiguousarray(mask).view(np.uint8))
   chosen = np.zeros(count, bool)
   chosen[pieces[seeds & mask]] = True
   return chosen[pieces]
+
+
+def small_pieces(mask: Mask, size: float) -> Mask:
+  """The 8-connected components of `mask` that fit in a square of that size."""
+  _, pieces, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
+  return mask & (stats[:, [cv2.CC_STAT_WIDTH, cv2.CC_STAT_HEIGHT]].max(axis=1) <= size)[pieces]
 
 
 def grown(mask: Mask, pixels: int) -> Mask:
@@ -154,11 +180,16 @@ def _binarise(smooth: np.ndarray) -> Mask:
   return pieces_touching(smooth > np.maximum(_EDGE * peak, floor), smooth > 1.7 * floor)
 
 
-def _ridges(dark: np.ndarray, scale: float) -> np.ndarray:
+def _ridges(window: Window) -> np.ndarray:
   """The scale-normalised curvature across a dark ridge, from the Hessian's eigenvalues."""
-  smooth = cv2.GaussianBlur(dark, (0, 0), scale)
+  scale = max(1.0, window.spacing / 20)
+  smooth = cv2.GaussianBlur(window.darkness, (0, 0), scale)
   xx, yy, xy = (cv2.Sobel(smooth, -1, *order, scale=0.25) for order in ((2, 0), (0, 2), (1, 1)))
   return (np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2) * scale**2
+
+
+def _crests(ridges: np.ndarray, least: float) -> Mask:
+  return ridges > np.maximum(least, 0.6 * cv2.dilate(ridges, np.ones((3, 3), np.uint8)))
 
 
 def _vertical_runs(ink: Mask) -> np.ndarray:
