@@ -34,6 +34,7 @@ _LOOK = flags.DEFINE_enum("look", "gray", ["bilevel", "gray", "colour"], "The ki
 _METHOD = flags.DEFINE_string("method", "default", "The method of the run.")
 _COMMAND = [sys.executable, "-m", "staffjax"]
 _PLACES, _STROKES = 30, 3
+_SCAN = "review.page?.pictures"
 
 # Each gives the milliseconds from the last key or pointer event to the frame that shows its effect.
 _WATCH = """
@@ -70,8 +71,10 @@ def main(_: Sequence[str]) -> None:
     stack.callback(server.kill)
     assert server.stdout
     reviewer = driver.Reviewer(tab, server.stdout.readline().split()[-1])
-    tab.wait_for("document.querySelector('.row') && review.page?.pictures")
-    rows = [_row("Command to the list and the first scan", [time.perf_counter() - start])]
+    rows = []
+    for what, shown in (("list", "document.querySelector('.row')"), ("first scan", _SCAN)):
+      tab.wait_for(shown)
+      rows.append(_row(f"Command to the {what}", [time.perf_counter() - start]))
     memory = {"then": _megabytes(server.pid, "VmRSS")}
     reviewer.settle()
     rows.append(_row("Command to the first page's labels", [time.perf_counter() - start]))

@@ -12,8 +12,9 @@ from PIL import Image
 
 from staffjax._src.cli.main import run
 from staffjax._src.review.server import serve
-from staffjax._src.synthesis.damage import damage_page
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.synthesis.drawing import Drawing, paste
+from staffjax._src.synthesis.engraving import engrave_random
+from staffjax._src.synthesis.scanner import photograph
 from tests.archive.browser import open_tab
 from tests.review.reviewer import Reviewer
 
@@ -24,16 +25,17 @@ def main() -> None:
   with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
     scans, out = pathlib.Path(name, "scans"), pathlib.Path(name, "Partbook")
     scans.mkdir()
-    generator = Generator(seed=5, kinds=["piano"], spacing=(16, 16), size=(900, 1600))
     for number in range(_PAGES):
-      page = damage_page(np.random.default_rng(11), generator.draw(number), "colour").page
-      Image.fromarray(page.pixels).save(scans / f"folio {number + 1}.jpg", quality=92)
+      music = engrave_random(np.random.default_rng(number), 1500, 1400, 16.0, "piano")
+      page = paste(Drawing.blank(1600, 1520, 16.0), music, 30, 60)
+      pixels, _ = photograph(np.random.default_rng(17), page, colour=True, papers=())
+      Image.fromarray(pixels).save(scans / f"folio {number + 1}.jpg", quality=92)
     run(["remove", str(scans), f"--out={out}"])
     with serve(str(out), 0) as review, open_tab(pathlib.Path(name, "profile")) as tab:
       reviewer = Reviewer(tab, review.address)
       reviewer.settle()
       reviewer.press(*["Enter"] * _CHECKED, "1")
-      tab.value("review.viewer.zoom(1.5, [0, 0], false)")
+      tab.value("review.viewer.focus([0, 0, 1520, 825], 0)")
       tab.mouse("mouseMoved", 840, 330)
       reviewer.shows("#counted", f"{_CHECKED} of")
       tab.wait_for(f"document.querySelectorAll('.row.checked').length == {_CHECKED}")

@@ -165,6 +165,19 @@ def test_finding_pages_of_every_kind_with_names_as_text(tab, scans, library, tmp
   assert book.symbols(out, ODD)[DASH].any()
 
 
+def test_keys_that_need_a_page_a_staff_or_a_comparison_do_nothing_without_one(tab, scans, out):
+  (scans / "empty.png").touch()
+  assert book.remove(scans, out) == 1
+  with reviewing(tab, out, "p1") as reviewer:
+    for name, keys in (("p1", ""), ("empty", "cjmzy")):
+      reviewer.go_to(name)
+      for key in ("s", "Delete", *f",.5u{keys}"):
+        reviewer.press(key)
+        assert not reviewer.text("#toast"), key
+    assert tab.value("document.querySelector('[data-do=check]').disabled")
+  assert not (out / "corrections").exists()
+
+
 def test_two_tabs_on_one_page_lose_nothing(tab, out):
   with reviewing(tab, out, "p1") as one, contextlib.closing(tab.another()) as second:
     other = Reviewer(second, tab.value("location.href"))
@@ -256,7 +269,7 @@ def test_learning_stops_measures_and_redoes_only_the_unchecked_pages(tab, out):
     reviewer.shows("#counted", "2 of 3")
     tab.press("l", "Enter")
     reviewer.shows("#learn-stop", "Stop")
-    tab.click("#learn-stop")
+    tab.press("s")
     reviewer.shows("#learn-text", "Stopped. No page has changed.")
     assert not list((out / "models").iterdir())
 
@@ -270,8 +283,7 @@ def test_learning_stops_measures_and_redoes_only_the_unchecked_pages(tab, out):
     tab.click("#learn-scores button")
     tab.wait_for("review.comparison?.trial?.state.method == 'models/book-1'", seconds=300)
     checked = [book.symbols(out, name) for name in ("p1", "p2")]
-    tab.press("l")
-    tab.click("#learn-accept")
+    tab.press("l", "a")
     reviewer.shows("#learn-text", "1 of 1 unchecked pages now come from models/book-1", seconds=300)
   methods = {record["name"]: record["method"] for record in records(out)}
   assert methods == {"p1": "lth", "p2": "lth", "p10": "models/book-1"}

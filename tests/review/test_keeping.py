@@ -17,6 +17,7 @@ from staffjax._src.archive.inputs.find import find_archive
 from staffjax._src.archive.manifest import History
 from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.archive.stores.folder import FolderStore
+from staffjax._src.cli.main import run
 from staffjax._src.corrections.snapshots import assemble
 from staffjax._src.doubt.places import Doubt
 from staffjax._src.methods import names, registry
@@ -235,6 +236,21 @@ def test_checked_pages_are_a_dataset_even_after_their_inputs_have_moved(scans, o
   assert book.remove(moved, out) == 0
   with pytest.raises(staffjax.StaffjaxError, match="no page is marked as checked"):
     staffjax.open_dataset(out)
+
+
+@pytest.mark.slow
+def test_the_command_line_fine_tunes_on_the_checked_pages_and_redoes_the_others(scans, out, client):
+  client.edit("p1", book.speck_box())
+  client.edit("p1", {"kind": "check"})
+  client.edit("p2", book.dash_stroke())
+  client.written()
+  checked, workdir = book.symbols(out, "p1"), out.with_name("model")
+  flags = [f"--data={out}", f"--workdir={workdir}", "--init=default", "--config.steps=2"]
+  assert run(["train", "--recipe=finetune", *flags]) == 0
+  assert book.remove(scans, out, f"--method={workdir}") == 0
+  assert latest(out, "p10")["model"] == registry.load_method(workdir).fingerprint
+  np.testing.assert_array_equal(book.symbols(out, "p1"), checked)
+  assert book.symbols(out, "p2")[DASH][:, 1:-1].all()
 
 
 def test_a_iiif_page_is_mended_at_full_size_and_trains_with_its_server_gone(library, tmp_path):

@@ -34,6 +34,8 @@ def test_it_answers_only_its_own_pages_under_its_token_and_name(client):
   assert status_of(client, root[:-1]) == 308
   for path in ("/", "/api/status", "/static/main.js", f"{root[:-2]}/api/status", "/%FF/"):
     assert status_of(client, path) == 403
+  stray = client.session.get(f"{client.address[:-2]}/", headers={"Accept": "text/html"})
+  assert stray.status_code == 403 and stray.text.startswith("This is not the review's address")
   for headers in (
     {"Host": "other.test"},
     {"Host": "localhost.other.test"},

@@ -34,7 +34,9 @@ def paint(shown: Result, gesture: messages.Brush | messages.Box, id: str) -> ent
     patch = brush.box(page, staves, np.array([gesture.start, gesture.end]), value, follow=follow)
   if patch is None:
     hint = " Turn off “Follow ink” to paint there all the same." if follow else ""
-    raise NoEffectError(f"No {'line' if value == label.STAFF and follow else 'ink'} shows there.{hint}")
+    raise NoEffectError(
+      f"No {'line' if value == label.STAFF and follow else 'ink'} shows there.{hint}"
+    )
   if follow and value == label.BACKGROUND:
     patch = brush.with_crumbs(patch, shown.labels, ink.usual_spacing(page, staves))
   return entries.Paint(id=id, patch=patch)

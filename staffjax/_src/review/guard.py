@@ -28,6 +28,9 @@ def guarded(app: WSGIApplication, token: str) -> WSGIApplication:
     refusal = _refusal(environ, rest)
     if not secrets.compare_digest(given.encode(errors="replace"), token.encode()):
       refusal = "This is not the review's address. Open the one that staffjax review printed."
+    if refusal and "text/html" in environ.get("HTTP_ACCEPT", ""):  # A person will read it.
+      start_response("403 Forbidden", [("Content-Type", "text/plain; charset=utf-8"), *_HEADERS])
+      return [refusal.encode()]
     if refusal:
       start_response("403 Forbidden", [("Content-Type", "application/json"), *_HEADERS])
       return [json.dumps({"error": refusal}).encode()]

@@ -10,7 +10,7 @@ const shown = (key) => key.replace(/[A-Z]\w+$/, (name) => SHOWN[name] ?? name);
 
 export function bindCommands(groups, gestures, changed) {
   const commands = Object.assign({}, ...Object.values(groups));
-  const isEnabled = (command) => Boolean(command.enabled?.() ?? true);
+  const isEnabled = (command) => !command.enabled || Boolean(command.enabled());
   const run = async (command, key) => {
     const running = command.run(key);
     changed();

@@ -4,6 +4,7 @@ import { post } from "./api.js";
 import { $, counted, element, number } from "./dom.js";
 
 const BUTTONS = { start: ["idle", "stopped", "failed", "finished"], stop: ["training", "redoing"], discard: ["ready"], accept: ["ready"] };
+const KEYS = { f: "start", s: "stop", d: "discard", a: "accept" };
 const percent = (value) => (value === null ? "–" : `${value.toFixed(value < 10 ? 2 : 1)}%`);
 
 export class Learning {
@@ -14,6 +15,12 @@ export class Learning {
   constructor({ compare, poll }) {
     this.compare = compare;
     $("learn-close").addEventListener("click", () => $("learn").close());
+    addEventListener("keydown", (event) => {
+      const button = $(`learn-${KEYS[event.key.toLowerCase()]}`);
+      if (!$("learn").open || !button || button.hidden || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      if (!event.repeat) button.click();
+    });
     for (const kind of Object.keys(BUTTONS)) {
       $(`learn-${kind}`).addEventListener("click", async () => {
         if (kind === "start" && !$("learn-steps").reportValidity()) return;
@@ -38,7 +45,7 @@ export class Learning {
     for (const [kind, phases] of Object.entries(BUTTONS)) $(`learn-${kind}`).hidden = !phases.includes(phase);
     $("learn-length").hidden = $("learn-start").hidden;
     $("learn-start").disabled = !counts.checked;
-    $("learn-accept").textContent = `Accept, and redo ${counted(counts.unchecked, "page")}`;
+    $("learn-redo").textContent = `Accept, and redo ${counted(counts.unchecked, "page")}`;
     $("learn-progress").hidden = !running;
     if (done && done < total) Object.assign($("learn-progress"), { max: total, value: done });
     else $("learn-progress").removeAttribute("value");
