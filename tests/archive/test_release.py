@@ -12,12 +12,13 @@ import pathlib
 import re
 import zipfile
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import staffjax
 from staffjax._src.cli.main import run
-from staffjax._src.methods.registry import load_method
-from tests.archive.folders import contents, records
+from tests.archive.folders import contents, remove
 
 
 def unpacked(name, folder):
@@ -31,38 +32,41 @@ def out(request, tmp_path):
   return unpacked(request.param, tmp_path)
 
 
-def resume(out, monkeypatch, **options):
-  """Another version or model rightly redoes every page, so this run claims to be the release."""
-  first = next(record for record in records(out) if record["status"] == "done")
-
-  class AsReleased(type(load_method("lth"))):
-    fingerprint = first["model"]
-
-  monkeypatch.setattr(staffjax, "__version__", first["settings"]["staffjax"])
-  return staffjax.Remover(AsReleased("lth")).run(out.parent / "scans", out, **options)
+@pytest.fixture
+def out_of_0_2_0(tmp_path):
+  return unpacked("release_0.2.0.zip", tmp_path)
 
 
-def test_a_manifest_of_a_release_resumes(out, monkeypatch):
-  before = contents(out)
-  tally = resume(out, monkeypatch)
-  assert (tally.skipped, tally.done, len(tally.errors)) == (3, 3, 1)
+def resume(out, method="lth", **options):
+  return staffjax.load(method).run(out.parent / "scans", out, **options)
+
+
+def test_a_run_of_0_2_0_goes_on_where_it_was(out_of_0_2_0, capsys):
+  out, before = out_of_0_2_0, contents(out_of_0_2_0)
+  for said in ("3 pages done .* 3 skipped", "0 pages done .* 6 skipped"):
+    assert remove(out.parent / "scans", out, "--write=symbols,strips,staves") == 1
+    counts, remark = capsys.readouterr().out.splitlines()[:2]
+    assert re.match(said, counts) and remark.startswith("An earlier release did 3 of")
   assert contents(out).items() > before.items()
 
 
-def test_page_xml_of_0_1_0_that_named_a_whole_pdf_is_redone(tmp_path, monkeypatch):
-  out = unpacked("format_1.zip", tmp_path)
-  assert resume(out, monkeypatch, write="page").skipped == 2
-  assert len(list(out.glob("book.*.page.png"))) == 2
+def test_the_pages_kept_from_0_2_0_are_what_this_version_makes(out_of_0_2_0):
+  """If this fails, raise `_LAST_CHANGED` of the classical methods."""
+  kept = {path: np.array(Image.open(path)) for path in out_of_0_2_0.glob("*.symbols.png")}
+  assert resume(out_of_0_2_0, overwrite=True).done == 6 and len(kept) == 3
+  for path, pixels in kept.items():
+    np.testing.assert_array_equal(Image.open(path), pixels)
 
 
-def test_strips_of_0_2_0_count_as_done(tmp_path, monkeypatch):
-  out = unpacked("release_0.2.0.zip", tmp_path)
-  assert resume(out, monkeypatch, write="strips,staves", shard="0/2").skipped == 3
+@pytest.mark.parametrize("change", [{"method": "alth"}, {"write": "symbols,boxes"}])
+def test_no_page_mixes_the_files_of_two_releases(out_of_0_2_0, change):
+  tally = resume(out_of_0_2_0, **change)
+  assert (tally.done, tally.stale) == (6, {"strips": 3, "staves": 3})
 
 
-def test_this_version_takes_over_and_names_what_it_did_not_redo(out):
-  tally = staffjax.load("lth").run(out.parent / "scans", out)
-  assert tally.done == 6 and set(tally.stale.values()) == {3} and "symbols" not in tally.stale
+def test_a_run_of_0_1_0_is_redone_since_its_methods_have_changed(tmp_path):
+  tally = resume(unpacked("format_1.zip", tmp_path))
+  assert (tally.done, len(tally.errors), tally.stale) == (6, 1, {"page": 3})
 
 
 def test_a_manifest_of_a_release_reports(out, capsys):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-import staffjax
 from staffjax._src.classical.binarize import binarize, check_binarizer
 from staffjax._src.classical.gray_pages import separate_gray
 from staffjax._src.classical.line_track import line_track_height
@@ -13,6 +12,8 @@ from staffjax._src.result import Result
 from staffjax._src.staves.lines import MAX_LINES
 from staffjax._src.system.errors import UsageError
 
+# The release in which these methods' results last changed. Raising it redoes finished pages.
+_LAST_CHANGED = "0.2.0"
 _MOST_LINES = {"stave_dp": 12, "lth": MAX_LINES, "alth": MAX_LINES}
 
 
@@ -58,7 +59,7 @@ class ClassicalMethod:
   @property
   def fingerprint(self) -> str:
     return (
-      f"{self._name} {staffjax.__version__} binarize={self._binarizer} "
+      f"{self._name} {_LAST_CHANGED} binarize={self._binarizer} "
       f"staff_lines={self._lines} mask_background={self._mask_background} "
       f"accurate_lines={self._accurate}"
     )

@@ -40,8 +40,15 @@ def summary(tally: Tally) -> str:
     parts.append(f"{tally.reduced:,} done with less than the whole picture")
   if tally.passed_over:
     parts.append(f"{counted(tally.passed_over, 'other file')} passed over")
-  stale = [stale_sentence(tally._with_stale, tally.stale)] if tally.stale else []
-  return "\n".join([", ".join(parts) + ".", *stale])
+  lines = [", ".join(parts) + "."]
+  if tally._of_earlier_releases:
+    lines.append(
+      f"An earlier release did {tally._of_earlier_releases:,} of the skipped pages. This one reads "
+      "some files better: --overwrite redoes them."
+    )
+  if tally.stale:
+    lines.append(stale_sentence(tally._with_stale, tally.stale))
+  return "\n".join(lines)
 
 
 def stale_sentence(pages: int, kinds: Iterable[str]) -> str:

@@ -36,6 +36,8 @@ _BAD_NAME = {
   errno.ENOTDIR,
   errno.EEXIST,
 }
+# Earlier releases whose finished pages still count, where the method's fingerprint is the same.
+_KEPT_RELEASES = ("0.2.0",)
 Outputs = dict[str, list[stamps.Stamp]]
 
 
@@ -71,7 +73,7 @@ class PageWorker:
       self._identify(record, volume, earlier)
     except InputError:
       return False
-    missing, _ = self._plan(earlier, self._valid(record, volume, earlier))
+    missing, _ = self._plan(earlier, self._valid(record, earlier))
     return not missing
 
   def give_up(self, volume: Volume, index: int, earlier: Record | None, error: str) -> Outcome:
@@ -92,7 +94,7 @@ class PageWorker:
   ) -> Outcome:
     start = time.perf_counter()
     corrections = self._identify(record, volume, earlier)
-    valid = self._valid(record, volume, earlier)
+    valid = self._valid(record, earlier)
     missing, strips = self._plan(earlier, valid)
     if earlier and not missing:
       return self._skipped(record, volume, index, earlier, valid)
@@ -157,20 +159,23 @@ class PageWorker:
     record["corrections"] = corrections.revision
     return corrections
 
-  def _valid(self, record: Record, volume: Volume, earlier: Record | None) -> Outputs:
-    """The outputs of an earlier run that this one would write just the same."""
+  def _valid(self, record: Record, earlier: Record | None) -> Outputs:
+    """The outputs of an earlier run that this one need not write again."""
     if not earlier or _recipe(earlier) != _recipe(record):
+      return {}
+    release = earlier["settings"].get("staffjax")
+    if release not in (staffjax.__version__, *_KEPT_RELEASES):
       return {}
     valid = {}
     for kind, files in earlier.get("outputs", {}).items():
       if self.job.overwrite and kind in self.job.kinds:
         continue
       intact = [now for file in files if (now := self.out.renewed(file))]
-      # staffjax 0.1.0 wrote PAGE XML without the picture that it needs.
-      lacks_image = kind == "page" and len(files) == 1 and not volume.is_image_file
-      if len(intact) == len(files) and not lacks_image:
+      if len(intact) == len(files):
         valid[kind] = intact
-    return valid
+    # Files of two releases might not fit each other, as where one finds other systems.
+    would_mix = release != staffjax.__version__ and self._plan(earlier, valid)[0]
+    return {} if would_mix else valid
 
   def _plan(
     self, earlier: Record | None, valid: Collection[str]
@@ -255,6 +260,6 @@ def _note(record: Record, volume: Volume, index: int) -> str:
 
 
 def _recipe(record: Record) -> tuple[object, ...]:
-  """All that the outputs depend on."""
+  """All that the outputs depend on, but for the release."""
   made_of = record["source"]["sha256"], record["page"], record.get("corrections", "")
-  return made_of, record["model"], record["settings"]
+  return made_of, record["model"], record["settings"] | {"staffjax": ""}

@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import time
 
+import staffjax
 from staffjax._src.archive.running.job import Outcome
 
 
@@ -43,7 +44,7 @@ class Tally:
     # Of the files to open, those opened so far have held `_found` pages.
     self._files = self._opened = self._found = 0
     self._unopened_books, self._listing = 0, False
-    self._unrecorded = self._with_stale = 0
+    self._unrecorded = self._with_stale = self._of_earlier_releases = 0
     # Pages that fell to other shards. An unopened file counts as one, though it may hold more.
     self._left, self._left_more = 0, False
 
@@ -96,6 +97,8 @@ class Tally:
       self.done += 1
     else:
       self.skipped += 1
+      if outcome.record and outcome.record["settings"]["staffjax"] != staffjax.__version__:
+        self._of_earlier_releases += 1
       if not self.done:
         self._skipping_seconds = self.seconds
     if outcome.note:
