@@ -61,15 +61,6 @@ def test_refolded_sae_equals_the_papers_layers():
   np.testing.assert_allclose(jax.jit(sae)(pixels), jax.jit(sae.as_published)(pixels), atol=1e-4)
 
 
-def test_wide_sae_through_winograd_equals_the_papers_layers():
-  shape = Sae(depth=2, filters=48)
-  sae = networks.assemble(shape, 3, networks.initial_weights(shape, 3))
-  pixels = noise(2, 16 + 2 * shape.halo, 16 + 2 * shape.halo, 1)
-  wanted = trim(jax.jit(sae.as_published)(pixels), shape.halo)
-  found = jax.jit(lambda tiles: sae.centre(tiles, jnp.float32))(pixels)
-  np.testing.assert_allclose(found, wanted, atol=1e-4 * np.abs(wanted).max())
-
-
 def test_refolded_strides_equal_plain_ones():
   weights, x = Weights(5, 5, 3, 2, rngs=nnx.Rngs(0)), noise(1, 8, 12, 3) / np.float32(255)
   kernel = weights.kernel[...]

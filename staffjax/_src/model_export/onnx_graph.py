@@ -71,6 +71,8 @@ class _Graph:
       values, primitive = [read(variable) for variable in step.invars], step.primitive
       if primitive.name in _CALLS:
         results = self.run(step.params[_CALLS[primitive.name]], values)
+      elif step.params.get("branches_platforms"):  # The last branch is for any platform.
+        results = self.run(step.params["branches"][-1], values[1:])
       elif any(isinstance(value, str) for value in values):
         results = jax.tree.leaves(self._translate(step, values))
       else:

@@ -1,7 +1,8 @@
-"""A 5×5 convolution and its pooling with 60% of the multiplications, by Winograd's F(2, 5).
+"""Convolution by Winograd's minimal filtering F(4, k) down the rows.
 
-Two rows of output come from six convolutions of one row each, where the plain way takes ten.
-The rewrite is exact, but it magnifies rounding, so it is for float32 only.
+Four rows of output come from k + 3 convolutions of one row each, where the plain way takes 4k: 40%
+of the multiplications for a kernel of 5, and half for one of 3. The rewrite is exact, but it
+magnifies rounding, so it is for float32 only.
 """
 
 from collections.abc import Sequence
@@ -11,34 +12,53 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from staffjax._src.models.layers import Features, convolve
+from staffjax._src.models.bands import Stage, with_rows
+from staffjax._src.models.layers import Features
 
-KERNEL = 5
-_POINTS = (0, 1, -1, 0.5, -0.5)
+ROWS = 4
+_POINTS = (0, 1, -1, 2, -0.5, 0.5, -2)
 
 
-def convolve_and_pool(x: Features, kernel: Array) -> Features:
-  """Equals `max_pool(convolve(x, kernel, "SAME"))`."""
-  batch, height, width, channels = x.shape
-  paper = jnp.zeros((batch, 1, 2, width, channels), x.dtype)
-  pairs = jnp.concatenate([paper, x.reshape(batch, -1, 2, width, channels), paper], axis=1)
-  rows = [pairs[:, row // 2 : row // 2 + height // 2, row % 2] for row in range(6)]
-  taps = [kernel[row : row + 1] for row in range(KERNEL)]
-  with jax.default_matmul_precision("highest"):
+def convolution(kernel: Array, columns: str) -> Stage:
+  """A convolution that is "VALID" down the rows, and pads its `columns` as told.
+
+  The kernel, of up to 5 rows, is transformed here, so that a loop need not do it again.
+  """
+  size = len(kernel)
+  span = ROWS + size - 1
+  taps = [kernel[row : row + 1] for row in range(size)]
+  kernels = [_mix(taps, weights) for weights in _powers(span, size)]
+
+  def convolve(x: Features) -> Features:
+    batch, height, width, channels = x.shape
+    groups = -(-(height - size + 1) // ROWS)
+    x = with_rows(x, ROWS * (groups + 1)).reshape(batch, groups + 1, ROWS, width, channels)
+    rows = [x[:, n // ROWS : n // ROWS + groups, n % ROWS] for n in range(span)]
     products = [
-      convolve(_mix(rows, of_rows), _mix(taps, of_taps), "SAME")
-      for of_rows, of_taps in zip(np.linalg.inv(_powers(6)).T, _powers(KERNEL), strict=True)
+      jax.lax.conv_general_dilated(
+        _mix(rows, weights),
+        row_kernel,
+        (1, 1),
+        "SAME",
+        dimension_numbers=("NHWC", "HWIO", "NHWC"),
+        precision="highest",
+      )
+      for weights, row_kernel in zip(np.linalg.inv(_powers(span, span)).T, kernels, strict=True)
     ]
-  upper, lower = (_mix(products, shares) for shares in _powers(2).T)
-  columns = jnp.maximum(upper, lower).reshape(batch, height // 2, width // 2, 2, -1)
-  return jnp.maximum(columns[:, :, :, 0], columns[:, :, :, 1])
+    output = jnp.stack([_mix(products, weights) for weights in _powers(span, ROWS).T], axis=2)
+    output = output.reshape(batch, ROWS * groups, width, -1)[:, : height - size + 1]
+    # XLA's "VALID" convolution is slower on a CPU than a padded one that is then trimmed.
+    return output if columns == "SAME" else output[:, :, size // 2 : width - size // 2]
+
+  return convolve
 
 
-def _powers(count: int) -> np.ndarray:
-  """Evaluates a polynomial of `count` coefficients at the points, and at infinity."""
-  return np.vstack([np.vander(_POINTS, count, increasing=True), np.eye(count)[-1]])
+def _powers(points: int, count: int) -> np.ndarray:
+  """Evaluates a polynomial of `count` coefficients at so many points, the last of them infinity."""
+  finite = np.vander(_POINTS[: points - 1], count, increasing=True)
+  return np.vstack([finite, np.eye(count)[-1]])
 
 
-def _mix(arrays: Sequence[Array], shares: np.ndarray) -> Array:
-  first, *rest = (float(s) * a for s, a in zip(shares, arrays, strict=True) if abs(s) > 1e-9)
+def _mix(arrays: Sequence[Array], weights: np.ndarray) -> Array:
+  first, *rest = (float(w) * a for w, a in zip(weights, arrays, strict=True) if abs(w) > 1e-9)
   return sum(rest, first)
