@@ -1,6 +1,7 @@
 """The same work in other runtimes, and by the simplest means."""
 
 import functools
+import pathlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,10 +10,9 @@ import cv2
 import jax
 import numpy as np
 
+from benchmarks import commands
 from staffjax._src.benchmark.timing import Work
-from staffjax._src.model_export.onnx_graph import to_onnx
 from staffjax._src.models import networks
-from staffjax._src.models.architectures import round_up
 from staffjax._src.models.folder import Model
 from staffjax._src.models.pixel_cnn import WINDOW
 from staffjax._src.pages import labels as label
@@ -79,20 +79,18 @@ def torch_work(logits: Callable[[np.ndarray], np.ndarray], gray: Gray, seconds: 
   return lambda: sum(logits(best).size for _ in range(calls)) / gray.size
 
 
-def onnx_work(model: Model, gray: Gray, count: int) -> Work:
-  """A compact network's logits alone over the whole page, in ONNX Runtime on all cores."""
+def onnx_work(gray: Gray, folder: pathlib.Path) -> Work:
+  """What `staffjax export` writes, in ONNX Runtime on all cores, with the page as one tile."""
   import onnxruntime
 
-  shape = model.architecture
-  margins = [(shape.halo, shape.halo + round_up(n, shape.stride) - n) for n in gray.shape]
-  page = np.pad(gray, margins, constant_values=255)[None, ..., None]
-  network = networks.assemble(shape, len(model.classes), jax.device_put(model.weights))
-  inputs = {"page": jax.ShapeDtypeStruct(page.shape, page.dtype)}
-  graph = to_onnx(lambda tiles: network.centre(tiles, np.float32), inputs, "logits")
+  size = f"--tile={gray.shape[1]},{len(gray)}"
+  commands.cost(("-m", "staffjax", "export", f"--out={folder}", "--format=onnx", size))
   options = onnxruntime.SessionOptions()
   options.intra_op_num_threads = usable_cores()
-  session = onnxruntime.InferenceSession(graph.SerializeToString(), options)
-  return lambda: len([session.run(None, {"page": page})[0].shape for _ in range(count)])
+  session = onnxruntime.InferenceSession(folder / "model.onnx", options)
+  tiles = np.full(session.get_inputs()[0].shape, 255, np.uint8)
+  tiles[0, : len(gray), : gray.shape[1]] = gray[..., None]
+  return lambda: len(session.run(None, {"tiles": tiles, "bilevel": np.array([True])})[0])
 
 
 def window_work(model: Model, page: Page, count: int = 2048) -> Work:

@@ -1,7 +1,7 @@
 """staffjax beside PyTorch, ONNX Runtime and OpenCV, interleaved in one run.
 
   pip install torch==2.13.0
-  python -m benchmarks.throughput --test=data/engraved/test/scan
+  python -m benchmarks.throughput --test=data/engraved/test/scan --paper=data/paper
 
 --test gives the accuracy axis of the plot. The full setting runs five rounds, and PyTorch for 20
 seconds in each; the small one three rounds of four seconds.
@@ -9,32 +9,31 @@ seconds in each; the small one three rounds of four seconds.
 
 import functools
 import pathlib
-import subprocess
-import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from absl import flags
 
-from benchmarks import peers
+from benchmarks import commands, peers, sample_archive
 from experiments import study
 from staffjax._src.benchmark import workloads
 from staffjax._src.benchmark.timing import Work, hardware, race
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method, load_model
+from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method
 from staffjax._src.methods.remover import Remover
 from staffjax._src.models.architectures import Architecture, PixelCnn, Sae
 from staffjax._src.models.folder import Model, Reading
-from staffjax._src.models.networks import initial_weights
+from staffjax._src.models.networks import assemble, initial_weights
 from staffjax._src.pages.page import Page
+from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.tables import table
 
 _TEST = flags.DEFINE_string("test", None, "Labelled pages, for the plot.", required=True)
 _ONLY = flags.DEFINE_string("only", "", "Time only the contenders with this in their name.")
-_PAGES = 40
 _TORCH = "published SAE, PyTorch float32"
 # The time of the first contender over that of the second.
 _RATIOS = (
@@ -44,6 +43,8 @@ _RATIOS = (
   (_TORCH, "published SAE, staffjax"),
   ("default, ONNX Runtime", "default"),
   ("default, ONNX Runtime", "default, gray"),
+  ("staffjax remove, bilevel", "files alone, bilevel"),
+  ("staffjax remove, gray", "files alone, gray"),
   ("default", "default, files"),
   ("default, gray", "default, gray files"),
   ("one page, cold process", "import jax"),
@@ -59,14 +60,17 @@ def main(run: study.Study) -> None:
   print(hardware())
 
   def measure() -> dict[str, list[float]]:
-    bilevel, gray = ([p.page for p in workloads.sample_pages(form)] for form in workloads.FORMS)
+    pages = sample_archive.sample_pages()
     with tempfile.TemporaryDirectory() as name:
-      contenders = {
-        **{n: workloads.in_memory(m, bilevel, 2) for n, m in methods.items()},
-        **_default(bilevel, gray, pathlib.Path(name)),
-        **_published(gray[0], 20 if run.full else 4),
+      contenders: dict[str, Callable[[], Work]] = {
+        **{
+          n: functools.partial(workloads.in_memory, m, pages["bilevel"], 2)
+          for n, m in methods.items()
+        },
+        **_default(pages, pathlib.Path(name)),
+        **_published(pages["gray"][0], 20 if run.full else 4),
       }
-      chosen = {name: work for name, work in contenders.items() if _ONLY.value in name}
+      chosen = {name: ready() for name, ready in contenders.items() if _ONLY.value in name}
       timings = race(chosen, 5 if run.full else 3)
     return {name: [timing.median, timing.spread] for name, timing in timings.items()}
 
@@ -95,63 +99,66 @@ def main(run: study.Study) -> None:
 
 
 def _default(
-  bilevel: Sequence[Page], gray: Sequence[Page], folder: pathlib.Path
-) -> dict[str, Work]:
-  method = load_method("default")
-  files = {
-    name: workloads.write_pages(pages, count, folder / name)
-    for name, pages, count in (
-      ("bilevel", bilevel, _PAGES),
-      ("gray", gray, _PAGES),
-      ("few-bilevel", bilevel, 16),
-      ("few-gray", gray, 16),
-      ("one", bilevel, 1),
-    )
-  }
+  pages: Mapping[str, Sequence[Page]], folder: pathlib.Path
+) -> dict[str, Callable[[], Work]]:
+  method, count = load_method("default"), sample_archive.PAGES.value
 
-  def process(units: int, *arguments: str) -> Work:
+  def files(form: str, count: int) -> pathlib.Path:
+    return workloads.write_pages(pages[form], count, folder / f"{form}-{count}")
+
+  def process(arguments: Sequence[str], units: int = 1) -> Work:
     def work() -> float:
-      subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+      commands.cost(arguments)
       return units
 
     return work
 
-  def remove(name: str, units: int) -> Work:
-    paths = (str(files[name]), f"--out={files[name]}.out")
-    return process(units, "-m", "staffjax", "remove", *paths, "--overwrite")
-
   return {
-    "default": workloads.in_memory(method, bilevel, 16),
-    "default, files": workloads.files_to_files(method, files["few-bilevel"]),
-    "default, gray": workloads.in_memory(method, gray, 16),
-    "default, gray files": workloads.files_to_files(method, files["few-gray"]),
-    "default, ONNX Runtime": peers.onnx_work(load_model("default"), bilevel[0].gray, 3),
-    "staffjax remove, bilevel": remove("bilevel", _PAGES),
-    "staffjax remove, gray": remove("gray", _PAGES),
-    "one page, cold process": remove("one", 1),
-    "import jax": process(1, "-c", "import jax"),
+    "default": lambda: workloads.in_memory(method, pages["bilevel"], 16),
+    "default, files": lambda: workloads.files_to_files(method, files("bilevel", 16)),
+    "default, gray": lambda: workloads.in_memory(method, pages["gray"], 16),
+    "default, gray files": lambda: workloads.files_to_files(method, files("gray", 16)),
+    "default, ONNX Runtime": lambda: peers.onnx_work(pages["bilevel"][0].gray, folder / "onnx"),
+    "staffjax remove, bilevel": lambda: process(commands.remove(files("bilevel", count)), count),
+    "staffjax remove, gray": lambda: process(commands.remove(files("gray", count)), count),
+    "files alone, bilevel": lambda: process(commands.files_alone(files("bilevel", count)), count),
+    "files alone, gray": lambda: process(commands.files_alone(files("gray", count)), count),
+    "one page, cold process": lambda: process(commands.remove(files("bilevel", 1))),
+    "import jax": lambda: process(("-c", "import jax")),
   }
 
 
-def _published(page: Page, seconds: float) -> dict[str, Work]:
+def _published(page: Page, seconds: float) -> dict[str, Callable[[], Work]]:
   """Untrained weights, on a gray page so that no tile is skipped."""
   sae, pixel_cnn = _untrained(Sae()), _untrained(PixelCnn())
-  ours, theirs = NetworkMethod(sae), peers.torch_sae(sae, "float32")
-  corner = page.gray[:256, :256]
-  found = ours.engine(True).run(corner, bilevel=False, blank=(0, 0, 0))[64:-64, 64:-64, 2]
-  wanted = 255 / (1 + np.exp(-theirs(corner[None])[0, 64:-64, 64:-64]))
-  np.testing.assert_allclose(found, wanted, atol=1, err_msg="the two SAEs disagree")
-  dense, part = NetworkMethod(pixel_cnn), Page.of(page.gray[:384, :768])
-  dense_work = workloads.in_memory(dense, [part], 1)
+
+  def torch(dtype: str) -> Work:
+    return peers.torch_work(peers.torch_sae(sae, dtype), page.gray, seconds)
+
+  def ours() -> Work:
+    _check_against_torch(sae, page.gray[None, 200:456, 200:456])
+    return workloads.in_memory(NetworkMethod(sae, precision="float32"), [page], usable_cores())
+
+  def dense() -> Work:
+    part = Page.of(page.gray[:384, :768])
+    work = workloads.in_memory(NetworkMethod(pixel_cnn), [part], 1)
+    return lambda: work() * part.gray.size / page.gray.size
+
   return {
-    _TORCH: peers.torch_work(theirs, page.gray, seconds),
-    "published SAE, PyTorch bfloat16": peers.torch_work(
-      peers.torch_sae(sae, "bfloat16"), page.gray, seconds
-    ),
-    "published SAE, staffjax": workloads.in_memory(ours, [page], 1),
-    "pixel_cnn, window by window": peers.window_work(pixel_cnn, page),
-    "pixel_cnn, dense": lambda: dense_work() * part.gray.size / page.gray.size,
+    _TORCH: lambda: torch("float32"),
+    "published SAE, PyTorch bfloat16": lambda: torch("bfloat16"),
+    "published SAE, staffjax": ours,
+    "pixel_cnn, window by window": lambda: peers.window_work(pixel_cnn, page),
+    "pixel_cnn, dense": dense,
   }
+
+
+def _check_against_torch(sae: Model, windows: np.ndarray) -> None:
+  network = assemble(sae.architecture, len(sae.classes), jax.device_put(sae.weights))
+  found = jax.jit(lambda tiles: network.centre(tiles, np.float32))(windows[..., None])[..., 0]
+  centre = slice(network.halo, -network.halo)
+  wanted = peers.torch_sae(sae, "float32")(windows)[:, centre, centre]
+  np.testing.assert_allclose(found, wanted, atol=1e-3 * wanted.std(), err_msg="the SAEs disagree")
 
 
 def _untrained(architecture: Architecture) -> Model:

@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
+import staffjax
 from benchmarks.camera import Camera
 from staffjax._src.pages.labels import SYMBOL
 from tests.staves.pages import draw, result_of, staff
@@ -123,3 +124,9 @@ def test_a_capital_in_the_text_between_close_staves_joins_nothing_but_a_barline_
   assert with_staves(labels, staves).systems == [(0,), (1,)]
   labels[60:193, 50:53] = SYMBOL
   assert with_staves(labels, staves).systems == [(0, 1)]
+
+
+@pytest.mark.slow
+def test_a_real_partbook_with_an_initial_has_a_system_for_each_staff(real_data):
+  result = staffjax.remove_staff(real_data / "real/test/images/mensural-10.jpg")
+  assert result.systems == [(n,) for n in range(7)]

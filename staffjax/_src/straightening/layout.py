@@ -1,6 +1,7 @@
 """Where each staff lies on the flat page, and where each place of that comes from."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import cv2
@@ -81,17 +82,26 @@ class Layout:
     """The page's points for a grid with rising x and y. With `members`, only they count."""
     total = np.zeros((len(y), len(x)))
     weights = np.full_like(total, 0 if members else (_INFLUENCE * self.spacing) ** -2)
-    for staff in [self.staves[n] for n in members] if members else self.staves:
-      aside = np.inf if members else _NEGLIGIBLE * self.spacing
-      start, stop = np.searchsorted(x, [staff.x[0] - aside, staff.x[-1] + aside])
-      if start < stop:
-        weight = staff.weight / (staff.distance_squared(x[start:stop], y) + 1e-3)
-        total[:, start:stop] += weight * staff.wobble_at(x[start:stop], y)
-        weights[:, start:stop] += weight
+    reached = [(n, 0, len(x)) for n in members] if members else self._reaching(x)
+    for index, start, stop in reached:
+      staff = self.staves[index]
+      weight = staff.weight / (staff.distance_squared(x[start:stop], y) + 1e-3)
+      total[:, start:stop] += weight * staff.wobble_at(x[start:stop], y)
+      weights[:, start:stop] += weight
     least = _TIGHTEST * y[:, None]
     rows = y[:, None] + self.curl.at(x, y) + total / weights
     rows = np.maximum.accumulate(rows - least) + least
     return self.frame.to_page(np.stack(np.broadcast_arrays(x, rows), axis=-1))
+
+  @functools.cached_property
+  def _reaches(self) -> Float[np.ndarray, "staves 2"]:
+    ends = np.array([staff.x[[0, -1]] for staff in self.staves])
+    return ends + _NEGLIGIBLE * self.spacing * np.array([-1, 1])
+
+  def _reaching(self, x: Values) -> list[tuple[int, int, int]]:
+    """Each staff that moves some of the columns `x`, with the start and stop of those."""
+    starts, stops = np.searchsorted(x, self._reaches).T
+    return [(n, starts[n], stops[n]) for n in np.flatnonzero(starts < stops)]
 
   def roughly_from_page(self, points: Points) -> Points:
     """Leaves out the wobble."""
