@@ -11,9 +11,11 @@ from staffjax._src.datasets.muscima_pp import muscima_pp_examples
 from staffjax._src.datasets.ommr4all import ommr4all_examples
 from staffjax._src.datasets.plain import plain_examples
 from staffjax._src.datasets.reviewed import reviewed_examples
+from staffjax._src.system.arguments import COLOURS, NAMES, PATH, checked, text
 from staffjax._src.system.errors import InputError
 
 
+@checked(path=PATH, split=text, pages=text, layers=NAMES, colours=COLOURS)
 def open_dataset(
   path: str | os.PathLike[str],
   *,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import os
 import pathlib
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from staffjax._src.datasets.boxes import LabelledStaff
 from staffjax._src.pages.labels import Labels
 from staffjax._src.pages.page import Page
 from staffjax._src.staves.staff import Staff
+from staffjax._src.system import arguments
 from staffjax._src.system.errors import InputError
 
 
@@ -79,3 +81,6 @@ class Example:
     """The image, and its labels: 0 background, 1 staff, 2 symbol, 3 text, 255 unlabelled."""
     loaded = self.load()
     return loaded.page.pixels, loaded.labels
+
+
+DATA = arguments.several(str | os.PathLike | Example, "paths of datasets, or their pages")

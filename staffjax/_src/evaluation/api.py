@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import Example
+from staffjax._src.datasets.example import DATA, Example
 from staffjax._src.evaluation import damage, scoring
 from staffjax._src.evaluation.alterations import ALTERATIONS
-from staffjax._src.methods.remover import Remover, methods_of
+from staffjax._src.methods.remover import METHODS, Remover, methods_of
 from staffjax._src.pages import labels as label
+from staffjax._src.system.arguments import COLOURS, NAMES, PATH, checked
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import Path
 
@@ -99,6 +100,7 @@ class Evaluation:
   failures: tuple[str, ...]
 
 
+@checked(method=METHODS, data=DATA, alter=NAMES, errors=PATH, layers=NAMES, colours=COLOURS)
 def evaluate(
   method: Path | Remover | Sequence[Path | Remover] = "default",
   data: Path | Sequence[Path | Example] = (),

@@ -7,12 +7,14 @@ import pathlib
 from staffjax._src.models.architectures import Builder, Own
 from staffjax._src.models.folder import Model, read_model
 from staffjax._src.result import Method
+from staffjax._src.system import arguments
 from staffjax._src.system.errors import UsageError
 
 NETWORKS = ("default", "open", "manuscript", "sae", "gan", "unet", "pixel_cnn")
 CLASSICAL = ("stave_dp", "lth", "alth")
 
 
+@arguments.checked(method=arguments.one(str | os.PathLike, "a name, or a model's folder"))
 def load_model(method: str | os.PathLike[str], network: Builder | None = None) -> Model:
   """`network` makes the module of a model whose network is its maker's own."""
   if method in CLASSICAL:

@@ -217,6 +217,9 @@ class Remover:
     return f"Remover({(self._portable or self._method).name!r})"
 
 
+METHODS = arguments.several(str | os.PathLike | Remover, "names, model folders or removers")
+
+
 class _NoPageFunctionError(UsageError, AttributeError):
   """Also an `AttributeError`, so that `hasattr` and `inspect` work on any remover."""
 

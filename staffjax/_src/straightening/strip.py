@@ -12,6 +12,7 @@ from staffjax._src.pages.labels import Labels
 from staffjax._src.pages.page import Mask, Pixels
 from staffjax._src.straightening.mesh import Mesh, Points
 from staffjax._src.straightening.resampling import resample_symbols
+from staffjax._src.system import arguments
 from staffjax._src.system.errors import UsageError
 
 Unit = Literal["staff", "system"]
@@ -114,7 +115,10 @@ class Strip:
 
 
 def _points(points: ArrayLike) -> Points:
-  array = np.asarray(points, np.float64)
+  try:
+    array = np.asarray(points, np.float64)
+  except (TypeError, ValueError) as error:
+    raise arguments.wrong("points", points, "(x, y) pairs of numbers") from error
   if array.shape == (0,):
     return array.reshape(0, 2)
   if array.shape[-1:] != (2,):

@@ -1,13 +1,66 @@
 """Checks of the public functions' arguments. Each raises `UsageError`, or returns a plain value."""
 
+import functools
+import inspect
 import math
 import numbers
 import os
-from typing import TypeVar
+import types
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 from staffjax._src.system.errors import UsageError
 
 T = TypeVar("T")
+P = ParamSpec("P")
+Check = Callable[[str, Any], Any]
+
+
+def checked(**checks: Check) -> Callable[[Callable[P, T]], Callable[P, T]]:
+  """A decorator that passes the named arguments through their checks, unless they are defaults."""
+
+  def decorate(function: Callable[P, T]) -> Callable[P, T]:
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def call(*positional: P.args, **named: P.kwargs) -> T:
+      bound = signature.bind(*positional, **named)
+      for name, value in bound.arguments.items():
+        if name in checks and value is not signature.parameters[name].default:
+          bound.arguments[name] = checks[name](name, value)
+      return function(*bound.args, **bound.kwargs)
+
+    return call
+
+  return decorate
+
+
+def one(kinds: type | types.UnionType, wanted: str) -> Check:
+  def check(name: str, value: object) -> object:
+    if not isinstance(value, kinds):
+      raise wrong(name, value, wanted)
+    return value
+
+  return check
+
+
+def several(kinds: type | types.UnionType, wanted: str) -> Check:
+  """The check takes none, one or many, and returns a list."""
+
+  def check(name: str, value: Any) -> list[Any]:
+    many = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    items = [] if value is None else [*value] if many else [value]
+    if not all(isinstance(item, kinds) for item in items):
+      raise wrong(name, value, wanted)
+    return items
+
+  return check
+
+
+PATH = one(str | os.PathLike, "a path")
+PATHS = several(str | os.PathLike, "one or more paths")
+NAMES = several(str, "one or more names")
+COLOURS = several(numbers.Integral, "numbers such as 0xFF0000")
 
 
 def wrong(name: str, value: object, wanted: str) -> UsageError:
