@@ -275,7 +275,8 @@ def test_learning_stops_measures_and_redoes_only_the_unchecked_pages(tab, out):
 
     tab.value("document.getElementById('learn-steps').value = 2")
     tab.click("#learn-start")
-    reviewer.shows("#learn-text", "has learned from 1 page", seconds=900)
+    tab.wait_for("['ready', 'failed'].includes(review.status.learning.phase)", seconds=900)
+    assert "has learned from 1 page" in reviewer.text("#learn-text")
     [score] = json.loads((out / "models/book-1/review-scores.json").read_text())["pages"]
     ink = np.count_nonzero(book.truth(1))
     assert (score["name"], score["mended_before"]) == ("p2", 0)

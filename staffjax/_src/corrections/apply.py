@@ -76,7 +76,9 @@ def apply_edits(result: Result, edits: Edits, stored: Corrections) -> Result:
 
 def mend(start: Result, edits: Edits, stored: Corrections) -> Result:
   """Changes the staves and then paints, so that no change to a staff undoes a brush stroke."""
-  labels, staves = start.labels.copy(), start.staves
+  # Rounded as files hold them, so that a review and a rerun write the same bytes.
+  staves = list(entries.decode_staves(entries.encode_staves(start.staves)))
+  labels = start.labels.copy()
   try:
     for edit in edits.done:
       if isinstance(edit, entries.Restaff):
