@@ -190,7 +190,7 @@ def _position(note: LabelledSymbol, pieces: Sequence[SymbolBox]) -> int | None:
   boxes, own = np.array([piece.box for piece in pieces]).reshape(-1, 4), np.array(note.box)
   shared = (np.minimum(boxes[:, 2:], own[2:]) - np.maximum(boxes[:, :2], own[:2])).clip(0).prod(1)
   union = (boxes[:, 2:] - boxes[:, :2]).prod(1) + (own[2:] - own[:2]).prod() - shared
-  return pieces[np.argmax(shared / union)].position if shared.any() else None
+  return pieces[int(np.argmax(shared / union))].position if shared.any() else None
 
 
 def _draw(rows: Sequence[study.Row], axes: Any) -> None:

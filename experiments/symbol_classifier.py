@@ -73,9 +73,9 @@ def fit_and_predict(
   train: Crops, kinds: Int[np.ndarray, " symbols"], test: Crops, *, steps: int, seed: int
 ) -> Int[np.ndarray, " tests"]:
   """The seed alone sets the first weights, the batches and their shifts, so runs pair up."""
-  graph, weights = nnx.split(Classifier(int(kinds.max()) + 1, nnx.Rngs(seed)))
+  graph, first = nnx.split(Classifier(int(kinds.max()) + 1, nnx.Rngs(seed)))
   # Plain arrays cross into a jitted step much faster than NNX's state does.
-  weights, structure = jax.tree.flatten(weights)
+  weights, structure = jax.tree.flatten(first)
   state, rng = _optimiser(steps).init(weights), np.random.default_rng(seed)
   windows = np.lib.stride_tricks.sliding_window_view(train.ink, (_HEIGHT, _WIDTH), (1, 2))
   for _ in range(steps):

@@ -101,7 +101,7 @@ class Layout:
   def _reaching(self, x: Values) -> list[tuple[int, int, int]]:
     """Each staff that moves some of the columns `x`, with the start and stop of those."""
     starts, stops = np.searchsorted(x, self._reaches).T
-    return [(n, starts[n], stops[n]) for n in np.flatnonzero(starts < stops)]
+    return [(n, starts[n], stops[n]) for n in np.flatnonzero(starts < stops).tolist()]
 
   def roughly_from_page(self, points: Points) -> Points:
     """Leaves out the wobble."""
