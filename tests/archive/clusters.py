@@ -9,7 +9,10 @@ from staffjax._src.classical.method import ClassicalMethod
 
 
 class Scripted(ClassicalMethod):
-  """`lth`, but "poison" kills its process, and "held" waits while the file `gate` exists."""
+  """`lth`, but "held" waits while the file `gate` exists, and "poison" kills its process.
+
+  Its second kill opens the gate.
+  """
 
   def __init__(self, gate=None):
     super().__init__("lth")
@@ -17,7 +20,11 @@ class Scripted(ClassicalMethod):
 
   def separate(self, page, **options):
     if "poison" in page.name:
-      time.sleep(0.2)  # So that it takes another page with it.
+      time.sleep(0.5)  # So that it takes another page with it.
+      killed = self.gate.with_name("killed")
+      if killed.exists():
+        self.gate.unlink(missing_ok=True)
+      killed.touch()
       os._exit(1)
     if "held" in page.name and self.gate:
       self.gate.with_name(f"{os.getpid()}.holder").touch()

@@ -9,6 +9,8 @@ import os
 import threading
 import urllib.parse
 
+from tests.archive.library import Server
+
 SESSION = (
   "<CreateSessionResult><Credentials><AccessKeyId>made-up</AccessKeyId>"
   "<SecretAccessKey>made-up</SecretAccessKey><SessionToken>made-up</SessionToken>"
@@ -121,7 +123,7 @@ def serve():
     def log_message(self, *arguments):
       pass
 
-  with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+  with Server(("127.0.0.1", 0), Handler) as server:
     endpoint = Endpoint(f"http://127.0.0.1:{server.server_port}")
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     try:

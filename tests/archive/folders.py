@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -35,6 +36,12 @@ def start(source, out, *flags, variables=None, **options):
     **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options},
     env=os.environ | (variables or {}),
   )
+
+
+def complaints(capsys):
+  """Standard error without its lines of progress, which depend on the order that pages end in."""
+  lines = capsys.readouterr().err.splitlines()
+  return [line for line in lines if not re.match(r"[\d,]+/[\d,]+\+? pages, ", line)]
 
 
 def records(out):

@@ -5,6 +5,7 @@ import dataclasses
 import http.server
 import io
 import json
+import sys
 import threading
 import time
 import urllib.parse
@@ -22,6 +23,14 @@ def encoded(image, kind="PNG"):
   file = io.BytesIO()
   image.save(file, kind)
   return file.getvalue()
+
+
+class Server(http.server.ThreadingHTTPServer):
+  """Silent when a client hangs up. The traceback would land in whichever test is running then."""
+
+  def handle_error(self, request, client_address):
+    if not isinstance(sys.exception(), OSError):
+      super().handle_error(request, client_address)
 
 
 def trickle(handler, start):
@@ -171,7 +180,7 @@ def serve(tls=None):
     def log_message(self, *arguments):
       pass
 
-  with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+  with Server(("127.0.0.1", 0), Handler) as server:
     library = Library(server.server_port)
     if tls:
       server.socket = tls.wrap_socket(server.socket, server_side=True)

@@ -6,7 +6,7 @@ import pytest
 
 from staffjax._src.remote import deadlines
 from tests.archive.endpoint import error, serve, use_endpoint
-from tests.archive.folders import contents, remove
+from tests.archive.folders import complaints, contents, remove
 from tests.archive.library import encoded, page, trickle
 
 NAMES = ["a.bmp", "a.png", "b.png", "c/1.png", "c/2.png", "d.png", "e.png"]
@@ -32,7 +32,7 @@ def root(endpoint):
 def refusal(capsys):
   def refusal(source, out):
     assert remove(source, out) == 1
-    (line,) = (line for line in capsys.readouterr().err.splitlines() if "pages/s" not in line)
+    (line,) = complaints(capsys)
     return line
 
   return refusal

@@ -20,7 +20,7 @@ from staffjax._src.cli.main import run
 from staffjax._src.methods.registry import load_method
 from staffjax._src.remote.buckets.s3 import S3Bucket
 from tests.archive.endpoint import use_endpoint
-from tests.archive.folders import add_page, contents, remove, start
+from tests.archive.folders import add_page, complaints, contents, remove, start
 
 KINDS = "--write=symbols,staves"
 PAGES = 8
@@ -212,7 +212,7 @@ def test_a_key_cannot_lead_out_of_a_local_folder(client, scans, tmp_path):
 def test_a_missing_bucket_or_refused_access_gets_one_line(bucket, scans, tmp_path, capsys):
   def said(source, out):
     assert remove(source, out) == 1
-    (line,) = capsys.readouterr().err.splitlines()
+    (line,) = complaints(capsys)
     return line
 
   assert "s3://none/a: it cannot be read (there is no bucket" in said("s3://none/a", tmp_path)

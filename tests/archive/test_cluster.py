@@ -196,18 +196,7 @@ def test_a_page_that_kills_workers_fails_alone(empty, tmp_path, capsys):
   empty.add_worker(restarts=True)
   gate, out = tmp_path / "gate", tmp_path / "out"
   gate.touch()
-
-  def open_gate_after_two_deaths():
-    wait_until(lambda: len(list(tmp_path.glob("*.holder"))) > 2 or not gate.exists())
-    gate.unlink(missing_ok=True)
-
-  opener = threading.Thread(target=open_gate_after_two_deaths)
-  opener.start()
-  try:
-    tally = staffjax.Remover(Scripted(gate)).run(tmp_path / "scans", out, scheduler=empty.client)
-  finally:
-    gate.unlink(missing_ok=True)
-    opener.join()
+  tally = staffjax.Remover(Scripted(gate)).run(tmp_path / "scans", out, scheduler=empty.client)
   (error,) = tally.errors
   assert tally.done == 4 and "poison.png: every worker that took it died" in error
   assert run(["report", str(out), "--previews=0"]) == 0

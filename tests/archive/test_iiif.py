@@ -13,7 +13,7 @@ from staffjax._src.cli.main import run
 from staffjax._src.remote.iiif import presentation
 from staffjax._src.remote.iiif.download import download
 from staffjax._src.remote.web import Web
-from tests.archive.folders import add_page, contents, records, remove
+from tests.archive.folders import add_page, complaints, contents, records, remove
 from tests.archive.library import Service, encoded, page
 
 TILES = {"tiles": [{"width": 64, "height": 48, "scaleFactors": [1, 2]}]}
@@ -232,7 +232,7 @@ def test_a_file_that_changes_behind_its_url_is_noticed(library, out, local, caps
 )
 def test_an_address_that_is_no_book_gets_one_line(library, out, capsys, content, cause):
   assert remove(library.add("/manifest", content), out) == 1
-  (line,) = capsys.readouterr().err.splitlines()
+  (line,) = complaints(capsys)
   assert f"{library.url}/manifest: " in line and cause in line
 
 
@@ -323,7 +323,7 @@ def test_every_sequence_is_read_or_named(library, out, local, capsys):
     {"@id": linked},
   ]
   assert remove(url, out) == 1
-  (line,) = (line for line in capsys.readouterr().err.splitlines() if "staffjax: " in line)
+  (line,) = complaints(capsys)
   assert "a sequence of it" in line and "/gone" in line and in_order(out) == local[:4]
 
 
