@@ -50,7 +50,7 @@ export class Learning {
     if (done && done < total) Object.assign($("learn-progress"), { max: total, value: done });
     else $("learn-progress").removeAttribute("value");
     const share = total ? ` ${Math.floor((100 * done) / total)}%` : "";
-    $("learn-label").textContent = { training: `Learning${share}`, redoing: `Redoing${share}`, ready: "New model is ready" }[phase] ?? "Learn";
+    $("learn-label").textContent = { training: `Learning${share}`, redoing: `Redoing${share}`, ready: "Model ready" }[phase] ?? "Learn";
     const [text, note] = words(job, counts);
     $("learn-text").textContent = text;
     $("learn-note").textContent = this.#refusal || note;
