@@ -21,6 +21,7 @@ from staffjax._src.cli.main import run
 from staffjax._src.corrections.snapshots import assemble
 from staffjax._src.doubt.places import Doubt
 from staffjax._src.methods import names, registry
+from staffjax._src.review.finetune import wrong_ink
 from staffjax._src.review.server import serve
 from staffjax._src.run_folder.catalogue import Catalogue
 from tests.archive.folders import records
@@ -266,6 +267,13 @@ def test_a_iiif_page_is_mended_at_full_size_and_trains_with_its_server_gone(libr
   library.services.clear()
   assert book.symbols(out, name)[DASH].any()
   assert (staffjax.open_dataset(out)[0].read()[1][DASH] == 2).any()
+
+
+def test_before_and_after_count_a_speck_but_not_an_edge_that_moved_by_a_pixel():
+  truth = book.truth()
+  assert wrong_ink(np.roll(truth, 1, axis=0), truth) == 0
+  truth[SPECK] = 0
+  assert wrong_ink(book.truth(), truth) == pytest.approx(100 * 25 / np.count_nonzero(truth))
 
 
 def test_the_methods_on_offer_are_the_shipped_ones():

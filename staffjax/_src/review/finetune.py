@@ -13,6 +13,7 @@ from staffjax._src.datasets.reviewed import CheckedPage, checked_pages
 from staffjax._src.methods.names import CLASSICAL
 from staffjax._src.pages import labels as label
 from staffjax._src.review.learning import FAILURE, PLAN, SCORES
+from staffjax._src.review.tools.ink import grown
 from staffjax._src.system.errors import StaffjaxError
 from staffjax._src.system.files import read_json, write_json
 
@@ -41,9 +42,22 @@ def _score(page: CheckedPage, tuned: "staffjax.Remover") -> dict[str, Any]:
   row: dict[str, Any] = {"name": page.corrections.name}
   for when, labels in (("before", before), ("after", after)):
     right = labels == truth
-    row[f"wrong_{when}"] = staffjax.score(labels, truth).error_rate or 0.0
+    row[f"wrong_{when}"] = wrong_ink(labels, truth)
     row[f"mended_{when}"] = 100 * float(right[mended].mean()) if mended.any() else None
   return row
+
+
+def wrong_ink(labels: label.Labels, truth: label.Labels) -> float:
+  """Pixels where either has a label that the other lacks within a pixel, in percent of the ink.
+
+  A checked page has the old model's edges. Any other model draws them a little differently, and
+  an exact count would be of little else.
+  """
+  wrong = np.zeros(truth.shape, bool)
+  for value in (label.BACKGROUND, label.STAFF, label.SYMBOL):
+    found, wanted = labels == value, truth == value
+    wrong |= (found & ~grown(wanted, 1)) | (wanted & ~grown(found, 1))
+  return 100 * int(wrong.sum()) / max(int(np.count_nonzero(truth)), 1)
 
 
 def _end_with_parent() -> None:

@@ -85,7 +85,7 @@ function words({ phase, done, total, model, message, trained_on, scores, folder 
       return [
         `${model} has learned from ${counted(trained_on, "page")}. ${message ?? ""}`,
         measured
-          ? "Wrong ink is measured against the page as you checked it. That favours “before”: wherever you mended nothing, its labels count as right."
+          ? "Wrong ink is over a pixel off from the page as you checked it. That favours “before”: wherever you mended nothing, its labels count as right."
           : "No checked page was left to measure on. Look at these before you accept.",
       ];
     }
