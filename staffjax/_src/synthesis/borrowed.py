@@ -11,8 +11,8 @@ import numpy as np
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.io.read import read_page
 from staffjax._src.pages import labels as label
+from staffjax._src.staves.from_points import staves_of_labels
 from staffjax._src.staves.staff import Staff
-from staffjax._src.staves.trace import trace_staves
 from staffjax._src.synthesis import lettering
 from staffjax._src.synthesis.chance import Rng, chance, pick
 from staffjax._src.synthesis.drawing import Drawing, Plane, move_staves, stamp
@@ -79,7 +79,7 @@ def _sheet(rng: Rng, folder: pathlib.Path) -> _Sheet:
     example = pick(rng, open_dataset(folder))
     source, loaded = example.name, example.load()
     ink = (loaded.labels >= label.SYMBOL) & (loaded.labels != label.UNLABELLED)
-    staves = loaded.staves or trace_staves(loaded.labels)
+    staves = loaded.staves or staves_of_labels(loaded.labels)
     sheet = _Sheet(symbols=ink * np.uint8(255), staves=staves, chant=False)
   staves = tuple(staff for staff in sheet.staves if len(staff.lines) > 1)
   if not staves:
@@ -97,4 +97,4 @@ def _mask_pair(neumes: pathlib.Path) -> _Sheet:
   symbols = mask(neumes)
   labels = (mask(neumes.with_name(neumes.name.replace("_neumes", "_staff"))) > 100).view(np.uint8)
   labels[symbols > 127] = label.SYMBOL
-  return _Sheet(symbols=symbols, staves=trace_staves(labels), chant=True)
+  return _Sheet(symbols=symbols, staves=staves_of_labels(labels), chant=True)

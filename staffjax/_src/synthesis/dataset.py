@@ -10,12 +10,13 @@ import numpy as np
 from staffjax._src.datasets.example import Example, LabelledPage
 from staffjax._src.io import png
 from staffjax._src.pages.page import Gray
+from staffjax._src.staves.from_points import staves_of_labels
 from staffjax._src.staves.json_format import staves_to_json
-from staffjax._src.staves.trace import trace_staves
 from staffjax._src.synthesis.damage import damage_page
 from staffjax._src.synthesis.deformations import DEFORMATIONS
 from staffjax._src.synthesis.drawing import Drawing
 from staffjax._src.synthesis.generator import Generator
+from staffjax._src.system.arguments import WHOLE, checked, one, text
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import atomic_write, write_text
 
@@ -32,6 +33,7 @@ def damaged_page(
   return damage_page(rng, generator.draw(number), looks[number % len(looks)], papers, deformation)
 
 
+@checked(page=one(Example, "a page from open_dataset"), deformation=text, seed=WHOLE)
 def deform(page: Example, deformation: str, *, seed: int = 0) -> Example:
   """A labelled page, redrawn in black and white under one of CVC-MUSCIMA's deformations.
 
@@ -48,7 +50,7 @@ def deform(page: Example, deformation: str, *, seed: int = 0) -> Example:
 
   def load() -> LabelledPage:
     truth = page.load()
-    spacings = [s.spacing for s in truth.staves or trace_staves(truth.labels) if s.spacing]
+    spacings = [s.spacing for s in truth.staves or staves_of_labels(truth.labels) if s.spacing]
     if truth.from_lines or not spacings:
       where = page.files[0] if page.files else page.name
       raise InputError(f"{where}: no staff pixels are labelled. Give pages with exact labels.")

@@ -9,6 +9,7 @@ from staffjax._src.synthesis import music
 from staffjax._src.synthesis.borrowed import borrow
 from staffjax._src.synthesis.chance import Rng, chance, log_uniform, pick
 from staffjax._src.synthesis.chant import write_chant
+from staffjax._src.synthesis.collage import rearranged
 from staffjax._src.synthesis.decoys import crowd_with_decoys
 from staffjax._src.synthesis.drawing import Drawing, paste
 from staffjax._src.synthesis.engraving import (
@@ -18,8 +19,10 @@ from staffjax._src.synthesis.engraving import (
   installed_engravers,
   require_engraver,
 )
+from staffjax._src.synthesis.lettering import Nib
 from staffjax._src.synthesis.lookalikes import frame_page, scatter_lookalikes
 from staffjax._src.synthesis.penmanship import write_by_hand
+from staffjax._src.synthesis.quill import write_with_quill
 from staffjax._src.system.errors import UsageError
 
 # "score" is real music from any engraver that is installed.
@@ -27,6 +30,7 @@ SCORE_KINDS = ("score", *ENGRAVERS)
 _CHANT_LINES = {"manuscript": None, "one_line_chant": 1, "staffless": 0}
 KINDS = (
   *music.TEXTURES, *SCORE_KINDS, *_CHANT_LINES, "handwriting", "borrowed", "decoys", "no_staff",
+  "quill", "broad_nib", "many_lines", "collage", "document",
 )  # fmt: skip
 USUAL_MIX = (
   *["piano"] * 5, *["vocal"] * 3, *["orchestral"] * 3, "tablature", "tablature", "mensural",
@@ -38,6 +42,14 @@ WIDE_MIX = (
   *["mensural"] * 3, "square", "square", "percussion", "percussion", "runs", "runs", "ledgers",
   "ledgers", *["ties"] * 4, *["handwriting"] * 5, *["manuscript"] * 5, "one_line_chant",
   "one_line_chant", "staffless", *["decoys"] * 8, "no_staff",
+)  # fmt: skip
+# Written with a pen, for the labeller.
+PEN_MIX = (*["quill"] * 5, *["broad_nib"] * 2, *["handwriting"] * 3)
+# Layouts and lookalikes, for the staff finder.
+LAYOUT_MIX = (*["collage"] * 10, *["document"] * 3, "many_lines", "many_lines", "one_line_chant")
+_REARRANGED = (
+  "piano", "vocal", "melody", "melody", "tablature", "mensural", "square", "manuscript",
+  "manuscript", "handwriting", "quill", "percussion",
 )  # fmt: skip
 _CROWDED = (
   "piano", "vocal", "melody", "melody", "tablature", "mensural", "square", "manuscript",
@@ -85,7 +97,11 @@ class Generator:
     spacings = (130, 120) if kind in ENGRAVERS else (56, 100)
     height, width = self.size or (round(n * spacing) for n in spacings)
     page = Drawing.blank(height, width, spacing)
-    if kind != "no_staff":
+    if kind == "collage":
+      page = rearranged(rng, self._music(rng, pick(rng, _REARRANGED), height, width, spacing))
+    elif kind == "document":
+      page = rearranged(rng, page)
+    elif kind != "no_staff":
       side = round(spacing * rng.uniform(1.5, 4))
       top = round(spacing * rng.uniform(2, 7))
       splits = kind not in ("borrowed", "orchestral", *ENGRAVERS) and width > 80 * spacing
@@ -110,6 +126,12 @@ class Generator:
       return engrave_score(rng, height, width, spacing, kind, self.scores)
     if kind == "handwriting":
       return write_by_hand(rng, height, width, spacing, beams_on_lines=0.35)
+    if kind == "broad_nib":
+      return write_by_hand(rng, height, width, spacing, 0.35, Nib.draw(rng, spacing))
+    if kind == "many_lines":
+      return write_by_hand(rng, height, width, spacing, count=pick(rng, (6, 6, 7, 7, 8)))
+    if kind == "quill":
+      return write_with_quill(rng, height, width, spacing)
     if kind == "borrowed":
       return borrow(rng, height, width, spacing, self.symbols)
     return engrave_random(rng, height, width, spacing, kind, self.flush)

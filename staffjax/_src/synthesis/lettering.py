@@ -1,5 +1,6 @@
 """Made-up words, set in type or written with a broad pen."""
 
+import dataclasses
 import functools
 import itertools
 import pathlib
@@ -8,7 +9,7 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from staffjax._src.synthesis.chance import Rng, chance, clouds, pick
+from staffjax._src.synthesis.chance import Rng, chance, clouds, log_uniform, pick
 from staffjax._src.synthesis.drawing import Plane, fill, stroke
 from staffjax._src.system.errors import import_extra
 
@@ -44,6 +45,29 @@ _LETTERS = (
   [_DESCENDER, _RIGHT],
   [_MINIM, _ARCH, [(0.0, 1.35), (1.2, 1.35)]],
 )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Nib:
+  """A broad pen, whose stroke thins to a hairline where it moves along its own edge.
+
+  Attributes:
+    edge: Half of that edge, as x and y in pixels.
+    hairline: The width of the thinnest stroke.
+  """
+
+  edge: np.ndarray
+  hairline: float
+
+  @classmethod
+  def draw(cls, rng: Rng, spacing: float) -> "Nib":
+    angle = np.radians(rng.uniform(-70, -5))
+    edge = spacing * rng.uniform(0.04, 0.15) * np.array([np.cos(angle), np.sin(angle)])
+    return cls(edge=edge, hairline=max(1.0, spacing * log_uniform(rng, 0.04, 0.11)))
+
+  def write(self, plane: Plane, points: np.ndarray, pressure: float = 1.0) -> None:
+    pen_path(plane, points, self.edge * pressure)
+    stroke(plane, points, self.hairline)
 
 
 def font_file(name: str) -> str:
@@ -98,7 +122,7 @@ def pen_path(plane: Plane, points: np.ndarray, nib: np.ndarray) -> None:
     fill(plane, [start - nib, start + nib, end + nib, end - nib])
 
 
-def scribble(rng: Rng, width: int, size: float) -> Plane:
+def scribble(rng: Rng, width: int, size: float, nib: Nib | None = None) -> Plane:
   """A line of quick joined-up handwriting."""
   plane = np.zeros((round(3 * size), width), np.uint8)
   x = size
@@ -107,7 +131,11 @@ def scribble(rng: Rng, width: int, size: float) -> Plane:
     reach = size * 0.35 * np.exp(0.5 * clouds(rng, (1, len(turns)), 10)[0])
     ys = reach * np.sin(turns)
     xs = x + size * (0.1 * turns + 0.2 * np.cos(turns)) - 0.4 * ys
-    stroke(plane, np.stack([xs, 1.5 * size + ys], axis=1), size * rng.uniform(0.08, 0.16))
+    points, width_of_pen = np.stack([xs, 1.5 * size + ys], axis=1), size * rng.uniform(0.08, 0.16)
+    if nib:
+      nib.write(plane, points, 0.6)
+    else:
+      stroke(plane, points, width_of_pen)
     x = xs[-1] + size * rng.uniform(0.6, 2.5)
   return plane
 

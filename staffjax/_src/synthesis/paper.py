@@ -60,6 +60,20 @@ def surround(rng: Rng, shape: tuple[int, int]) -> tuple[Field, Field]:
   return outside, np.clip(leaves[depth] * (1 + 0.08 * clouds(rng, shape, 12)), 0, 1)
 
 
+def letterbox(rng: Rng, shape: tuple[int, int]) -> tuple[Field, Field]:
+  """As `surround`, for the straight dark bars around a video still or a screenshot."""
+  outside = np.zeros(shape, np.float32)
+  view = pick(rng, (outside, outside[::-1], outside.T, outside.T[::-1]))
+  view[: int(rng.integers(4, max(5, min(130, len(view) // 2))))] = 1
+  return outside, np.full(shape, pick(rng, (0.0, rng.uniform(0, 0.3))), np.float32)
+
+
+def glare(rng: Rng, shape: tuple[int, int]) -> Field:
+  """How far a lamp's reflection turns each pixel to white."""
+  spots = clouds(rng, shape, log_uniform(rng, 80, 500))
+  return rng.uniform(0.3, 0.7) * np.clip(spots + 0.3, 0, 1)
+
+
 def _distance(rng: Rng, shape: tuple[int, int], near_side: bool = False) -> Field:
   """Signed distance from a slightly crooked line, which mostly runs with a side of the page."""
   angle = rng.integers(4) * np.pi / 2 + rng.normal(0, pick(rng, (0.01, 0.06, 0.3)))

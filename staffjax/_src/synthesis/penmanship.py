@@ -36,9 +36,18 @@ _CLEFS: tuple[list[Path], ...] = (
 
 
 def write_by_hand(
-  rng: Rng, height: int, width: int, spacing: float, beams_on_lines: float = 0.0
+  rng: Rng,
+  height: int,
+  width: int,
+  spacing: float,
+  beams_on_lines: float = 0.0,
+  nib: lettering.Nib | None = None,
+  count: int = 5,
 ) -> Drawing:
-  """`beams_on_lines` is the share of beams that follow a line: the hardest thing on such a page."""
+  """`beams_on_lines` is the share of beams that follow a line: the hardest thing on such a page.
+
+  Without a `nib` the pen is round. `count` is the number of lines in a staff.
+  """
   lines, symbols, text = (np.zeros((height, width), np.uint8) for _ in range(3))
   hand = _Hand(
     rng=rng,
@@ -50,16 +59,17 @@ def write_by_hand(
     slant=rng.normal(0.03, 0.08),
     beam=pick(rng, (1, 1, 1.3, 2.2)),
     beams_on_lines=beams_on_lines,
+    nib=nib,
   )
-  gap = spacing * rng.uniform(7.5, 11)
-  tops = np.arange(3 * spacing, height - 6 * spacing, gap)
+  gap = spacing * (rng.uniform(7.5, 11) + count - 5)
+  tops = np.arange(3 * spacing, height - (count + 1) * spacing, gap)
   for top in tops:
     if chance(rng, 0.93):
       hand.write_staff(top + 2 * spacing, width * pick(rng, (1, 1, 1, 0.6)))
     if chance(rng, 0.35):
       words = lettering.scribble(rng, round(width * rng.uniform(0.2, 0.8)), spacing * 0.9)
-      stamp(text, words, round(top + 4.6 * spacing), round(width * rng.uniform(0, 0.3)))
-  staves = [straight_staff(spacing, width - spacing, top, 5, spacing) for top in tops]
+      stamp(text, words, round(top + (count - 0.4) * spacing), round(width * rng.uniform(0, 0.3)))
+  staves = [straight_staff(spacing, width - spacing, top, count, spacing) for top in tops]
   ruled = rule_staves(rng, lines, staves, Ruling.draw(rng, spacing, chance(rng, 0.4)), spacing)
   planes = cv2.merge([lines, symbols, text, np.zeros_like(text)])
   return Drawing(planes=planes, spacing=spacing, staves=ruled)
@@ -78,6 +88,7 @@ class _Hand:
   slant: float
   beam: float
   beams_on_lines: float
+  nib: lettering.Nib | None
 
   def write_staff(self, middle: float, right: float) -> None:
     rng, y, x = self.rng, middle / self.spacing, 3.0
@@ -141,7 +152,7 @@ class _Hand:
 
   def _head(self, x: float, y: float, hollow: bool) -> None:
     rng, turns = self.rng, np.linspace(0, 2 * np.pi, 12)
-    size = self.head * rng.uniform(0.85, 1.15) + 0.12 * hollow
+    size = self.head * rng.uniform(0.85, 1.15) + (0.25 if self.nib else 0.12) * hollow
     xs = size * np.cos(turns)
     ring = np.stack([x + xs, y + size * rng.uniform(0.4, 0.85) * np.sin(turns) - 0.35 * xs], axis=1)
     self._draw(ring.tolist())
@@ -161,4 +172,8 @@ class _Hand:
     points = np.stack([np.interp(along, np.arange(len(corners)), axis) for axis in corners.T], 1)
     points[1:-1] = (points[:-2] + points[1:-1] + points[2:]) / 3
     points += self.tremor * np.stack([wobble(self.rng, len(points), 4) for _ in "xy"], axis=1)
-    stroke(self.plane, points * self.spacing, self.pen * weight * self.rng.uniform(0.85, 1.15))
+    weight *= self.rng.uniform(0.85, 1.15)
+    if self.nib:
+      self.nib.write(self.plane, points * self.spacing, weight)
+    else:
+      stroke(self.plane, points * self.spacing, self.pen * weight)

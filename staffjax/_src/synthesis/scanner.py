@@ -10,13 +10,11 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray, Pixels
 from staffjax._src.synthesis.chance import Field, Rng, chance, clouds, grain, log_uniform, pick
 from staffjax._src.synthesis.drawing import HALF, Drawing, exact_labels
-from staffjax._src.synthesis.paper import page_edge, paper, surround
+from staffjax._src.synthesis.inks import LUMA, Inks, coloured_marks, flow
+from staffjax._src.synthesis.paper import glare, letterbox, page_edge, paper, surround
 
-# The share of red, green and blue light that an ink takes, at full strength.
-_BLACK, _BROWN = (1.0, 1.0, 1.0), (0.8, 0.92, 1.0)
-_RED, _BLUE, _OCHRE = (0.25, 0.85, 0.9), (0.9, 0.7, 0.4), (0.3, 0.55, 1.0)
-_LUMA = np.array([0.299, 0.587, 0.114])
-_RIM = 89
+# Shares of full cover, out of 255.
+_RIM, _FAINTEST = 89, 56
 
 
 def clean_scan(drawing: Drawing) -> tuple[Gray, label.Labels]:
@@ -70,43 +68,62 @@ def bilevel_scan(rng: Rng, drawing: Drawing) -> tuple[Gray, label.Labels]:
 
 
 def photograph(
-  rng: Rng, drawing: Drawing, *, colour: bool, papers: Sequence[Gray] = ()
+  rng: Rng,
+  drawing: Drawing,
+  *,
+  colour: bool,
+  papers: Sequence[Gray] = (),
+  shrunk: bool = False,
+  ends: bool = True,
 ) -> tuple[Pixels, label.Labels]:
-  """A gray or colour picture of the drawing on paper. Stains and borders are background."""
+  """A gray or colour picture of the drawing on paper. Stains and borders are background.
+
+  `shrunk` makes it as sharp as a larger picture is once it has been scaled down. With `ends`
+  the page may end within the picture.
+  """
   labels = exact_labels(drawing.planes)
-  shape = labels.shape
+  shape, spacing = labels.shape, drawing.spacing
   digital = chance(rng, 0.35 if drawing.printed else 0.1)
-  fineness = min(1.0, max(drawing.spacing, 14) / 22)
+  fineness = 0.3 if shrunk else min(1.0, max(spacing, 14) / 22)
   crisp = digital and chance(rng, 0.4)
   soft = _blur(drawing.planes, 0.2 if crisp else log_uniform(rng, 0.45, 1.4) * fineness)
   # Labels of handwriting keep a stroke's faint rim, as thresholds set by people do.
-  thinning = 1.0 if digital or drawing.printed else rng.uniform(1.0, 1.8)
+  thinning = 1.0 if digital or drawing.printed else max(1.0, rng.uniform(0.6, 1.8))
   if thinning == 1:
     labels = _with_rims(labels, soft)
+  labels = with_hairlines(labels, soft)
   response = (np.linspace(0, 1, 256) ** thinning).astype("f")
   covers = [cv2.LUT(plane, response) for plane in cv2.split(soft)]
-  inks = _inks(rng, digital)
+  inks = Inks.digital(rng) if digital else Inks.draw(rng, not drawing.printed and thinning < 1.4)
+  bright = colour and chance(rng, 0.2 if drawing.printed else 0.08)
+  painted, paints = coloured_marks(rng, covers[1], spacing) if bright else (None, None)
   sheet, tint = np.full(shape, 1.0 if crisp else rng.uniform(0.8, 1), np.float32), np.ones(3)
   if not digital:
     sheet = paper(rng, shape, papers) * np.float32(rng.uniform(0.72, 0.97))
     tint = 1 + rng.uniform(-0.05, 0.28) * np.array([0.35, 0.0, -0.9]) + rng.normal(0, 0.015, 3)
-    covers[0] *= _flow(rng, shape, drawing.spacing)
-    flow = _flow(rng, shape, drawing.spacing)
-    covers[1:] = [cover * flow for cover in covers[1:]]
-    if chance(rng, 0.3):
-      sheet *= 1 - rng.uniform(0.08, 0.33) * inks[1].max() * _bleed_through(rng, drawing)
+    covers[0] *= flow(rng, shape, spacing)
+    strength = inks.strength(rng, functools.reduce(cv2.max, covers[1:]), spacing)
+    covers[1:] = [cover * strength for cover in covers[1:]]
+  if chance(rng, 0.1 if digital else 0.35):
+    sheet *= 1 - inks.colours[1].max() * _show_through(rng, drawing)
 
-  if not colour:
-    inks, tint = inks @ _LUMA[:, None], np.ones(1)
+  colours, tint = (inks.colours, tint) if colour else (inks.colours @ LUMA[:, None], np.ones(1))
   translucent = not digital and chance(rng, 0.5)
   channels = []
-  for (line, *rest), shade in zip(inks.T.tolist(), tint.tolist(), strict=True):
-    marks = functools.reduce(np.maximum, [c * s for c, s in zip(covers[1:], rest, strict=True)])
+  for index, (line, *rest) in enumerate(colours.T.tolist()):
+    if painted is not None and paints is not None:
+      rest[0] = np.where(painted, paints[..., index], np.float32(rest[0]))
+    marks = functools.reduce(cv2.max, [c * s for c, s in zip(covers[1:], rest, strict=True)])
     lines = covers[0] * line
-    light = (1 - lines) * (1 - marks) if translucent else 1 - np.maximum(lines, marks)
-    channels.append(light * sheet * shade)
-  if not digital and chance(rng, 0.16):
-    outside, desk = surround(rng, shape)
+    if painted is not None and not translucent:
+      lines *= 1 - painted * covers[1]
+    light = (1 - lines) * (1 - marks) if translucent else 1 - cv2.max(lines, marks)
+    channels.append(light * sheet * float(tint[index]))
+  if not digital and chance(rng, 0.08):
+    shine = glare(rng, shape)
+    channels = [channel + shine * (1 - channel) for channel in channels]
+  if ends and chance(rng, 0.06 if digital else 0.16):
+    outside, desk = letterbox(rng, shape) if digital else surround(rng, shape)
     channels = [channel + outside * (desk - channel) for channel in channels]
     labels[outside > 0.5] = label.BACKGROUND
   return sensor(rng, cv2.merge(channels) * 255, noisy=not crisp), labels
@@ -138,35 +155,22 @@ def _with_rims(labels: label.Labels, soft: np.ndarray) -> label.Labels:
   return labels
 
 
-def _inks(rng: Rng, digital: bool) -> np.ndarray:
-  """The light taken by staff, symbols, text and rubrics: four rows of red, green and blue."""
-  if digital:
-    black = np.array([_BLACK] * 4) * pick(rng, (1, rng.uniform(0.75, 1)))
-    return black * [[pick(rng, (1, 1, 1, rng.uniform(0.4, 1)))], [1], [1], [1]]
-  strength = rng.uniform(0.72, 1.0) if chance(rng, 0.75) else rng.uniform(0.38, 0.72)
-  main = np.array(pick(rng, (_BLACK, _BROWN))) * strength
-  lines = pick(rng, (main, main, main, np.array(_RED) * strength, np.array(_BROWN) * strength))
-  if chance(rng, 0.03):
-    lines = np.array(_OCHRE) * strength
-  if chance(rng, 0.6):
-    lines = lines * rng.uniform(0.3, 1)
-  rubric = np.array(pick(rng, (_RED, _RED, _RED, _BLUE))) * rng.uniform(0.65, 1)
-  return np.clip(np.array([lines, main, main, rubric]) * rng.normal(1, 0.03, (4, 3)), 0, 1)
+def with_hairlines(labels: label.Labels, soft: np.ndarray) -> label.Labels:
+  """A stroke that covers no pixel by half is still a stroke: its darkest pixels stand for it."""
+  _, symbol, text, rubric = cv2.split(soft)
+  for value, plane in ((label.TEXT, cv2.max(text, rubric)), (label.SYMBOL, symbol)):
+    peak = cv2.dilate(plane, np.ones((3, 3), np.uint8))
+    labels[(plane > _FAINTEST) & (plane > peak - peak // 4) & (labels < label.SYMBOL)] = value
+  return labels
 
 
-def _flow(rng: Rng, shape: tuple[int, int], spacing: float) -> Field:
-  """How fully the ink took, up to 1."""
-  uneven = rng.uniform(0, 0.15) * (1 + clouds(rng, shape, spacing * log_uniform(rng, 0.4, 5)))
-  mottled = rng.uniform(0, 0.09) * (1 + clouds(rng, shape, rng.uniform(1.5, 5)))
-  return np.clip(1 - uneven - mottled, 0.4, 1)
-
-
-def _bleed_through(rng: Rng, drawing: Drawing) -> Field:
-  """The other side of the leaf: the same kind of ink, mirrored and soft."""
+def _show_through(rng: Rng, drawing: Drawing) -> Field:
+  """The share of light that the other side of the leaf takes: the same ink, mirrored and soft."""
   staff, *others = cv2.split(drawing.planes)
-  back = cv2.max(functools.reduce(cv2.max, others), staff // 2)[:, ::-1]
+  back = cv2.max(functools.reduce(cv2.max, others), staff // pick(rng, (1, 2)))[:, ::-1]
   back = np.roll(back, rng.integers(HALF, size=2) + 3, axis=(0, 1))
-  return _blur(back, drawing.spacing * rng.uniform(0.05, 0.14)) * np.float32(1 / 255)
+  strength = log_uniform(rng, 0.08, 0.5)
+  return _blur(back, drawing.spacing * rng.uniform(0.055, 0.14)) * np.float32(strength / 255)
 
 
 def _blur(image: np.ndarray, sigma: float) -> np.ndarray:

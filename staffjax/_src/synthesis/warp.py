@@ -67,7 +67,7 @@ class Warp:
     """The inverse of `source`."""
     x, lifted = np.moveaxis(points @ np.linalg.inv(self._matrix()).T, -1, 0)
     y = lifted
-    for _ in range(12):
+    for _ in range(6 * bool(self.waves)):
       y = lifted - sum(wave.lift(x, y) for wave in self.waves)
     return np.stack([x, y], axis=-1)
 
