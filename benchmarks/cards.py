@@ -15,6 +15,7 @@ from absl import app, flags, logging
 import staffjax
 from staffjax._src.datasets.public.credits import CREDITS
 from staffjax._src.methods.registry import load_model
+from staffjax._src.models.architectures import Labeller
 from staffjax._src.models.folder import write_model
 from staffjax._src.system import settings
 from staffjax._src.system.machine import keep_freed_memory
@@ -27,9 +28,12 @@ _CHECKPOINTS = pathlib.Path(__file__).parents[1] / "checkpoints"
 
 _TESTS = (
   *(f"engraved/test/{form}" for form in ("bilevel", "scan", "gray")),
-  *("handwritten/test", "icdar2013", "other-scores"),
+  *("mensural/test", "handwritten/test", "icdar2013", "other-scores"),
 )
-_MEASURES = ("pages", "damaged", "symbol_f", "staff_f", "macro_f1")
+_MEASURES = (
+  *("pages", "notes_opened", "line_left_unboxed"),
+  *("damaged", "symbol_f", "staff_f", "macro_f1"),
+)
 _ALL_PAPERS = (
   "One set of weights for bilevel and gray pages, not one for each.",
   "Trained on augmented and generated pages, not on the paper's, and for a fixed number of steps.",
@@ -76,15 +80,7 @@ def main(argv: Sequence[str]) -> None:
   source = _TRAINED.value or plan.model
   model, used = load_model(source), _sets_used(plan)
   tests = [f"{book}/test" for book in BOOKS] if "chant-layers" in used else _TESTS
-  found = staffjax.evaluate(source, [root / test for test in tests])
-  for failure in found.failures:
-    logging.warning("Not on the card: %s", failure)
-  scores = {
-    row.set.removeprefix(f"{root}/"): {
-      key: round(value, 2) for key in _MEASURES if (value := getattr(row, key)) is not None
-    }
-    for row in found.sets
-  }
+  scores = _scores(source, root, tests) if isinstance(model.architecture, Labeller) else {}
   about: dict[str, Any] = {key: value for key, value in model.about.items() if key != "init"} | {
     "command": f"staffjax train --recipe={_RECIPE.value} --stages=all --workdir=runs/{plan.model}",
     "starts_from": plan.init or None,
@@ -97,6 +93,18 @@ def main(argv: Sequence[str]) -> None:
     about["differs_from_paper"] = " ".join((*_DIFFERENCES[plan.model], *_ALL_PAPERS))
   write_model(dataclasses.replace(model, about=about), _CHECKPOINTS / plan.model)
   print(plan.model, scores)
+
+
+def _scores(source: str, root: pathlib.Path, tests: Sequence[str]) -> dict[str, dict[str, float]]:
+  found = staffjax.evaluate(source, [root / test for test in tests])
+  for failure in found.failures:
+    logging.warning("Not on the card: %s", failure)
+  return {
+    row.set.removeprefix(f"{root}/"): {
+      key: round(value, 2) for key in _MEASURES if (value := getattr(row, key)) is not None
+    }
+    for row in found.sets
+  }
 
 
 def _sets_used(plan: Plan) -> list[str]:

@@ -10,7 +10,6 @@ from staffjax._src.datasets.example import LabelledPage
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask, Page
 from staffjax._src.result import Result
-from staffjax._src.staves.measures import is_symbol
 from staffjax._src.synthesis import drawing, scanner
 from staffjax._src.synthesis.chance import Rng, pick
 from staffjax._src.synthesis.drawing import Drawing
@@ -115,14 +114,14 @@ def hard_page(kind: str, look: str, seed: int) -> LabelledPage:
 
 def left_and_lost(result: Result, truth: LabelledPage) -> tuple[int, int]:
   """Pixels of staff kept over 2 pixels from a symbol, and of symbols lost by over a pixel."""
-  symbols, staff = is_symbol(truth.labels), truth.labels == label.STAFF
+  symbols, staff = _is_symbol(truth.labels), truth.labels == label.STAFF
   left = result.symbols & staff & ~_near(symbols, 2)
   return int(left.sum()), int((symbols & ~_near(result.symbols, 1)).sum())
 
 
 def faults(result: Result, truth: LabelledPage) -> list[str]:
   """Empty if the page passes."""
-  wholes = (truth.labels == label.STAFF).sum(), is_symbol(truth.labels).sum()
+  wholes = (truth.labels == label.STAFF).sum(), _is_symbol(truth.labels).sum()
   left, lost = left_and_lost(result, truth) / np.maximum(wholes, 1)
   found, true = (
     sorted(len(s.lines) for s in staves) for staves in (result.staves, truth.staves or ())
@@ -137,3 +136,7 @@ def faults(result: Result, truth: LabelledPage) -> list[str]:
 
 def _near(mask: Mask, pixels: int) -> Mask:
   return cv2.dilate(mask.view(np.uint8), np.ones((2 * pixels + 1,) * 2, np.uint8)) > 0
+
+
+def _is_symbol(labels: label.Labels) -> Mask:
+  return (labels >= label.SYMBOL) & (labels != label.UNLABELLED)

@@ -17,17 +17,19 @@ import jax
 import jax.numpy as jnp
 from flax import nnx
 
+from staffjax._src.inference import self_guided
 from staffjax._src.inference.compiling import check_weights
 from staffjax._src.methods.registry import load_model
 from staffjax._src.models import architectures, networks, unet
+from staffjax._src.models.companions import companions
 from staffjax._src.system.errors import UsageError
-from staffjax._src.training.recipes import DEFAULT
+from staffjax._src.training.recipes import COMPACT
 
 __all__ = ["SAE", "Compact", "Discriminator", "PixelCNN", "UNet", "pretrained"]
 
 
 class _Labeller(nnx.Module):
-  def _adopt(self, config: architectures.Architecture, network: Any) -> None:
+  def _adopt(self, config: architectures.Labeller, network: Any) -> None:
     self.halo, self.colour, self._network = config.halo, config.colour, network
     self.stride = config.reduction if isinstance(config, architectures.UNet) else config.stride
 
@@ -108,13 +110,16 @@ class PixelCNN(_Labeller):
 
 
 class Compact(_Labeller):
-  """The network of `default`. Logits of background, staff and symbol for each pixel.
+  """The project's own labeller. Logits of background, staff and symbol for each pixel.
 
   Its perceptrons label every cell here. `staffjax.load` gives the form that skips the easy ones.
+  A new one is the form that needs no staff finder, as in `manuscript`. `pretrained("default")`
+  holds a finder, whose weights are no `nnx.Param`. It measures each image that it is given, so a
+  few labels depend on how a page is tiled.
   """
 
   def __init__(self, *, classes: int = 3, colour: bool = False, rngs: nnx.Rngs) -> None:
-    config = dataclasses.replace(DEFAULT.network, colour=colour)
+    config = dataclasses.replace(COMPACT, colour=colour)
     self._adopt(config, networks.build(config, classes, rngs))
 
 
@@ -152,8 +157,12 @@ def pretrained(name: str | os.PathLike[str]) -> SAE | UNet | PixelCNN | Compact:
   """
   model = load_model(name)
   check_weights(model)
-  kinds: dict[str, Any] = {"sae": SAE, "unet": UNet, "pixel_cnn": PixelCNN, "compact": Compact}
-  config, weights = model.architecture, jax.tree.map(jnp.asarray, model.weights)
-  module = nnx.eval_shape(lambda: kinds[config.kind](rngs=nnx.Rngs(0)))
-  module._adopt(config, networks.assemble(config, len(model.classes), weights))
+  kinds: dict[str, Any] = {"sae": SAE, "unet": UNet, "pixel_cnn": PixelCNN}
+  config, weights = model.labeller, jax.tree.map(jnp.asarray, model.weights)
+  module = nnx.eval_shape(lambda: kinds.get(config.kind, Compact)(rngs=nnx.Rngs(0)))
+  network = networks.assemble(config, len(model.classes), weights)
+  if isinstance(config, architectures.Cascade):
+    network = self_guided.SelfGuided(network, companions(model))
+  module._adopt(config, network)
+  module.halo = network.halo
   return module

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from staffjax._src.datasets.example import LabelledPage
-from staffjax._src.models.architectures import Compact, PixelCnn, Sae, UNet
+from staffjax._src.models.architectures import Cascade, Compact, PixelCnn, Sae, UNet
 from staffjax._src.models.folder import Model, Reading
 from staffjax._src.models.networks import initial_weights
 from staffjax._src.pages.page import Page
@@ -15,7 +15,8 @@ from staffjax._src.synthesis.penmanship import write_by_hand
 
 TINY = {
   "compact": Compact(widths=(8, 8), encoder=(0, 1), decoder=(1,), context=8, hidden=(16, 16)),
-  "cascade": Compact(
+  "cascade": Cascade(context=4, hidden=(16,), junction=(16, 16), along=(12, 28), doubt=0.5),
+  "junctions": Compact(
     widths=(8, 8),
     encoder=(0, 1),
     decoder=(1,),
@@ -53,7 +54,7 @@ def write_dataset(folder, count=3, look="bilevel"):
 def untrained(kind):
   """Random weights, with outputs large enough for every pixel's context to matter."""
   weights = initial_weights(TINY[kind], 3)
-  louder = ("output/kernel", "gate/kernel") if kind == "cascade" else "output/kernel"
+  louder = ("output/kernel", "gate/kernel") if kind == "junctions" else "output/kernel"
   weights = {name: w * 20 if name.endswith(louder) else w for name, w in weights.items()}
   return Model(
     architecture=TINY[kind],

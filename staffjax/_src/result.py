@@ -73,9 +73,9 @@ class Result:
     """The staves in reading order; empty for a page that has none."""
     staves = self._staves
     if staves is None:
-      from staffjax._src.staves.trace import trace_staves
+      from staffjax._src.staves.from_points import staves_of_labels
 
-      staves = trace_staves(self.labels, self._angle)
+      staves = staves_of_labels(self.labels, self._angle)
       object.__setattr__(self, "_staves", staves)
     return list(staves)
 

@@ -52,3 +52,28 @@ def test_a_change_to_a_modules_weights_is_seen():
 def test_a_wrong_shape_is_named(function, shape, message):
   with pytest.raises(staffjax.StaffjaxError, match=message):
     staffjax.sliding_window(function, np.zeros(shape))
+
+
+def whole(page):
+  return corners(jax.numpy.pad(page, ((2, 2), (2, 2), (0, 0)), "edge")[None])[0]
+
+
+@pytest.mark.parametrize("batch", [1, 4])
+def test_it_works_under_jit_vmap_and_grad(batch):
+  def tiled(page):
+    return staffjax.sliding_window(corners, page, 7, 2, batch=batch)
+
+  pages = np.random.default_rng(0).random((3, 20, 17, 5), np.float32)
+  np.testing.assert_allclose(jax.jit(jax.vmap(tiled))(pages), jax.vmap(whole)(pages), atol=1e-6)
+  ours, theirs = (jax.grad(lambda x, f=f: (f(x) ** 2).sum())(pages[0]) for f in (tiled, whole))
+  np.testing.assert_allclose(ours, theirs, atol=1e-4)
+
+
+def test_a_modules_weights_get_their_gradient_from_a_plain_page():
+  module, page = nnx.Linear(1, 1, rngs=nnx.Rngs(0)), np.full((9, 11, 1), 2, np.float32)
+  slopes = nnx.grad(lambda m: staffjax.sliding_window(m, page, tile=4, batch=4).sum())(module)
+  assert (slopes.bias[...].item(), slopes.kernel[...].item()) == (99, 198)
+
+
+def test_a_plain_call_gives_numpy_even_for_a_jax_array():
+  assert type(staffjax.sliding_window(abs, jax.numpy.ones((5, 5, 1)), tile=4)) is np.ndarray

@@ -42,3 +42,26 @@ def test_a_strips_points():
   strip = staffjax.remove_staff(ink(score()), method="lth").strips()[0]
   assert_each_is_refused(strip.to_page, ["points"])
   assert_each_is_refused(strip.from_page, ["points"])
+
+
+def test_train(tmp_path):
+  keys = ["recipe", "workdir", "data", "val", "init", "network", "root", "symbols", "scans"]
+  keys += ["scores", "paper", "cache", "terms", *LAYOUT]
+  assert_each_is_refused(staffjax.train, keys, recipe="sae", workdir=tmp_path)
+  with pytest.raises(staffjax.StaffjaxError, match="config is 'steps=5'"):
+    staffjax.train("sae", workdir=tmp_path, config="steps=5")
+  assert not list(tmp_path.iterdir())
+
+
+def test_benchmark():
+  assert_each_is_refused(staffjax.benchmark, ["method", "size", "rounds", "seconds"], method="lth")
+
+
+def test_deform(data):
+  right = {"page": staffjax.open_dataset(data)[0], "deformation": "kanungo"}
+  assert_each_is_refused(staffjax.deform, ["page", "deformation", "seed"], **right)
+
+
+def test_sliding_window():
+  right = {"fn": abs, "page": np.zeros((8, 8, 1))}
+  assert_each_is_refused(staffjax.sliding_window, ["fn", "page", "tile", "halo", "batch"], **right)

@@ -1,10 +1,13 @@
+import importlib.util
 import subprocess
 import sys
 
+import cv2
 import jax
 import numpy as np
 import pytest
 
+import staffjax
 from staffjax._src.cli.main import run
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.models.folder import write_model
@@ -25,7 +28,7 @@ for look, page in np.load(folder / "pages.npz").items():
   bilevel, halo = np.array([look == "bilevel"]), facts["halo"]
   margins = [(halo, halo + c - n) for c, n in zip(facts["centre"], page.shape)] + [(0, 0)]
   beyond = {"constant_values": 255} if bilevel else {"mode": "edge"}
-  tiles = np.pad(np.atleast_3d(page), margins, **beyond)[None]
+  tiles = np.broadcast_to(np.pad(np.atleast_3d(page), margins, **beyond), facts["tiles"]).copy()
   found = session.run(None, {"tiles": tiles, "bilevel": bilevel})[0], program.call(tiles, bilevel)
   np.save(folder / look, np.stack(found)[:, 0, : page.shape[0], : page.shape[1]])
 """
@@ -33,25 +36,67 @@ for look, page in np.load(folder / "pages.npz").items():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", TINY)
-def test_both_formats_give_our_labels_without_staffjax(kind, tmp_path, monkeypatch):
-  # An export is the network alone.
-  monkeypatch.setattr("staffjax._src.inference.method.corrected", lambda result, run: result)
+def test_both_formats_give_our_labels_without_staffjax(kind, tmp_path):
   model, out = untrained(kind), tmp_path / "out"
   write_model(model, tmp_path)
   assert (
     run(["export", f"--method={tmp_path}", f"--out={out}", "--tile=420,300", "--probabilities"])
     == 0
   )
-  pages = {look: handwriting(0, look).page for look in ("bilevel", "colour")}
-  colour = model.architecture.colour
+  pages = {
+    look: handwriting(0, look).page
+    for look in ("bilevel", "gray" if kind == "cascade" else "colour")
+  }
+  colour = model.architecture.colour and kind != "cascade"
   np.savez(out / "pages", **{look: levelled(page, colour=colour) for look, page in pages.items()})
   subprocess.run([sys.executable, "-c", READER, out], check=True)
 
   for look, page in pages.items():
-    ours = NetworkMethod(model, tile=128).separate(page, probabilities=True)
+    ours = NetworkMethod(model, tile=128, precision="float32").separate(page, probabilities=True)
     wanted = ours.symbols if model.architecture.selectional else ours.labels
-    for found in np.load(out / f"{look}.npy"):
-      assert (found[..., 0] != wanted).mean() < 1e-4
-      assert (np.abs(found[..., -1].astype(int) - ours.probabilities[..., -1]) > 1).mean() < 1e-4
+    onnx, stablehlo = np.load(out / f"{look}.npy").astype(int)
+    assert (abs(onnx - stablehlo) > (np.arange(onnx.shape[2]) > 0)).mean() < 1e-4
+    # A cascade's export measures the spacing on its tile, and not on the page.
+    most = 0.02 if kind == "cascade" else 1e-4
+    assert (onnx[..., 0] != wanted).mean() < most
+    assert kind == "cascade" or (abs(onnx[..., -1] - ours.probabilities[..., -1]) > 1).mean() < most
   serialized = jax.export.deserialize(bytearray((out / "model.jaxexport").read_bytes()))
   assert (out / "model.mlirbc").read_bytes() == serialized.mlir_module_serialized
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+  folder = tmp_path_factory.mktemp("exported")
+  assert run(["export", f"--out={folder}", "--format=onnx"]) == 0
+  return folder
+
+
+def agreement(symbols, pixels):
+  wanted = staffjax.load(precision="float32")(pixels).labels
+  return staffjax.score(symbols * np.uint8(2), wanted).symbol_f
+
+
+@pytest.mark.slow
+def test_the_script_runs_without_staffjax_or_jax(exported, tmp_path):
+  pixels = handwriting(1, "colour").page.pixels
+  cv2.imwrite(tmp_path / "page.png", pixels[..., ::-1])
+  barred = "import runpy, sys; sys.modules.update(staffjax=None, jax=None); del sys.argv[0]; "
+  script = barred + "runpy.run_path(sys.argv[0], run_name='__main__')"
+  files = exported / "remove_staff.py", tmp_path / "page.png", tmp_path / "out.png"
+  subprocess.run([sys.executable, "-c", script, *files], check=True)
+  assert agreement(cv2.imread(files[2], cv2.IMREAD_GRAYSCALE) == 0, pixels) > 99.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+  ("look", "zoom", "degrees"), [("bilevel", 3, 0), ("gray", 0.5, 90), ("colour", 1, -15)]
+)
+def test_the_script_scales_and_turns_as_the_product_does(exported, look, zoom, degrees):
+  spec = importlib.util.spec_from_file_location("script", exported / "remove_staff.py")
+  spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
+  pixels, side = handwriting(1, look, (420, 420)).page.rgb, round(420 * zoom)
+  smooth = cv2.INTER_NEAREST if look == "bilevel" else cv2.INTER_AREA
+  pixels = cv2.resize(pixels, (side, side), interpolation=smooth)
+  turn = cv2.getRotationMatrix2D(((side - 1) / 2,) * 2, degrees, 1)
+  pixels = cv2.warpAffine(pixels, turn, (side, side), borderMode=cv2.BORDER_REPLICATE)
+  assert agreement(script.label(exported, pixels) >= 2, pixels) > 99.5

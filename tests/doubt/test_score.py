@@ -7,14 +7,18 @@ import pytest
 from staffjax._src.doubt.places import Doubt
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Result
+from staffjax._src.staves.from_points import staves_of_labels
 from tests.io.drawn import ink, score
 from tests.staves.pages import draw, result_of, staff
 
 TRUTH = np.tile(score(width=600), (3, 1))
 
 
-def judged(labels, angle=0.0):
-  return Result(labels=labels, method="drawn", _page=Page.of(ink(labels)), _angle=angle)._assessed
+def judged(labels, angle=0.0, truth=None):
+  """The finder sees the staves of `truth`, whatever the labels say."""
+  staves = staves_of_labels(labels if truth is None else truth, angle)
+  page = Page.of(ink(labels))
+  return Result(labels=labels, method="drawn", _page=page, _angle=angle, _staves=staves)._assessed
 
 
 def relabelled(region, old, new):
@@ -35,7 +39,8 @@ FAULTS = {
 def test_a_fault_raises_the_doubt_upright_and_sideways(fault):
   for turns in (0, 1):
     good, bad = (
-      judged(np.rot90(labels, -turns), 90 * turns).score for labels in (TRUTH, FAULTS[fault])
+      judged(np.rot90(labels, -turns), 90 * turns, np.rot90(TRUTH, -turns)).score
+      for labels in (TRUTH, FAULTS[fault])
     )
     assert 2 * good < bad < 1
     assert good < 0.03
@@ -51,7 +56,7 @@ def test_the_reason_and_the_place_are_those_of_the_fault(old, new, reason):
   labels = relabelled(np.s_[:120, 200:400], old, new)
   for turns in (0, 1):
     turned = np.rot90(labels, -turns)
-    found = judged(turned, 90 * turns)
+    found = judged(turned, 90 * turns, np.rot90(TRUTH, -turns))
     left, top, right, bottom = found.places[0].box
     assert found.reason == reason
     assert (turned != np.rot90(TRUTH, -turns))[top:bottom, left:right].any()

@@ -45,7 +45,7 @@ def experiment(folder, *flags):
   for seed, stem in enumerate(("train", "test")):
     write_book(folder, stem, seed)
   paths = [f"--{name}={folder / name}" for name in ("train", "test", "out")]
-  command = [sys.executable, "-m", "experiments.recognition", *paths, *flags]
+  command = [sys.executable, "-m", "benchmarks.recognition", *paths, *flags]
   return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
 
 

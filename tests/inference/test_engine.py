@@ -1,73 +1,107 @@
 import concurrent.futures
-import threading
+import dataclasses
+import functools
 
 import jax
 import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.inference import caches, compiling, demand, devices, engine
+from staffjax._src.inference import caches, compiling, devices, engine, scale
 from staffjax._src.inference import method as methods
-from staffjax._src.inference.tiling import Tiler
+from staffjax._src.methods.names import NETWORKS
+from staffjax._src.methods.registry import load_model
+from staffjax._src.pages.page import Page
 from tests.samples import handwriting, untrained
 
 PAGE = handwriting().page
 
 
-@pytest.fixture
-def echo(monkeypatch):
-  """An engine with 16 places, which never gives up waiting."""
-  monkeypatch.setattr(engine, "_PATIENCE", None)
-  mesh = devices.data_mesh(jax.devices())
-  return engine.Engine(lambda tiles, _: tiles, Tiler(size=4, halo=0, stride=4), mesh, 16)
+def program_of(method, **changes):
+  """The page program and the shapes of its arguments."""
+  program = dataclasses.replace(method.program, **changes)
+  weights = {role: model.weights for role, model in method.engine.models.items()}
+  shapes = program.shapes(engine.MOST, 3 if method.labeller.colour else 1)
+  return functools.partial(program, (engine.MOST,) * 2), [compiling.shapes_of(weights), *shapes]
 
 
-def three_tiles(echo, value):
-  return echo.run(np.full((4, 12), value, np.uint8), bilevel=False, blank=(0,))
+@pytest.mark.slow
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_every_program_lowers_for_accelerators(name, platform):
+  method = methods.NetworkMethod(load_model(name), wide=True, precision="bfloat16")
+  exported = compiling.exported_for(*program_of(method, probabilities=True), platform)
+  assert exported.platforms == (platform,)
+  assert "custom_call" not in exported.mlir_module()
 
 
-def test_a_batch_waits_for_the_pages_that_are_on_their_way(echo):
-  all_begun = threading.Barrier(5)
-
-  def work(value):
-    with demand.announced():
-      all_begun.wait()
-      threading.Event().wait(0.02 * value)
-      return three_tiles(echo, value)
-
-  with concurrent.futures.ThreadPoolExecutor(5) as pool:
-    assert [np.unique(page).tolist() for page in pool.map(work, range(5))] == [
-      [n] for n in range(5)
-    ]
-  assert (echo.filled, echo.places) == (15, 16)
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_the_scale_network_lowers_for_accelerators(platform):
+  model = load_model("scale")
+  windows = np.zeros((scale.BATCH, 96, 96), np.uint8)
+  vote = functools.partial(scale.window_votes, model.architecture)
+  shapes = compiling.shapes_of([model.weights, windows])
+  assert compiling.exported_for(vote, shapes, platform).platforms == (platform,)
 
 
-def test_a_lone_page_waits_for_nothing(echo):
-  with demand.announced():
-    assert three_tiles(echo, 7).all()
+def test_the_cpu_gets_its_own_program_where_the_default_is_a_gpu(monkeypatch, tmp_path):
+  wanted = methods.NetworkMethod(untrained("sae"), tile=128).separate(PAGE).labels
+  monkeypatch.setenv("STAFFJAX_CACHE", str(tmp_path))
+  monkeypatch.setattr("jax._src.export._export.default_export_platform", lambda: "cuda")
+  assert jax.export.export(jax.jit(abs))(1.0).platforms == ("cuda",)
+  for _ in ("compiled", "cached"):
+    found = methods.NetworkMethod(untrained("sae"), tile=128).separate(PAGE).labels
+    np.testing.assert_array_equal(found, wanted)
 
 
-def test_a_page_that_never_comes_holds_no_other_up(echo, monkeypatch):
-  monkeypatch.setattr(engine, "_PATIENCE", 0.01)
-  with demand.announced(), concurrent.futures.ThreadPoolExecutor(1) as pool:
-    assert pool.submit(three_tiles, echo, 7).result().all()
+def test_pages_of_many_sizes_compile_once(monkeypatch):
+  made = []
+  monkeypatch.setattr(engine, "compiled", lambda *a: made.append(a[0]) or compiling.compiled(*a))
+  method = methods.NetworkMethod(untrained("sae"), tile=128)
+  for shape in [(30, 50), (300, 420), (129, 700)]:
+    assert method.separate(Page.of(np.resize(PAGE.gray, shape))).labels.shape == shape
+  assert len(made) == len({"scale", "labeller", "finder"})
+
+
+def test_a_page_goes_to_an_accelerator_once_as_bytes():
+  method = methods.NetworkMethod(untrained("cascade"), wide=True, batch=1)
+  page = Page.of(np.tile(handwriting(0, "bilevel", (600, 875), 24).page.gray, (4, 4)))
+  method.separate(page)
+  assert page.gray.nbytes < method.engine.sent < 1.1 * page.gray.nbytes
 
 
 def short_of_memory(monkeypatch, places):
   """Devices that fail when given more tiles than this."""
+  compute = engine.Engine.compute
 
-  def compile_program(program, model, mesh, batch, side):
-    def fail(*_):
+  def limited(self, program, *rest):
+    if program.labeller and program.batch > places:
       raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 9 bytes.")
+    return compute(self, program, *rest)
 
-    return fail if batch > places else compiling.compile_program(program, model, mesh, batch, side)
+  monkeypatch.setattr(engine.Engine, "compute", limited)
 
-  monkeypatch.setattr(methods, "compile_program", compile_program)
+
+@pytest.mark.parametrize(
+  "message",
+  [
+    "RESOURCE_EXHAUSTED: XLA:TPU compile permanent error. Ran out of memory in memory space hbm.",
+    "INTERNAL: Failed to allocate 1073741824 bytes for new constant",
+    "INTERNAL: failed to load in-memory CUBIN: CUDA_ERROR_OUT_OF_MEMORY",
+    "INTERNAL: cuBLAS failed: CUBLAS_STATUS_ALLOC_FAILED",
+    "UNKNOWN: CUDNN_STATUS_INTERNAL_ERROR_DEVICE_ALLOCATION_FAILED",
+    "INTERNAL: hipErrorOutOfMemory",
+  ],
+)
+def test_running_out_of_memory_is_known_by_its_many_messages(message):
+  assert devices.is_out_of_memory(jax.errors.JaxRuntimeError(message))
+  assert not devices.is_out_of_memory(KeyError(message))
+  assert not devices.is_out_of_memory(jax.errors.JaxRuntimeError("INVALID_ARGUMENT: a shape"))
 
 
 def test_out_of_memory_halves_the_batch_once_for_all_pages(monkeypatch, caplog):
   wanted = methods.NetworkMethod(untrained("sae"), tile=128).separate(PAGE).labels
-  short_of_memory(monkeypatch, jax.device_count())
+  short_of_memory(monkeypatch, 1)
   method = methods.NetworkMethod(untrained("sae"), tile=128, batch=2)
   with concurrent.futures.ThreadPoolExecutor(4) as pool:
     assert all((r.labels == wanted).all() for r in pool.map(method.separate, [PAGE] * 8))
@@ -84,10 +118,10 @@ def test_out_of_memory_with_one_tile_says_what_to_do(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("outside", ["bfloat16", "highest"])
 def test_float32_means_float32_whatever_the_default_is(outside):
-  method = methods.NetworkMethod(untrained("compact"), precision="float32")
-  shapes = compiling.argument_shapes(method.model, method.mesh, method.batch, 256)
+  method = methods.NetworkMethod(untrained("cascade"), precision="float32")
+  function, shapes = program_of(method)
   with jax.default_matmul_precision(outside):
-    text = compiling.sharded(method.program, method.mesh).lower(*shapes).as_text()
+    text = jax.jit(function).lower(*shapes).as_text()
   products = [line for line in text.splitlines() if "dot_general" in line or "convolution" in line]
   assert products and all("HIGHEST" in line for line in products)
 

@@ -1,3 +1,5 @@
+import functools
+
 import cv2
 import numpy as np
 import pytest
@@ -5,27 +7,43 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from staffjax._src.inference.framing import Framing
+from staffjax._src.inference.method import NetworkMethod
+from staffjax._src.inference.scale import Geometry, estimate_geometry
+from staffjax._src.methods.registry import load_model
 from staffjax._src.models.folder import Reading
-from staffjax._src.pages.survey import Survey, survey
 from tests.samples import handwriting
+
+
+@functools.cache
+def engine():
+  return NetworkMethod(load_model("open")).engine
+
+
+def measured(gray):
+  return estimate_geometry(gray, engine().votes)
+
+
+def centre_of(picture):
+  moments = cv2.moments(picture)
+  return np.array([(moments["m10"], moments["m01"])]) / moments["m00"]
 
 
 @given(st.floats(6, 100), st.floats(-90, 90), st.integers(60, 140), st.integers(60, 140))
 def test_a_point_comes_back_where_it_was(spacing, angle, height, width):
-  framing = Framing.of((height, width), Survey(spacing=spacing, angle=angle), Reading())
+  framing = Framing.of((height, width), Geometry(spacing=spacing, angle=angle), Reading())
   ys, xs = np.indices((height, width))
   spot = (255 * np.exp(-((ys - 25) ** 2 + (xs - 35) ** 2) / 60)).astype(np.uint8)
   back = framing.back(framing.forward(spot, 0))
-  moments = cv2.moments(back)
   assert back.shape == spot.shape
-  assert (moments["m10"] / moments["m00"], moments["m01"] / moments["m00"]) == pytest.approx(
-    (35, 25), abs=0.3
+  np.testing.assert_allclose(centre_of(back), [(35, 25)], atol=0.3)
+  np.testing.assert_allclose(
+    framing.to_page(centre_of(framing.forward(spot, 0))), [(35, 25)], atol=0.3
   )
   assert 11 <= spacing * framing.zoom <= 36
 
 
 def test_a_page_in_range_is_left_alone():
-  assert Framing.of((99, 99), Survey(spacing=20, angle=2), Reading()).is_identity
+  assert Framing.of((99, 99), Geometry(spacing=20, angle=2), Reading()).is_identity
 
 
 @pytest.mark.parametrize(
@@ -36,11 +54,11 @@ def test_spacing_and_angle_are_measured_and_undone(spacing, degrees):
   gray = cv2.resize(gray, None, fx=spacing / 20, fy=spacing / 20, interpolation=cv2.INTER_AREA)
   turn = cv2.getRotationMatrix2D((len(gray) / 2,) * 2, -degrees, 1)
   gray = cv2.warpAffine(gray, turn, gray.shape, borderValue=255)
-  found = survey(gray)
+  found = measured(gray)
   assert found.spacing == pytest.approx(spacing, rel=0.08)
   assert found.angle == pytest.approx(degrees, abs=1.5)
-  assert abs(survey(Framing.of(gray.shape, found, Reading()).forward(gray)).angle) < 4
+  assert abs(measured(Framing.of(gray.shape, found, Reading()).forward(gray)).angle) < 4
 
 
 def test_bare_paper_has_no_spacing():
-  assert survey(np.full((300, 200), 230, np.uint8)).spacing is None
+  assert measured(np.full((300, 200), 230, np.uint8)).spacing == 0

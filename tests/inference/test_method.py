@@ -4,7 +4,7 @@ import functools
 import numpy as np
 import pytest
 
-from staffjax._src.inference import caches
+from staffjax._src.inference import caches, engine
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.pages.page import Page
 from tests.samples import TINY, handwriting, untrained
@@ -14,7 +14,7 @@ PAGES = [handwriting(0, look).page for look in ("bilevel", "gray", "colour")]
 
 @functools.cache
 def method(kind, **settings):
-  return NetworkMethod(untrained(kind), **({"tile": 128} | settings))
+  return NetworkMethod(untrained(kind), **({"tile": 128, "precision": "float32"} | settings))
 
 
 def assert_agree(first, second):
@@ -32,9 +32,20 @@ def test_tile_batch_and_device_count_change_nothing(kind):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("kind", ["junctions", "cascade"])
+def test_the_accelerators_form_with_its_larger_capacity_changes_nothing(kind):
+  assert_agree(method(kind), method(kind, wide=True, batch=3))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["compact", "cascade"])
-def test_skipping_idle_cells_changes_nothing(kind):
-  assert_agree(method(kind), method(kind, sparse=False))
+def test_a_page_in_parts_equals_the_page_in_one(kind, monkeypatch):
+  page = Page.of(np.tile(handwriting(0, "gray", (420, 1300)).page.pixels, (3, 1)))
+  whole = method(kind).separate(page)
+  monkeypatch.setattr(engine, "MOST", 1152)
+  parts = method(kind).separate(page)
+  assert (whole.labels != parts.labels).mean() < 1e-4
+  assert [len(s.lines) for s in parts.staves] == [len(s.lines) for s in whole.staves] != []
 
 
 @pytest.mark.parametrize("kind", TINY)
@@ -51,7 +62,7 @@ def test_probabilities_sum_to_one_and_leave_the_labels_alone(kind):
     np.testing.assert_array_equal(result.labels, method(kind).separate(page).labels)
 
 
-def test_pages_that_share_batches_come_out_as_they_do_alone():
+def test_pages_that_run_together_come_out_as_they_do_alone():
   alone = [method("compact").separate(page).labels for page in PAGES]
   with concurrent.futures.ThreadPoolExecutor(6) as pool:
     together = list(pool.map(method("compact").separate, PAGES * 4))
@@ -62,7 +73,7 @@ def test_pages_that_share_batches_come_out_as_they_do_alone():
 @pytest.mark.parametrize("shape", [(1, 1), (1, 300), (129, 3)])
 def test_any_size_works(shape):
   page = Page.of(np.random.default_rng(0).integers(0, 256, shape, np.uint8))
-  assert method("compact").separate(page).labels.shape == shape
+  assert method("cascade").separate(page).labels.shape == shape
 
 
 def test_a_damaged_program_cache_is_rebuilt():
@@ -71,5 +82,5 @@ def test_a_damaged_program_cache_is_rebuilt():
   assert programs
   for path in programs:
     path.write_bytes(path.read_bytes()[:-20])
-  found = NetworkMethod(untrained("sae"), tile=128).separate(PAGES[0]).labels
+  found = NetworkMethod(untrained("sae"), tile=128, precision="float32").separate(PAGES[0]).labels
   np.testing.assert_array_equal(found, wanted)

@@ -13,7 +13,8 @@ from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.evaluation.alterations import ALTERATIONS
 from staffjax._src.evaluation.metrics import score
 from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.methods.registry import NETWORKS, load_model
+from staffjax._src.methods.names import NETWORKS
+from staffjax._src.methods.registry import load_model
 from staffjax._src.synthesis.dataset import damaged_page
 from staffjax._src.synthesis.generator import Generator
 from tests.samples import handwriting
@@ -60,9 +61,10 @@ def test_a_page_with_no_staff_keeps_its_ink():
 
 @pytest.mark.slow
 def test_bfloat16_changes_few_labels():
-  halved = NetworkMethod(load_model("default"), precision="bfloat16", sparse=False)
+  halved = NetworkMethod(load_model("default"), precision="bfloat16", wide=True)
+  full = NetworkMethod(load_model("default"), precision="float32")
   for page in (printed().page, printed("gray").page):
-    exact = staffjax.remove_staff(page.pixels).labels
+    exact = full.separate(page).labels
     assert score(halved.separate(page).labels, exact)["symbol_f"] > 99.7
 
 

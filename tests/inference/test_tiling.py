@@ -1,27 +1,39 @@
+import functools
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._src.inference.tiling import Tiler
+from staffjax._src.inference.tiling import Tiler, placed
 
-SIDES = st.integers(1, 90)
-
-
-@given(SIDES, SIDES, st.integers(1, 6), st.integers(0, 20), st.booleans(), st.floats(0, 0.05))
-def test_centres_put_the_page_back_together(height, width, blocks, halo, only_ink, density):
-  page = np.where(np.random.default_rng(0).random((height, width)) < density, 0, 255).astype("u1")
-  tiler = Tiler(size=8 * blocks, halo=halo, stride=8)
-  side, rebuilt = tiler.size + 2 * halo, np.full_like(page, 255 if only_ink else 7)
-  padded = np.pad(page, ((halo, side), (halo, side)), constant_values=255)
-  for top, left in tiler.corners(page, only_ink=only_ink):
-    tile = np.empty((side, side, 1), np.uint8)
-    tiler.cut(page, (top, left), tile, white_beyond=True)
-    assert top % 8 == left % 8 == 0
-    np.testing.assert_array_equal(tile[..., 0], padded[top : top + side, left : left + side])
-    tiler.place(rebuilt, (top, left), tile[halo : side - halo, halo : side - halo, 0])
-  np.testing.assert_array_equal(rebuilt, page)
+SIDES, MOST = st.integers(1, 90), (90, 90)
+TILERS = [
+  Tiler(size=(8, 24)),
+  Tiler(size=(32, 16), halo=(5, 20), batch=3),
+  Tiler(size=(100, 7), halo=(3, 0), batch=2),
+]
 
 
-def test_bare_paper_needs_no_tile():
-  paper = np.full((100, 100), 255, np.uint8)
-  assert Tiler(size=32, halo=8, stride=8).corners(paper, only_ink=True) == []
+@functools.partial(jax.jit, static_argnums=0)
+def far_corners(tiler, canvas, size):
+  """For each pixel, the sum of the two that lie furthest from it in a tile; and the tiles run."""
+  (height, width), (down, across) = tiler.size, tiler.halo
+
+  def step(state, tiles, corners):
+    sums = tiles[:, :height, :width] + tiles[:, 2 * down :, 2 * across :]
+    return placed(state[0], sums, corners), state[1] + len(tiles)
+
+  return tiler.scan(step, (jnp.zeros(tiler.covered(MOST), int), 0), canvas, size)
+
+
+@given(SIDES, SIDES, st.sampled_from(TILERS))
+def test_one_program_puts_a_page_of_any_size_back_together(height, width, tiler):
+  padded = np.pad(np.random.default_rng(0).integers(99, size=MOST), tiler.margins(MOST))
+  sums, count = far_corners(tiler, padded, np.array([height, width]))
+  wanted = (
+    padded[:height, :width] + padded[2 * tiler.halo[0] :, 2 * tiler.halo[1] :][:height, :width]
+  )
+  np.testing.assert_array_equal(sums[:height, :width], wanted)
+  assert count == tiler.count((height, width))

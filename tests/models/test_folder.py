@@ -20,7 +20,7 @@ def test_a_model_survives_its_folder(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "version"), [("compact", 1), ("cascade", 2)])
+@pytest.mark.parametrize(("kind", "version"), [("compact", 1), ("junctions", 2), ("cascade", 3)])
 def test_a_model_is_written_in_the_oldest_format_that_holds_it(kind, version, tmp_path):
   write_model(untrained(kind), tmp_path)
   assert json.loads((tmp_path / "card.json").read_text())["format_version"] == version
@@ -37,7 +37,7 @@ def test_a_card_saved_by_a_windows_editor_opens(folder, encoding):
 @pytest.mark.parametrize(
   ("change", "message"),
   [
-    ({"format_version": 3}, "Upgrade staffjax"),
+    ({"format_version": 4}, "Upgrade staffjax"),
     ({"architecture": {"kind": "os.system"}}, "wrong entry"),
     ({"architecture": {"kind": "sae", "depth": "two"}}, "wrong entry"),
     ({"architecture": {"kind": "sae", "depth": 2, "filters": 5}}, "has shape"),

@@ -78,7 +78,7 @@ def test_dense_pixel_cnn_equals_window_by_window():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["compact", "cascade", "sae"])
+@pytest.mark.parametrize("kind", ["compact", "junctions", "sae"])
 def test_a_tile_with_its_halo_equals_the_whole_page(kind):
   network, pixels = network_of(kind), noise(1, 256, 256, 1)
   whole = trim(jax.jit(network)(pixels), 96)

@@ -1,28 +1,61 @@
-"""Staves that are fitted together do not disturb one another."""
+"""Maps become staves again, and labels make those exact."""
 
-import cv2
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from staffjax._src.pages import labels as label
-from staffjax._src.staves.fitting import fit_staves
-from staffjax._src.staves.grouping import group_lines
-from staffjax._src.staves.strokes import find_strokes
+from staffjax._src.staves.decoder import decode_staves
+from staffjax._src.staves.fitting import fitted
+from staffjax._src.staves.from_points import staves_of_labels
+from staffjax._src.staves.geometry import distances
+from staffjax._src.staves.maps import staff_maps
+from staffjax._src.staves.staff import Staff
+from tests.staves.pages import draw, rotate, staff
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_staff_is_fitted_the_same_alone_as_among_longer_and_shorter_ones(seed):
-  rng = np.random.default_rng(seed)
-  labels = np.zeros((700, 1200), np.uint8)
-  for top, count, right in ((60, 5, 1199), (260, 4, 400), (460, 5, 830)):
-    for y in range(top, top + 16 * count, 16):
-      cv2.line(labels, (0, y), (right, y + right // 100), label.STAFF, 2)
-      hole = rng.integers(right)
-      labels[y - 3 : y + 15, hole : hole + 70] = 0
-  page = find_strokes(labels)
-  groups = group_lines(page)
-  assert sorted(map(len, groups)) == [4, 5, 5]
-  for lines, staff in zip(groups, fit_staves(page, groups), strict=True):
-    (alone,) = fit_staves(page, [lines])
-    np.testing.assert_allclose(staff.lines, alone.lines)
-    assert (staff.spacing, staff.thickness) == pytest.approx((alone.spacing, alone.thickness))
+def maps_of(staves):
+  return np.rint(255 * staff_maps(staves, 400, 100, 8)).astype(np.uint8)
+
+
+def assert_close(found, truth, within):
+  assert [len(s.lines) for s in found] == [len(s.lines) for s in truth]
+  for ours, theirs in zip(found, truth, strict=True):
+    for line, true_line in zip(ours.lines, theirs.lines, strict=True):
+      assert np.quantile(distances(line, true_line), 0.9) < within
+
+
+@given(st.integers(1, 7), st.floats(5, 10), st.floats(0, 12), st.floats(30, 60))
+def test_the_decoder_undoes_the_maps(lines, spacing, wave, top):
+  truth = [staff(y, lines=lines, spacing=spacing, wave=wave) for y in (top, top + 150)]
+  found = decode_staves(maps_of(truth), 1, 8)
+  assert_close(found, truth, 0.6)
+  assert min(one.confidence for one in found) > 0.95
+
+
+def test_a_line_that_is_missing_in_places_is_led_by_the_rest_and_lowers_the_confidence():
+  truth = [staff(60, spacing=8, wave=10)]
+  maps, line = maps_of(truth), maps_of([Staff(lines=truth[0].lines[1:2], spacing=0, thickness=1)])
+  maps[:, 30:60, 0] -= line[:, 30:60, 0]
+  found = decode_staves(maps, 1, 8)
+  assert_close(found, truth, 0.7)
+  assert 0.5 < found[0].confidence < 0.75
+
+
+@given(st.integers(1, 3), st.floats(-2, 2), st.integers(-12, 12))
+def test_labels_correct_the_height_thickness_and_ends(thickness, down, along):
+  truth = staff(60, thickness=thickness, wave=4)
+  rough = Staff(lines=tuple(p + (0, down) for p in truth.lines), spacing=14, thickness=1)
+  for line in rough.lines:
+    line[[0, -1], 0] += along
+  (found,) = fitted([rough], draw([truth]))
+  assert_close([found], [truth], 0.6)
+  assert found.thickness == pytest.approx(thickness, abs=0.3)
+  np.testing.assert_allclose(found.ends, truth.ends, atol=2)
+
+
+@given(st.floats(-87, 87), st.sampled_from([4, 5, 6]))
+def test_labels_alone_give_their_staves_at_any_angle(angle, lines):
+  level = [staff(60, lines=lines), staff(240, lines=lines)]
+  labels, truth = rotate(draw(level), level, angle)
+  assert_close(staves_of_labels(labels, angle), truth, 1.5)

@@ -26,6 +26,7 @@ def test_a_file_that_the_first_release_wrote_opens_whole():
   for new, old in zip(again["staves"], content["staves"], strict=True):
     # Ends are means of the lines, which were rounded since.
     np.testing.assert_allclose(new.pop("ends"), old.pop("ends"), atol=0.011)
+    assert new.pop("confidence") == 1
   assert again == content
 
 

@@ -10,12 +10,14 @@ import jax
 import numpy as np
 import pytest
 
-from staffjax._src.inference import compiling, devices
-from staffjax._src.inference.program import Program
+import staffjax
+from staffjax._src.inference import devices
+from staffjax._src.training import feed
+from staffjax._src.training.corpus import Sources, gather
 from staffjax._src.training.monitor import read_metrics
 from staffjax._src.training.recipes import named_recipe
 from staffjax._src.training.steps import Learner
-from tests.samples import untrained
+from tests.samples import handwriting
 from tests.training import runs
 
 
@@ -84,31 +86,21 @@ def test_sigterm_to_one_process_makes_both_save_and_stop(data, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["sae", "gan", "default"])
-def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name):
+@pytest.mark.parametrize("name", ["sae", "gan", "default", "manuscript", "finder", "scale"])
+def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name, tmp_path):
   recipe = named_recipe(name, {"steps": "10"})
   learner = Learner(recipe, "bfloat16")
+  pages = (staffjax.Example.of("page", handwriting().page.pixels, handwriting().labels),)
+  few = {"patches.generated": "0", "patches.written": "0", "patches.shares": "1,1,0,0"}
+  small = named_recipe(name, {"steps": "1", "batch": "1", "validation.generated": "0"} | few)
+  corpus = gather(small, Sources(data_pages=pages, val_pages=pages), tmp_path)
   batch = {
-    "pixels": jax.ShapeDtypeStruct((recipe.batch, 256, 256, 1), np.uint8),
-    "labels": jax.ShapeDtypeStruct((recipe.batch, 256, 256), np.uint8),
-    "roles": jax.ShapeDtypeStruct((recipe.batch, 256, 256), np.uint8),
-    "bilevel": jax.ShapeDtypeStruct((recipe.batch,), bool),
+    key: jax.ShapeDtypeStruct((recipe.batch, *array.shape[1:]), array.dtype)
+    for key, array in feed.local_batches(corpus, small, 0)[0].items()
   }
   step = learner.sharded_step(devices.data_mesh(jax.devices()))
   state = jax.eval_shape(learner.initial_state)
   exported = jax.export.export(step, platforms=("cuda", "tpu"))(state, batch, name == "gan")
   assert (exported.platforms, exported.nr_devices) == (("cuda", "tpu"), 4)
-  assert "bf16" in exported.mlir_module()
+  assert "bf16" in exported.mlir_module() or name == "scale"
   assert {str(value.dtype) for value in exported.out_avals} <= {"float32", "int32"}
-
-
-@pytest.mark.parametrize("kind", ["sae", "unet", "compact", "cascade", "pixel_cnn"])
-def test_the_inference_step_lowers_for_accelerators(kind):
-  model, mesh = untrained(kind), devices.data_mesh(jax.devices())
-  program = Program(
-    architecture=model.architecture, classes=3, threshold=(0.5, 0.5), precision="bfloat16"
-  )
-  shapes = compiling.argument_shapes(model, mesh, 8, 64 + 2 * model.architecture.halo)
-  exported = jax.export.export(compiling.sharded(program, mesh), platforms=("cuda", "tpu"))(*shapes)
-  assert exported.nr_devices == 4
-  assert exported.out_avals[0].shape == (8, 64, 64, 1)

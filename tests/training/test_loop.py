@@ -109,7 +109,8 @@ def test_the_l2_term_is_the_norm_of_each_patch():
 
 def test_patches_keep_their_labels_in_place(data, tmp_path):
   for augment in ("true", "false"):
-    changes = {"patches.generated": "0", "patches.size": "64", "patches.augment": augment}
+    changes = {"patches.generated": "0", "patches.written": "0", "patches.size": "64"}
+    changes["patches.augment"] = augment
     recipe = named_recipe(
       "default",
       changes | {"validation.generated": "0", "patches.bilevel_share": "1", "patches.coarse": "0"},

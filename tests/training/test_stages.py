@@ -7,9 +7,7 @@ import pytest
 
 import staffjax
 from staffjax._src.cli.main import run
-from staffjax._src.synthesis.dataset import damaged_page
-from staffjax._src.synthesis.generator import Generator
-from staffjax._src.training import feed, plans, teaching
+from staffjax._src.training import feed, plans
 from staffjax._src.training.corpus import Sources, gather
 from staffjax._src.training.recipes import named_recipe
 from tests.samples import handwriting
@@ -57,12 +55,3 @@ def test_worker_processes_make_the_same_batches_from_any_step(data, tmp_path):
   wanted = [batch["pixels"] for batch in feed.local_batches(corpus, recipe, 0)]
   with feed.prefetched(feed.local_batches(corpus, recipe, 1), workers=2) as batches:
     np.testing.assert_array_equal([np.array(batch["pixels"]) for batch in batches], wanted[1:])
-
-
-@pytest.mark.parametrize("look", ["clean", "gray"])
-def test_what_is_taught_from_a_scan_is_right(look):
-  truth = damaged_page(Generator(kinds=["piano"], spacing=(20, 20), size=(600, 900)), 0, [look])
-  taught = teaching.certain_labels(truth.page, truth.labels > 0, truth.staves)
-  known = taught != 255
-  assert (taught != np.minimum(truth.labels, 2))[known & (truth.labels > 0)].mean() < 0.005
-  assert all((taught[truth.labels == kind] == kind).mean() > 0.3 for kind in (0, 1, 2))

@@ -1,11 +1,13 @@
 """`staffjax.benchmark`."""
 
 import dataclasses
+import numbers
 from collections.abc import Sequence
 
 from staffjax._src.benchmark import suites, workloads
 from staffjax._src.inference import devices
-from staffjax._src.methods.remover import Remover, methods_of
+from staffjax._src.methods.remover import METHODS, Remover, methods_of
+from staffjax._src.system import arguments
 from staffjax._src.system.files import Path
 
 
@@ -36,6 +38,12 @@ class Speed:
   gflop: float | None
 
 
+@arguments.checked(
+  method=METHODS,
+  size=arguments.several(numbers.Integral, "a width and a height"),
+  rounds=arguments.WHOLE,
+  seconds=arguments.one(numbers.Real, "a number"),
+)
 def benchmark(
   method: Path | Remover | Sequence[Path | Remover] = "default",
   *,

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,50 +11,62 @@ import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
 from staffjax._src.benchmark.timing import Work
-from staffjax._src.inference import devices
-from staffjax._src.inference.compiling import argument_shapes
+from staffjax._src.inference import devices, scale
+from staffjax._src.inference.finding import finder_tiler
 from staffjax._src.inference.framing import Framing
 from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.inference.program import Program
+from staffjax._src.models.architectures import Scale
+from staffjax._src.models.guidance import guide_at
+from staffjax._src.models.layers import Request
 from staffjax._src.models.networks import assemble
-from staffjax._src.pages import survey
-from staffjax._src.pages.levels import levelled
-from staffjax._src.result import Result
+from staffjax._src.models.perceptron import CELL
+from staffjax._src.pages.page import Page
+from staffjax._src.staves.maps import shrink_factor
 
 
-def page_flops(method: NetworkMethod, result: Result) -> float:
-  """Products and convolutions as they are run, halos included; a multiply-add counts as two."""
-  page, model, tiler = result._page, method.model, method.tiler
-  framing = Framing.of(page.shape, survey.survey(page.gray), model.reading)
-  pixels = framing.forward(levelled(page, colour=model.architecture.colour))
-  corners = tiler.corners(pixels, only_ink=page.bilevel)
-  side = tiler.size + 2 * tiler.halo
-  shapes = argument_shapes(model, method.mesh, method.mesh.size, side)
-  flops = len(corners) * _count(jax.make_jaxpr(method.program)(*shapes).jaxpr) / method.mesh.size
-  if method.program.sparse and model.architecture.kind == "compact":
-    tile = np.empty((1, *shapes[1].shape[1:]), np.uint8)
-    for corner in corners:
-      tiler.cut(pixels, corner, tile[0], white_beyond=page.bilevel)
-      flops += float(_judging(method.program, model.weights, tile, np.array([page.bilevel])))
-  return flops
+def page_flops(method: NetworkMethod, page: Page) -> float:
+  """Products and convolutions as they are run, with halos and padding. A multiply-add is two."""
+  program, models, batches = method.program, method.engine.models, []
+  networks = {r: assemble(m.architecture, len(m.classes), m.weights) for r, m in models.items()}
 
+  def vote(windows: np.ndarray) -> np.ndarray:
+    batches.append(len(windows))
+    return method.engine.votes(windows)
 
-@functools.partial(jax.jit, static_argnums=0)
-def _judging(program: Program, weights: Any, tiles: Any, bilevel: Any) -> Any:
-  """The arithmetic of the perceptrons, on the cells that they are given."""
-  network = assemble(program.architecture, program.classes, weights)
-  _, *cells = network.verdicts(tiles, bilevel, program.finish, jnp.float32, True)
-  sizes = (
-    sum(leaf.size for leaf in jax.tree.leaves(judge))
-    for judge in (network.cells, network.junctions)
+  framing = Framing.of(page.shape, scale.estimate_geometry(page.gray, vote), method.model.reading)
+  answer = method.answer(page, framing, probabilities=False)
+  shape = answer["outputs"].shape[:2]
+  total = sum(batches) * _of_tile(networks["scale"], (Scale.window,) * 2)
+
+  finder = finder_tiler(models["finder"].architecture, program.wide)  # type: ignore[arg-type]
+  small = tuple(-(-n // shrink_factor(framing.spacing)) for n in shape)
+  find = functools.partial(networks["finder"].centre, dtype=jnp.float32)
+  total += finder.count(small) * _of_tile(find, finder.window)
+
+  labeller, cells = networks["labeller"], program.tile // CELL
+  request = Request(
+    bilevel=jnp.array([page.bilevel]),
+    finish=program.finish,
+    capacity=program.capacity,
+    guide=guide_at(jnp.zeros((1, 1, 1)), jnp.zeros((1, 2)), (cells, cells), 2, jnp.ones(1)),
   )
-  return 2 * sum(chosen.sum(dtype=float) * n for chosen, n in zip(cells, sizes, strict=True))
+  label = functools.partial(labeller.classify, request=request)
+  channels = 3 if method.labeller.colour else 1
+  total += program.tiler.count(shape) * _of_tile(label, program.tiler.window, channels)
+  for name, routed in zip(("cells", "junctions"), answer["routed"].tolist(), strict=True):
+    total += 2 * routed * sum(a.size for a in jax.tree.leaves(getattr(labeller, name, None)))
+  return float(total)
+
+
+def _of_tile(function: Callable[[Any], Any], window: tuple[int, ...], channels: int = 1) -> float:
+  tile = jax.ShapeDtypeStruct((1, *window, channels), np.uint8)
+  return _count(jax.make_jaxpr(lambda tiles: function(tiles))(tile).jaxpr)
 
 
 def matrix_product() -> Work:
   """A large product on every device. Its units of work are floating-point operations."""
   local = jax.local_devices()
-  dtype = jnp.dtype(devices.resolve_precision("auto", local[0]))
+  dtype = jnp.dtype("float32" if local[0].platform == "cpu" else "bfloat16")
   side = 2048 if local[0].platform == "cpu" else 8192
   mesh = devices.data_mesh(local)
   rows = jnp.ones(
@@ -70,7 +83,7 @@ def matrix_product() -> Work:
 
 
 def _count(jaxpr: Any) -> float:
-  """Leaves loops out: how often they run depends on the page."""
+  """Leaves the cascade's loops out: how often they run depends on the page."""
   total = 0.0
   for step in jaxpr.eqns:
     if step.primitive.name in ("dot_general", "conv_general_dilated"):

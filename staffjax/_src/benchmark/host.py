@@ -1,11 +1,9 @@
-"""Can the host keep eight accelerators fed? The real pipeline, around a step that costs little.
+"""Can the host keep eight accelerators fed? The real pipeline, around devices that cost nothing.
 
-Each row is measured in a process of its own, held to some of the cores, with eight CPU devices and
-an accelerator's batches.
+Each row is measured in a process of its own, held to some of the cores.
 """
 
 import contextlib
-import dataclasses
 import json
 import os
 import pathlib
@@ -15,16 +13,16 @@ import time
 from typing import Any
 
 import cv2
-import jax.numpy as jnp
+import numpy as np
 from PIL import Image
 
 from staffjax._src.benchmark import workloads
-from staffjax._src.benchmark.lock import LockProbe
+from staffjax._src.benchmark.gil import GilProbe
 from staffjax._src.benchmark.workloads import Bench
-from staffjax._src.inference.method import NetworkMethod, accelerator_batch
+from staffjax._src.inference.engine import Answer, Engine
+from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.inference.program import Program
 from staffjax._src.methods.registry import load_model
-from staffjax._src.pages import labels as label
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training import feed
@@ -36,24 +34,24 @@ DEVICES = 8
 _PAGES_A_SECOND = 40
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class StandIn(Program):
-  """Thin ink is staff, if on a gray page it is also pale, and the rest is symbol.
+class Replay(Engine):
+  """Computes each answer once. After that, a page costs only the copies to and from a device."""
 
-  These labels are rougher than a network's, and so cost more to trace and correct.
-  """
+  def __init__(self, engine: Engine) -> None:
+    super().__init__(engine.models, engine.devices[:1])
+    self.devices, self._answers = engine.devices, dict[bytes, Any]()
 
-  def __call__(self, weights: Any, tiles: Any, bilevel: Any) -> Any:
-    halo, side = self.architecture.halo, tiles.shape[1]
-    far_up, up, shade, down, far_down = (
-      tiles[:, halo + shift : side - halo + shift, halo : side - halo, :1]
-      for shift in (-5, -3, 0, 3, 5)
-    )
-    dark_or_tall = (shade < 100) | (jnp.minimum(far_up, far_down) < 180)
-    symbol = (jnp.minimum(up, down) < 100) | (dark_or_tall & ~bilevel[:, None, None, None])
-    labels = (shade < 180) * jnp.where(symbol, jnp.uint8(label.SYMBOL), jnp.uint8(label.STAFF))
-    planes = [(labels == k) * jnp.uint8(255) for k in range(self.classes * self.probabilities)]
-    return jnp.concatenate([labels, *planes], axis=-1)
+  def votes(self, windows: np.ndarray) -> np.ndarray:
+    key = windows[:, ::16, ::16].tobytes()
+    if key not in self._answers:
+      self._answers[key] = super().votes(windows)
+    return self._answers[key].copy()
+
+  def compute(self, program: Program, most: int, sent: np.ndarray, facts: Any) -> Answer:
+    key = sent.copy()[::61, ::61].tobytes()
+    if key not in self._answers:
+      self._answers[key] = super().compute(program, most, sent, facts)
+    return {name: array.copy() for name, array in self._answers[key].items()}
 
 
 def host_rows(bench: Bench) -> list[dict[str, Any]]:
@@ -76,8 +74,8 @@ def host_rows(bench: Bench) -> list[dict[str, Any]]:
         "input": kind,
         "per_s_per_core": one["rate"],
         "two_cores": most["rate"] / one["rate"] if len(cores) > 1 else None,
-        "places_filled": most.get("places_filled"),
         "under_lock": most["under_lock"],
+        "gil_limit": 100 * most["rate"] / most["under_lock"] if most["under_lock"] else None,
       }
     )
   return rows
@@ -122,18 +120,14 @@ def measure() -> None:
 
 
 def _pages(folder: pathlib.Path) -> dict[str, Any]:
-  model = load_model("default")
-  tile = model.architecture.tile
-  method = NetworkMethod(model, tile=tile, batch=accelerator_batch(tile))
-  method.program = StandIn(**vars(method.program))
-  engines = [method.engine(probabilities) for probabilities in (False, True)]
+  method = NetworkMethod(load_model("default"), wide=True)
+  method.engine = Replay(method.engine)
   work = workloads.files_to_files(method, folder)
-  work()  # As in a long run, the worker processes are then up and the memory is claimed.
-  with LockProbe() as lock:
+  work()  # The answers are then known, and as in a long run the memory is claimed.
+  with GilProbe() as gil:
     start = time.perf_counter()
     rate = work() / (time.perf_counter() - start)
-  filled = sum(engine.filled for engine in engines) / sum(engine.places for engine in engines)
-  return {"rate": rate, "places_filled": 100 * filled, "under_lock": lock.share}
+  return {"rate": rate, "under_lock": gil.share}
 
 
 def _patches(root: pathlib.Path, seconds: float) -> dict[str, Any]:
@@ -149,9 +143,9 @@ def _patches(root: pathlib.Path, seconds: float) -> dict[str, Any]:
     # Until every worker has started, and what the first made meanwhile is used up.
     for _ in range(12):
       next(batches)
-    lock = stack.enter_context(LockProbe())
+    gil = stack.enter_context(GilProbe())
     start, count = time.perf_counter(), 0
     while not count or time.perf_counter() - start < seconds:
       count += len(next(batches)["bilevel"])
     rate = count / (time.perf_counter() - start)
-  return {"rate": rate, "under_lock": lock.share}
+  return {"rate": rate, "under_lock": gil.share}

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,7 @@ from staffjax._src.benchmark import flops, workloads
 from staffjax._src.benchmark.timing import Timing, Work, race
 from staffjax._src.benchmark.workloads import FORMS, Bench
 from staffjax._src.datasets.example import Example
-from staffjax._src.inference import compiling, devices
+from staffjax._src.inference.engine import MOST
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.io.outputs import write_outputs
 from staffjax._src.io.read import read_page
@@ -23,12 +24,12 @@ from staffjax._src.result import Method
 from staffjax._src.system import stopwatch
 from staffjax._src.training import feed
 from staffjax._src.training.corpus import Sources, build_corpus
-from staffjax._src.training.loop import training_mesh
+from staffjax._src.training.loop import learner_for, training_mesh
+from staffjax._src.training.patches import patch_shape
 from staffjax._src.training.recipes import named_recipe
-from staffjax._src.training.steps import Learner
 
 Row = dict[str, Any]
-_STAGES = ("decode", "normalise", "network", "stitch", "trace", "encode")
+_STAGES = ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
 
 
 def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
@@ -64,24 +65,23 @@ def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
 def sweep_rows(model: Model, bench: Bench) -> list[Row]:
   """One setting at a time, around the defaults."""
   usual = NetworkMethod(model)
-  tile, batch = usual.tiler.size, usual.batch // usual.mesh.size
+  tile, batch, count = usual.program.tile, usual.program.batch, len(usual.engine.devices)
   variants: list[dict[str, Any]] = [
     {},
     *({"tile": side} for side in (tile // 2, tile * 3 // 2, tile * 2)),
     *({"batch": size} for size in sorted({1, 2 * batch, 4 * batch} - {batch})),
     {"precision": "bfloat16" if usual.program.precision == "float32" else "float32"},
-    *({"device_count": 1 << power} for power in range((usual.mesh.size - 1).bit_length())),
-    {"sparse": not usual.program.sparse},
+    *({"device_count": 1 << power} for power in range((count - 1).bit_length())),
+    {"wide": not usual.program.wide},
   ]
   pages = bench.plain("bilevel")
   count = _count(bench, race({0: workloads.in_memory(usual, pages, 1)}, 1)[0].median)
   contenders = {}
   for variant in variants:
     method = NetworkMethod(model, **variant)
-    method.separate(pages[0])
     name = ", ".join(f"{key} {value}" for key, value in variant.items()) or "defaults"
     contenders[name] = workloads.in_memory(method, pages, count)
-  timings = race(contenders, bench.rounds, warm=False)
+  timings = race(contenders, bench.rounds)
   return [{"setting": name, **_rates(timing, bench)} for name, timing in timings.items()]
 
 
@@ -99,7 +99,7 @@ def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
     recipe = dataclasses.replace(recipe, classes=named_recipe("manuscript").classes)
   corpus = build_corpus(recipe, [examples], examples, Sources(), bench.folder / "cache")
   mesh = training_mesh(recipe.batch)
-  learner = Learner(recipe, devices.resolve_precision(recipe.precision, mesh.devices.flat[0]))
+  learner = learner_for(recipe, mesh)
   advance, states = learner.sharded_step(mesh), [learner.placed_state(mesh)]
   with feed.batches(corpus, recipe, 0, mesh) as batches:
 
@@ -117,18 +117,18 @@ def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
     "patch": recipe.patches.size,
     "batch": recipe.batch,
     "patches_per_s": 1 / timing.median,
-    "megapixels_per_s": recipe.patches.size**2 / 1e6 / timing.median,
+    "megapixels_per_s": math.prod(patch_shape(recipe)) / 1e6 / timing.median,
     "spread": timing.spread,
   }
 
 
 def _compile_seconds(method: NetworkMethod) -> float:
   """Tracing and compiling with no cache."""
-  side = method.tiler.size + 2 * method.tiler.halo
-  shapes = compiling.argument_shapes(method.model, method.mesh, method.batch, side)
+  weights = {role: model.weights for role, model in method.engine.models.items()}
+  function, shapes = functools.partial(method.program, (MOST, MOST)), method.program.shapes(MOST, 1)
   with _no_compilation_cache():
     start = time.perf_counter()
-    compiling.sharded(method.program, method.mesh).lower(*shapes).compile()
+    jax.jit(function).lower(weights, *shapes).compile()
     return time.perf_counter() - start
 
 
@@ -157,7 +157,7 @@ def _one_page(method: Method, bench: Bench, form: str) -> tuple[dict[str, float]
     with stopwatch.stage("trace"):
       _ = result.staves
     write_outputs(result, bench.folder / "one", ["symbols"])
-  operations = flops.page_flops(method, result) if isinstance(method, NetworkMethod) else None
+  operations = flops.page_flops(method, page) if isinstance(method, NetworkMethod) else None
   return {f"{name}_ms": round(1000 * seconds[name]) for name in _STAGES}, operations
 
 

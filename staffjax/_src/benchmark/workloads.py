@@ -17,7 +17,6 @@ from staffjax._src.archive.running.runner import run_archive
 from staffjax._src.archive.running.sites import pages_in_flight
 from staffjax._src.benchmark.timing import Work
 from staffjax._src.datasets.example import Example, LabelledPage
-from staffjax._src.inference import demand
 from staffjax._src.io.png import encode_mask
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Method
@@ -74,8 +73,7 @@ def in_memory(method: Method, pages: Sequence[Page], count: int) -> Work:
   """From decoded pages to labels, with several pages in flight as in a real run."""
 
   def separate(page: Page) -> None:
-    with demand.announced():
-      method.separate(page)
+    method.separate(page)
 
   def work() -> float:
     with concurrent.futures.ThreadPoolExecutor(pages_in_flight(method)) as pool:
@@ -119,7 +117,7 @@ def bench_of(size: Sequence[int], rounds: int, seconds: float) -> Iterator[Bench
   """`size` is the pages' width and height."""
   if len(size) != 2 or not all(600 <= n <= 16000 for n in size):
     raise UsageError("--size: give a width and a height from 600 to 16000, with a comma.")
-  if rounds < 1 or seconds < 0:
+  if rounds < 1 or not seconds >= 0:
     raise UsageError("rounds must be at least 1, and seconds at least 0.")
   pages = {form: sample_pages(form, (size[1], size[0])) for form in FORMS}
   with tempfile.TemporaryDirectory() as folder:

@@ -9,12 +9,11 @@ from staffjax._src.classical.removal import Separation, near_staves
 from staffjax._src.classical.stave_dp import stave_dp
 from staffjax._src.pages.page import Gray, Mask, Page
 from staffjax._src.result import Result
-from staffjax._src.staves.lines import MAX_LINES
 from staffjax._src.system.errors import UsageError
 
 # The release in which these methods' results last changed. Raising it redoes finished pages.
 _LAST_CHANGED = "0.2.0"
-_MOST_LINES = {"stave_dp": 12, "lth": MAX_LINES, "alth": MAX_LINES}
+_MOST_LINES = {"stave_dp": 12, "lth": 6, "alth": 6}
 
 
 class ClassicalMethod:

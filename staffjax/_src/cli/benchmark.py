@@ -37,7 +37,10 @@ _TABLES = (
     "methods",
     "One page alone, in ms (a classical method's own time is under network)",
     {"method": "method", "page": "page"}
-    | {f"{s}_ms": s for s in ("decode", "normalise", "network", "stitch", "trace", "encode")},
+    | {
+      f"{s}_ms": s
+      for s in ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
+    },
   ),
   (
     "training",
@@ -49,13 +52,14 @@ _TABLES = (
     "host",
     "The host's work for eight devices, in pages or training patches",
     {"input": "input", "per_s_per_core": "a second, on one core", "two_cores": "two cores, ×"}
-    | {"places_filled": "% of places filled", "under_lock": "% under the lock"},
+    | {"under_lock": "% under the GIL", "gil_limit": "a process's limit"},
   ),
   (
     "check",
     "The accelerators' program on these devices, against the CPU's in float32",
     {"precision": "precision", "page": "page", "differing": "% of ink differing"}
-    | {"tolerance": "allowed", "agrees": "agrees", "pages_per_s": "pages/s"},
+    | {"tolerance": "allowed", "agrees": "agrees", "symbol_f": "symbol F", "gflop": "GFLOP"}
+    | {"bytes_sent": "bytes sent, ×", "pages_per_s": "pages/s"},
   ),
 )
 
@@ -110,7 +114,7 @@ def _measure(flags: absl_flags.FlagValues) -> dict[str, Any]:
   from staffjax._src.benchmark import agreement, host, suites, timing, workloads
   from staffjax._src.inference import devices
   from staffjax._src.inference.method import NetworkMethod
-  from staffjax._src.methods.registry import CLASSICAL, NETWORKS
+  from staffjax._src.methods.names import CLASSICAL, NETWORKS
 
   devices.configure()
   methods = [method_flags.load_method(name, flags) for name in flags.method or NETWORKS + CLASSICAL]

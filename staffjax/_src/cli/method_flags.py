@@ -33,7 +33,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "precision",
     "auto",
     ["auto", "float32", "bfloat16"],
-    "Networks: auto is bfloat16 on accelerators and float32 on a CPU.",
+    "Networks: auto is bfloat16 where that is faster, and else float32.",
     flag_values=flags,
   )
   absl_flags.DEFINE_integer(

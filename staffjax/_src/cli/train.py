@@ -21,7 +21,7 @@ from staffjax._src.system.errors import UsageError
 FLAG_FAMILY = "--config."
 _PASSED_ON = (
   *("workdir", "data", "val", "init", "stages", "root", "symbols", "scans", "scores", "paper"),
-  *("layers", "cache", "terms"),
+  *("teacher", "layers", "cache", "terms"),
 )
 
 
@@ -32,6 +32,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "recipe": f"One of: {', '.join(RECIPES)}.",
     "workdir": "Where the run keeps its state, curves and best model.",
     "init": "A model to start from: a name, model folder or workdir.",
+    "teacher": "The model that labels --scans. Unset: --init, or else default.",
     "stages": "Run these stages of a shipped model's recipe, on the data that it names: all, a "
     "number, or a range such as 2-3.",
     "root": "With --stages: the folder that staffjax data built. Unset: data.",
@@ -44,7 +45,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   for name, text in {
     "data": "Datasets to train on, separated by commas.",
     "val": "Datasets to validate on. Unset: a part of --data is set aside.",
-    "scans": "Folders of unlabelled scans. --init, or else default, labels what is certain there.",
+    "scans": "Folders of unlabelled scans. A model labels what is certain there.",
     "symbols": "Datasets whose symbols the generator lays over new staves.",
   }.items():
     absl_flags.DEFINE_list(name, [], text, flag_values=flags)
@@ -69,14 +70,16 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   named_recipe(flags.recipe)
   index, _ = cluster_flags.join(flags)
   from staffjax._src.training.api import train
+  from staffjax._src.training.staff_validation import MEASURES
 
   given: dict[str, Any] = {name: flags[name].value for name in _PASSED_ON if flags[name].value}
   done = train(flags.recipe, config=changes, colours=data_flags.colours(flags), **given)
   if index == 0:
-    print(
-      f"Best validation {done.measure}: {done.best_score:.2f}, at step {done.best_step}. Use it "
-      f"with: staffjax remove PAGES --out=DIR --method={shlex.quote(flags.workdir)}"
-    )
+    folder = shlex.quote(flags.workdir)
+    use = f"Use it with: staffjax remove PAGES --out=DIR --method={folder}"
+    if done.measure in MEASURES.values():
+      use = f"It is in {done.model}."
+    print(f"Best validation {done.measure}: {done.best_score:.2f}, at step {done.best_step}. {use}")
   return 0
 
 

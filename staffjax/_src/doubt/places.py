@@ -2,6 +2,10 @@
 
 import dataclasses
 
+import numpy as np
+
+from staffjax._src.staves.staff import Staff
+
 # The keys are stored in manifests, so they never change.
 REASONS = {
   "symbols_lost": "Symbols may have been taken for staff lines",
@@ -39,3 +43,10 @@ class Doubt:
   score: float
   places: tuple[Place, ...] = ()
   reason: str | None = None
+
+
+def staff_box(staff: Staff, shape: tuple[int, ...]) -> Box:
+  points, margin = np.concatenate(staff.lines), max(staff.spacing, 4 * staff.thickness)
+  corners = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+  left, top, right, bottom = corners.clip(0, shape[::-1]).astype(int).ravel().tolist()
+  return left, top, right, bottom

@@ -1,4 +1,4 @@
-"""How likely a result is to be bad, judged without the truth.
+"""The doubt of a result whose method cannot estimate its own errors, as the papers' cannot.
 
 The signs of trouble are weighed by the harm that each stands for, and added up.
 """
@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from staffjax._src.doubt.places import Box, Doubt, Place
+from staffjax._src.doubt.places import Box, Doubt, Place, staff_box
+from staffjax._src.doubt.risks import doubtful_staves
 from staffjax._src.doubt.signs import Cuts, read_signs
 from staffjax._src.pages.labels import Labels
 from staffjax._src.pages.page import Page
@@ -47,7 +48,7 @@ def doubt(page: Page, labels: Labels, staves: Sequence[Staff], angle: float) -> 
     for name, sign in signs.items()
     if staves or name in _WITHOUT_STAVES
   }
-  odd = _odd_staves(staves)
+  odd = doubtful_staves(staves)
   by_reason = collections.defaultdict(float, odd_staff=_ODD_STAFF * len(odd) ** 0.5)
   for name, amount in weighed.items():
     by_reason[_SIGNS[name][0]] += amount
@@ -57,27 +58,13 @@ def doubt(page: Page, labels: Labels, staves: Sequence[Staff], angle: float) -> 
   if by_reason[reason] < _USUAL[reason]:
     return Doubt(score=score)
   if reason == "odd_staff" and odd:
-    places = tuple(Place(box=_box(staff, shape), reason=reason) for staff in odd)
+    places = tuple(Place(box=staff_box(staff, shape), reason=reason) for staff in odd)
     return Doubt(score=score, reason=reason, places=places)
   sign = signs[
     max((name for name in weighed if _SIGNS[name][0] == reason), key=weighed.__getitem__)
   ]
   place = _densest(cuts.on_page(sign.cut, sign.depth), sign.pixels, shape)
   return Doubt(score=score, reason=reason, places=(Place(box=place, reason=reason),))
-
-
-def _odd_staves(staves: Sequence[Staff]) -> list[Staff]:
-  """Those with a count of lines that is rare on the page. Tablature comes in every system."""
-  counts = collections.Counter(len(staff.lines) for staff in staves if len(staff.lines) > 1)
-  most = max(counts.values(), default=0)
-  return [s for s in staves if len(s.lines) > 1 and counts[len(s.lines)] < min(0.4 * most, 3)]
-
-
-def _box(staff: Staff, shape: tuple[int, ...]) -> Box:
-  points = np.concatenate(staff.lines)
-  corners = np.array([points.min(axis=0) - staff.spacing, points.max(axis=0) + staff.spacing])
-  left, top, right, bottom = corners.clip(0, shape[::-1]).astype(int).ravel().tolist()
-  return left, top, right, bottom
 
 
 def _densest(points: np.ndarray, weights: np.ndarray, shape: tuple[int, ...]) -> Box:

@@ -1,68 +1,52 @@
-"""Compiles a program for a mesh, and keeps its StableHLO so that later runs skip tracing."""
+"""Compiles a function for a device, and keeps its StableHLO so that later runs skip tracing."""
 
 import contextlib
 import functools
 import hashlib
 import importlib.metadata
 import pathlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import SingleDeviceSharding
 
 from staffjax._src.inference import caches
-from staffjax._src.inference.program import Program
 from staffjax._src.models.folder import Model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import atomic_write
 
-_BATCH = PartitionSpec("data")
 
-
-def sharded(program: Program, mesh: Mesh) -> Any:
-  """Each device runs the program on its own tiles, and none waits for another."""
-  specs = (PartitionSpec(), _BATCH, _BATCH)
-  return jax.jit(
-    jax.shard_map(program.__call__, mesh=mesh, in_specs=specs, out_specs=_BATCH, check_vma=False)
-  )
-
-
-def argument_shapes(model: Model, mesh: Mesh, batch: int, side: int) -> tuple[Any, ...]:
-  everywhere, split = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, _BATCH)
-  channels = 3 if model.architecture.colour else 1
-  return (
-    {
-      k: jax.ShapeDtypeStruct(w.shape, w.dtype, sharding=everywhere)
-      for k, w in model.weights.items()
-    },
-    jax.ShapeDtypeStruct((batch, side, side, channels), np.uint8, sharding=split),
-    jax.ShapeDtypeStruct((batch,), np.bool_, sharding=split),
-  )
-
-
-def compile_program(
-  program: Program, model: Model, mesh: Mesh, batch: int, side: int
-) -> Callable[..., jax.Array]:
-  shapes = argument_shapes(model, mesh, batch, side)
-  if model.architecture.kind == "own":
+def compiled(
+  function: functools.partial,
+  shapes: Sequence[Any],
+  device: jax.Device,
+  models: Sequence[Model],
+) -> Callable[..., Any]:
+  """`function` for arguments of these shapes on `device`. It takes the weights of `models`."""
+  call: Callable[..., Any] = function
+  on_device = SingleDeviceSharding(device)
+  if any(model.architecture.kind == "own" for model in models):
     # No key can cover code from outside the package.
-    check_weights(model)
-    return sharded(program, mesh).lower(*shapes).compile()
-  key = repr((program, sorted(shapes[0].items()), shapes[1:], _setting(mesh)))
-  path = caches.root() / "programs" / hashlib.sha256(key.encode() + _code()).hexdigest()[:32]
-  exported = _read(path)
-  if exported is None:
-    check_weights(model)
-    exported = jax.export.export(sharded(program, mesh))(*shapes)
-    content = exported.serialize()
-    with contextlib.suppress(OSError), atomic_write(path) as file:
-      file.write(hashlib.sha256(content).digest() + content)
-    # So that this run and the next give XLA's own cache the same module.
-    exported = jax.export.deserialize(content)
-  call = jax.jit(exported.call, out_shardings=NamedSharding(mesh, _BATCH))
-  return call.lower(*shapes).compile()
+    _check_all(models)
+  else:
+    call = _exported(function, shapes, device, models).call
+  return jax.jit(call, in_shardings=on_device, out_shardings=on_device).lower(*shapes).compile()
+
+
+def exported_for(function: Any, shapes: Sequence[Any], platform: str) -> jax.export.Exported:
+  return jax.export.export(jax.jit(function), platforms=[platform])(*shapes)
+
+
+def lowering_platform(device: jax.Device) -> str:
+  """JAX calls every GPU's platform "gpu", but lowers for its maker's."""
+  if device.platform != "gpu":
+    return device.platform
+  return "rocm" if "rocm" in device.client.platform_version.lower() else "cuda"
+
+
+def shapes_of(tree: Any) -> Any:
+  return jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype), tree)
 
 
 def check_weights(model: Model) -> None:
@@ -84,6 +68,28 @@ def check_weights(model: Model) -> None:
       )
 
 
+def _check_all(models: Sequence[Model]) -> None:
+  for model in models:
+    check_weights(model)
+
+
+def _exported(
+  function: functools.partial, shapes: Sequence[Any], device: jax.Device, models: Sequence[Model]
+) -> jax.export.Exported:
+  platform = lowering_platform(device)
+  name = getattr(function.func, "__name__", function.func)
+  key = repr((name, function.args, jax.tree.flatten(shapes), platform, _setting()))
+  path = caches.root() / "programs" / hashlib.sha256(key.encode() + _code()).hexdigest()[:32]
+  if exported := _read(path):
+    return exported
+  _check_all(models)
+  content = exported_for(function, shapes, platform).serialize()
+  with contextlib.suppress(OSError), atomic_write(path) as file:
+    file.write(hashlib.sha256(content).digest() + content)
+  # So that this run and the next give XLA's own cache the same module.
+  return jax.export.deserialize(content)
+
+
 def _read(path: pathlib.Path) -> jax.export.Exported | None:
   """None if the file is missing or damaged."""
   try:
@@ -95,21 +101,21 @@ def _read(path: pathlib.Path) -> jax.export.Exported | None:
   return jax.export.deserialize(bytearray(content[32:]))
 
 
-def _setting(mesh: Mesh) -> tuple[Any, ...]:
+def _setting() -> tuple[Any, ...]:
   """What else, outside a program, changes its trace. It sets the precision of products itself."""
   options = ("enable_x64", "default_dtype_bits", "numpy_dtype_promotion", "use_shardy_partitioner")
-  device = mesh.devices.flat[0]
-  return (
-    (device.platform, device.device_kind),
-    [importlib.metadata.version(name) for name in ("jax", "jaxlib", "flax")],
-    [jax.config.values.get(f"jax_{name}") for name in options],
-  )
+  return _versions(), [jax.config.values.get(f"jax_{name}") for name in options]
+
+
+@functools.cache
+def _versions() -> list[str]:
+  return [importlib.metadata.version(name) for name in ("jax", "jaxlib", "flax")]
 
 
 @functools.cache
 def _code() -> bytes:
   """Changes with the source that programs are traced from."""
-  here = pathlib.Path(__file__).parent
-  files = sorted((here.parent / "models").glob("*.py"))
-  files += [here / f"{name}.py" for name in ("program", "compiling", "devices")]
+  source = pathlib.Path(__file__).parents[1]
+  folders = ("models", "inference", "pages", "staves")
+  files = [file for folder in folders for file in sorted((source / folder).glob("*.py"))]
   return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -9,12 +9,16 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray, Mask, Page
 
 
+def order_of_ties(classes: int) -> list[int]:
+  """The earlier class wins a tie: rather leave a line than cut a symbol."""
+  return [label.SYMBOL, label.STAFF, *range(label.TEXT, classes), label.BACKGROUND]
+
+
 def likeliest(page: Page, planes: Sequence[Gray]) -> label.Labels:
   """The class with the highest probability. On a bilevel page, all ink and no paper gets one."""
-  # Ties go to the class tried first: rather leave a line than cut a symbol.
-  order = [label.SYMBOL, label.STAFF, *range(label.TEXT, len(planes))]
+  order = order_of_ties(len(planes))
   labels, best = np.full(page.shape, order[0], np.uint8), planes[order[0]]
-  for index in order[1:] if page.bilevel else [*order[1:], label.BACKGROUND]:
+  for index in order[1:-1] if page.bilevel else order[1:]:
     better = cv2.compare(planes[index], best, cv2.CMP_GT)
     labels = cv2.copyTo(np.full_like(labels, index), better, labels)
     best = cv2.max(best, planes[index])

@@ -10,11 +10,16 @@ from jax.sharding import Mesh
 
 from staffjax._src.inference import caches
 from staffjax._src.system.errors import UsageError
-from staffjax._src.system.machine import usable_cores
+from staffjax._src.system.machine import cpu_has_bfloat16, usable_cores
 
 PRECISIONS = ("auto", "float32", "bfloat16")
-# One process cannot keep more busy, and each costs memory and a place in every batch.
+# One process cannot keep more busy, and each costs memory.
 MOST_CPU_DEVICES = 8
+# From XLA's allocators, its TPU compiler, CUDA, HIP, cuDNN and cuBLAS. Only some carry the status.
+_OUT_OF_MEMORY = (
+  *("resource exhausted", "out of memory", "outofmemory", "failed to allocate"),
+  *("alloc failed", "allocation failed", "exceeded hbm capacity", "bad alloc"),
+)
 
 
 def configure() -> None:
@@ -54,12 +59,16 @@ def data_mesh(devices: Sequence[jax.Device]) -> Mesh:
   return Mesh(np.array(devices), ("data",), axis_types=(jax.sharding.AxisType.Auto,))
 
 
-def resolve_precision(precision: str, device: jax.Device) -> str:
-  """ "auto" is bfloat16 on accelerators. On a CPU that is no faster than float32."""
+def resolve_precision(precision: str, device: jax.Device, kind: str) -> str:
+  """ "auto" is bfloat16 wherever that is faster for this `kind` of network.
+
+  On a CPU only dense layers gain, which is nearly all of a cascade.
+  """
   if precision not in PRECISIONS:
     raise UsageError(f"precision is {precision!r}. Choose from {', '.join(PRECISIONS)}.")
   if precision == "auto":
-    return "float32" if device.platform == "cpu" else "bfloat16"
+    gains = device.platform != "cpu" or (kind == "cascade" and cpu_has_bfloat16())
+    return "bfloat16" if gains else "float32"
   return precision
 
 
@@ -69,6 +78,6 @@ def products_in(precision: str) -> contextlib.AbstractContextManager[None]:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-  text = str(error).lower()
-  found = "resource_exhausted" in text or "out of memory" in text
+  text = str(error).lower().replace("_", " ")
+  found = any(words in text for words in _OUT_OF_MEMORY)
   return found and isinstance(error, jax.errors.JaxRuntimeError | ValueError)

@@ -1,115 +1,214 @@
-"""Feeds tiles from any number of pages and threads to the devices, in full batches."""
+"""Runs page programs on the local devices: each page on one of them, and large ones in parts."""
 
 import collections
-import concurrent.futures
+import contextlib
 import dataclasses
+import functools
+import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from numpy.typing import DTypeLike
 
-from staffjax._src.inference import demand
-from staffjax._src.inference.tiling import Corner, Tiler
+from staffjax._src.inference import scale
+from staffjax._src.inference.compiling import compiled, shapes_of
+from staffjax._src.inference.program import RISK_BLOCK, Program
+from staffjax._src.inference.tiling import Pair, Tiler
+from staffjax._src.models.architectures import Finder, round_up
+from staffjax._src.models.folder import Model
+from staffjax._src.staves.maps import shrink_factor
 from staffjax._src.system.stopwatch import stage
 
-# Batches sent ahead, so that devices keep working while the host cuts and stitches.
-_IN_FLIGHT = 6
-# A batch with empty places goes after this many seconds without news, whoever is still at work.
-_PATIENCE = 1.0
+# Every program is compiled for a page of this side, and takes any that is smaller.
+MOST = 4608
+# Larger pages go in overlapping parts. On this grid, the finder sees each in the page's own phase.
+_PART_GRID = 384
+# A page crosses the bus in a shape that is rounded up to this, which bounds the number of the two
+# small programs that pad it and crop its answer.
+_STEP = 64
 
-
-@dataclasses.dataclass(frozen=True)
-class _Job:
-  pixels: np.ndarray
-  corner: Corner
-  bilevel: bool
-  thread: int = dataclasses.field(default_factory=threading.get_ident)
-  answer: concurrent.futures.Future = dataclasses.field(default_factory=concurrent.futures.Future)
+Answer = dict[str, np.ndarray]
 
 
 class Engine:
-  """Runs one compiled program, `compute(tiles, bilevel)`. `run` is safe from several threads.
+  """Holds models on devices. Its methods are safe from several threads.
+
+  Args:
+    models: By their role: "labeller", "finder" and "scale".
 
   Attributes:
-    places: In all the batches sent so far.
-    filled: Those of them that held a tile.
+    sent: The bytes of pictures that have gone to the devices.
   """
 
-  def __init__(
-    self,
-    compute: Callable[[jax.Array, jax.Array], jax.Array],
-    tiler: Tiler,
-    mesh: Mesh,
-    batch: int,
-  ) -> None:
-    self.batch, self.places, self.filled = batch, 0, 0
-    self._compute, self._tiler = compute, tiler
-    self._sharding = NamedSharding(mesh, PartitionSpec("data"))
-    self._waiting: collections.deque[_Job] = collections.deque()
-    self._sent: collections.deque[jax.Array] = collections.deque()
-    self._feeder = concurrent.futures.ThreadPoolExecutor(1, "staffjax-feeder")
+  def __init__(self, models: Mapping[str, Model], devices: Sequence[jax.Device]) -> None:
+    self.models, self.devices, self.sent = models, devices, 0
+    self._busy = collections.Counter(dict.fromkeys(devices, 0))
+    self._ready: dict[Any, Callable[..., Any]] = {}
+    self._counting = threading.Lock()
+    self._compiling: dict[Any, threading.Lock] = collections.defaultdict(threading.Lock)
 
-  def run(
-    self, pixels: np.ndarray, *, bilevel: bool, blank: tuple[int, ...], dtype: DTypeLike = np.uint8
-  ) -> np.ndarray:
-    """The program's output for a whole page. `blank` is what it gives on bilevel paper."""
+  def votes(self, windows: np.ndarray) -> np.ndarray:
+    """The scale network's, on a batch of windows."""
+    function = functools.partial(scale.window_votes, self.models["scale"].architecture)
+    with self._device() as device:
+      call = self._compiled(function, "scale", [windows], device)
+      return np.asarray(call(self._put(windows, device)))
+
+  def run(self, program: Program, pixels: np.ndarray, facts: Mapping[str, Any]) -> Answer:
+    """The program's answer for a page of any size, with a last axis of channels, cropped to it."""
+    shape = pixels.shape[:2]
+    if max(shape) <= MOST:
+      return self._run_part(program, pixels, facts, MOST)
+    grid = math.lcm(_PART_GRID, program.labeller.stride if program.labeller else 1)
+    halo = round_up(max(_PART_GRID, program.tiler.halo[0]), grid)
+    size = max(grid, (MOST - 2 * halo) // grid * grid)
+    steps, whole = _steps(facts), {"routed": np.zeros(2, np.int64)}
+    for top, left in Tiler(size=(size, size)).corners(shape):
+      y, x = max(0, top - halo), max(0, left - halo)
+      part = pixels[y : top + size + halo, x : left + size + halo]
+      for name, plane in self._run_part(program, part, facts, max(MOST, size + 2 * halo)).items():
+        if name == "routed":
+          whole[name] += plane
+          continue
+        down, across = steps[name]
+        kept = plane[(top - y) // down :, (left - x) // across :][: size // down, : size // across]
+        _paste(whole, name, kept, (top, left), shape, steps[name])
+    return whole
+
+  def _run_part(
+    self, program: Program, pixels: np.ndarray, facts: Mapping[str, Any], most: int
+  ) -> Answer:
+    shape, steps = pixels.shape[:2], _steps(facts)
+    facts = {**facts, "size": np.array(shape, np.int32)}
+    room = (*program.canvas((most, most)), pixels.shape[2])
     with stage("normalise"):
-      jobs = [_Job(pixels, c, bilevel) for c in self._tiler.corners(pixels, only_ink=bilevel)]
-      with demand.changed:
-        self._waiting.extend(jobs)
-        demand.unsent.update(job.thread for job in jobs)
-        demand.changed.notify_all()
-      self._feeder.submit(self._feed)
-      page = np.zeros((*pixels.shape[:2], len(blank)), dtype)
-      if bilevel and any(blank):
-        page[...] = blank
-    jobs.reverse()
-    while jobs:
-      job = jobs.pop()
-      with stage("network"):
-        shard, row = job.answer.result()
-        centre = np.asarray(shard)[row]
-      with stage("stitch"):
-        self._tiler.place(page, job.corner, centre)
-    return page
+      if program.wide:
+        rounded = (round_up(shape[0], _STEP), round_up(shape[1], _STEP))
+        sent = _framed(pixels, 0, rounded, (*rounded, room[2]), facts["bilevel"])
+      else:
+        # A CPU reads the host's memory where it lies, so the host does the padding.
+        sent = _framed(pixels, program.tiler.halo[0], program.canvas(shape), room, facts["bilevel"])
+    with stage("network"):
+      fetched = self.compute(program, most, sent, facts)
+    extents = {name: _extent(shape, step) for name, step in steps.items()}
+    return {n: a[: extents[n][0], : extents[n][1]] if n in steps else a for n, a in fetched.items()}
 
-  def _feed(self) -> None:
-    while jobs := self._next_batch():
-      try:
-        self._send(jobs)
-      except BaseException as error:
-        self._sent.clear()
-        for job in jobs:
-          if not job.answer.done():
-            job.answer.set_exception(error)
+  def compute(self, program: Program, most: int, sent: np.ndarray, facts: Any) -> Answer:
+    """The device's part: bytes go to it, and the program's answer comes back."""
+    function, shapes = functools.partial(program, (most, most)), program.shapes(most, sent.shape[2])
+    with self._device() as device:
+      if not program.wide:
+        return self._in_bands(program, most, jax.device_put(sent, device, may_alias=True), facts)
+      call, halo = self._compiled(function, None, shapes, device), program.tiler.halo[0]
+      canvas = _onto_canvas(self._put(sent, device), facts["bilevel"], halo, shapes[0].shape)
+      extents = tuple((name, _extent(sent.shape, step)) for name, step in _steps(facts).items())
+      return jax.device_get(_cropped(call(canvas, facts), extents))
 
-  def _next_batch(self) -> list[_Job]:
-    with demand.changed:
-      while 0 < len(self._waiting) < self.batch and demand.more_may_come():
-        if not demand.changed.wait(_PATIENCE):
-          break
-      jobs = [self._waiting.popleft() for _ in range(min(self.batch, len(self._waiting)))]
-      demand.unsent -= collections.Counter(job.thread for job in jobs)
-    return jobs
+  def _in_bands(self, program: Program, most: int, canvas: jax.Array, facts: Any) -> Answer:
+    """A row of tiles at a time. On a CPU, clearing room for the largest page takes too long."""
+    (device,), steps, shape = canvas.devices(), _steps(facts), facts["size"].tolist()
+    answer, nearest = {"routed": np.zeros(2, np.int64)}, None
+    if program.finder:
+      alone = dataclasses.replace(program, probabilities=False)
+      find = functools.partial(Program.find, alone, (most, most))
+      found = self._compiled(find, None, [canvas, facts], device)(canvas, facts)
+      answer["maps"], nearest = np.asarray(found["maps"]), found["nearest"]
+    if not program.labeller:
+      return answer
+    label = functools.partial(Program.label, program, (program.tile, most))
+    call = self._compiled(label, None, [canvas, facts, nearest, np.int32(0)], device)
+    for top in range(0, shape[0], program.tile):
+      band = jax.device_get(call(canvas, facts, nearest, np.int32(top)))
+      answer["routed"] += band.pop("routed")
+      for name, plane in band.items():
+        _paste(answer, name, plane, (top, 0), shape, steps[name])
+    return answer
 
-  def _send(self, jobs: list[_Job]) -> None:
-    side, page = self._tiler.size + 2 * self._tiler.halo, jobs[0].pixels
-    tiles = np.empty((self.batch, side, side, page[0, 0].size), page.dtype)
-    # Spare places hold bilevel paper, which costs the least.
-    tiles[len(jobs) :] = 255 if page.dtype == np.uint8 else 1
-    bilevel = np.ones(self.batch, bool)
-    for index, job in enumerate(jobs):
-      self._tiler.cut(job.pixels, job.corner, tiles[index], white_beyond=job.bilevel)
-      bilevel[index] = job.bilevel
-    output = self._compute(*jax.device_put((tiles, bilevel), self._sharding))
-    self.places, self.filled = self.places + self.batch, self.filled + len(jobs)
-    for shard in output.addressable_shards:
-      shard.data.copy_to_host_async()
-      for row, job in enumerate(jobs[shard.index[0]]):
-        job.answer.set_result((shard.data, row))
-    self._sent.append(output)
-    if len(self._sent) >= _IN_FLIGHT:
-      self._sent.popleft().block_until_ready()
+  @contextlib.contextmanager
+  def _device(self) -> Iterator[jax.Device]:
+    """The one with the fewest pages. The first wins a tie, so a lone caller needs no other."""
+    with self._counting:
+      device = min(self._busy, key=self._busy.__getitem__)
+      self._busy[device] += 1
+    try:
+      yield device
+    finally:
+      with self._counting:
+        self._busy[device] -= 1
+
+  def _put(self, picture: np.ndarray, device: jax.Device) -> jax.Array:
+    with self._counting:
+      self.sent += picture.nbytes
+    return jax.device_put(picture, device)
+
+  def _compiled(
+    self,
+    function: functools.partial,
+    role: str | None,
+    arguments: Sequence[Any],
+    device: jax.Device,
+  ) -> Callable[..., Any]:
+    """With the weights of one role, or of all, as its first argument."""
+    key = function.func, function.args, arguments[0].shape, device
+    if key not in self._ready:
+      with self._counting:
+        lock = self._compiling[key[:-1]]
+      with lock:
+        if key not in self._ready:
+          weights: Any = {name: model.weights for name, model in self.models.items()}
+          weights = weights[role] if role else weights
+          shapes = shapes_of([weights, *arguments])
+          call = compiled(function, shapes, device, list(self.models.values()))
+          self._ready[key] = functools.partial(call, jax.device_put(weights, device))
+    return self._ready[key]
+
+
+def _steps(facts: Mapping[str, Any]) -> dict[str, Pair]:
+  """The page's rows and columns in one of each picture that a program gives."""
+  factor = int(shrink_factor(facts["spacing"]))
+  return {"outputs": (1, 1), "risks": (RISK_BLOCK,) * 2, "maps": (factor, factor * Finder.block[1])}
+
+
+def _extent(shape: tuple[int, ...], step: Pair) -> Pair:
+  return -(-shape[0] // step[0]), -(-shape[1] // step[1])
+
+
+def _paste(whole: Answer, name: str, part: np.ndarray, corner: Pair, page: Any, step: Pair) -> None:
+  """Puts a part of one of a page's pictures in its place, as far as the page goes."""
+  if name not in whole:
+    whole[name] = np.empty((*_extent(page, step), part.shape[2]), np.uint8)
+  place = whole[name][corner[0] // step[0] :, corner[1] // step[1] :][: len(part), : part.shape[1]]
+  place[...] = part[: len(place), : place.shape[1]]
+
+
+def _framed(
+  pixels: np.ndarray, offset: int, filled: Pair, shape: tuple[int, ...], bilevel: Any
+) -> np.ndarray:
+  """An array of `shape` with the page at `offset`, then white or its edge as far as `filled`."""
+  # XLA takes an array without a copy only if it starts on a multiple of 64 bytes.
+  memory = np.empty(math.prod(shape) + 64, np.uint8)
+  whole = memory[-memory.ctypes.data % 64 :][: math.prod(shape)].reshape(shape)
+  frame, (bottom, right) = whole[: filled[0], : filled[1]], np.add(pixels.shape[:2], offset)
+  rows = frame[offset:bottom]
+  rows[:, offset:right] = pixels
+  rows[:, :offset], rows[:, right:] = (255, 255) if bilevel else (pixels[:, :1], pixels[:, -1:])
+  frame[:offset], frame[bottom:] = (255, 255) if bilevel else (rows[0], rows[-1])
+  return whole
+
+
+def onto_canvas(pixels: jax.Array, bilevel: Any, offset: int, shape: tuple[int, ...]) -> jax.Array:
+  """`_framed`, in JAX."""
+  widths = [(offset, shape[k] - pixels.shape[k] - offset) for k in (0, 1)] + [(0, 0)]
+  white = jnp.pad(pixels, widths, constant_values=255)
+  return jnp.where(bilevel, white, jnp.pad(pixels, widths, "edge"))
+
+
+_onto_canvas = jax.jit(onto_canvas, static_argnums=(2, 3))
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _cropped(answer: dict[str, jax.Array], extents: tuple[tuple[str, Pair], ...]) -> dict[str, Any]:
+  return answer | {name: answer[name][:h, :w] for name, (h, w) in extents if name in answer}

@@ -2,17 +2,22 @@
 
 import dataclasses
 import math
+from types import ModuleType
+from typing import Any
 
 import cv2
 import numpy as np
 
+from staffjax._src.inference.scale import Geometry
 from staffjax._src.models.folder import Reading
-from staffjax._src.pages.survey import Survey
+from staffjax._src.staves.staff import Polyline
 
 # Networks train on steeper slopes than this, so flatter pages need no turning.
 _MOST_SKEW = 6.0
 # A wrong measurement must not blow a page up beyond the memory of an ordinary machine.
 _MOST_PIXELS = 300e6
+# Assumed where no staff shows.
+PLAIN_SPACING = 20.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -20,21 +25,24 @@ class Framing:
   """Zoom, then perhaps a quarter turn, then a turn by `skew` degrees onto a larger canvas."""
 
   shape: tuple[int, int]
-  found: Survey = dataclasses.field(default_factory=Survey)
+  found: Geometry = dataclasses.field(default_factory=Geometry)
   zoom: float = 1.0
   quarter: int = 0
   skew: float = 0.0
 
   @classmethod
-  def of(cls, shape: tuple[int, int], found: Survey, reading: Reading) -> "Framing":
+  def of(cls, shape: tuple[int, int], found: Geometry, reading: Reading) -> "Framing":
     if not reading.spacing:
       return cls(shape=shape, found=found)
-    zoom = _zoom(found.spacing or reading.usual_spacing, *reading.spacing)
+    zoom = float(zoom_for(found.spacing or reading.usual_spacing, reading.spacing))
     zoom = min(zoom, max(1.0, math.sqrt(_MOST_PIXELS / math.prod(shape))))
-    quarter = round(found.angle / 90)
-    skew = found.angle - 90 * quarter
-    skew = skew if abs(skew) > _MOST_SKEW else 0.0
-    return cls(shape=shape, found=found, zoom=zoom, quarter=quarter, skew=skew)
+    quarter, skew = turn_for(found.angle)
+    return cls(shape=shape, found=found, zoom=zoom, quarter=int(quarter), skew=float(skew))
+
+  @property
+  def spacing(self) -> np.float32:
+    """Of the staves in the frame."""
+    return np.float32(self.found.spacing * self.zoom or PLAIN_SPACING)
 
   @property
   def is_identity(self) -> bool:
@@ -64,6 +72,16 @@ class Framing:
       plane = cv2.resize(plane, self.shape[::-1], interpolation=smooth)
     return plane
 
+  def to_page(self, points: Polyline) -> Polyline:
+    """`back`, for (x, y) points."""
+    if self.skew:
+      matrix = cv2.invertAffineTransform(self._turn()[0])
+      points = points @ matrix[:, :2].T + matrix[:, 2]
+    (x, y), (height, width) = points.T, self._zoomed
+    if self.quarter:
+      x, y = (width - 1 - y, x) if self.quarter > 0 else (y, height - 1 - x)
+    return (np.stack([x, y], axis=1) + 0.5) * (self.shape[1] / width, self.shape[0] / height) - 0.5
+
   @property
   def _zoomed(self) -> tuple[int, ...]:
     return tuple(max(1, round(n * self.zoom)) for n in self.shape)
@@ -80,12 +98,21 @@ class Framing:
     return matrix, (int(canvas[0]), int(canvas[1]))
 
 
-def _zoom(spacing: float, least: float, greatest: float) -> float:
-  if not spacing or least <= spacing <= greatest:
-    return 1.0
+def zoom_for(spacing: Any, known: tuple[float, ...], xp: ModuleType = np) -> Any:
+  """What takes a spacing into the range, in NumPy or JAX. A spacing of 0 stays as it is."""
+  least, greatest = known
+  spacing = xp.where(spacing > 0, spacing, least)
   # A whole factor blurs least.
-  whole = math.ceil(least / spacing) if spacing < least else 1 / math.ceil(spacing / greatest)
-  return whole if least <= spacing * whole <= greatest else math.sqrt(least * greatest) / spacing
+  whole = xp.ceil(least / spacing) / xp.ceil(spacing / greatest)
+  fits = (least <= spacing * whole) & (spacing * whole <= greatest)
+  return xp.where(fits, whole, math.sqrt(least * greatest) / spacing)
+
+
+def turn_for(angle: Any, xp: ModuleType = np) -> tuple[Any, Any]:
+  """The quarter turns and further degrees that level staves at this angle."""
+  quarter = xp.round(angle / 90)
+  skew = angle - 90 * quarter
+  return quarter, xp.where(abs(skew) > _MOST_SKEW, skew, 0)
 
 
 def _quarter_turn(image: np.ndarray, direction: int) -> np.ndarray:

@@ -1,44 +1,40 @@
-"""A trained network as a method."""
+"""A trained network as a method: measure the page, find its staves, label it."""
 
 import dataclasses
 import functools
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import cv2
 import jax
 import numpy as np
-from jax.sharding import NamedSharding, PartitionSpec
 
-from staffjax._src.inference import decisions, devices, probing
-from staffjax._src.inference.compiling import compile_program
-from staffjax._src.inference.correction.correct import corrected
-from staffjax._src.inference.engine import Engine
+from staffjax._src.doubt.risks import doubt_from_risks
+from staffjax._src.inference import decisions, devices
+from staffjax._src.inference.engine import Answer, Engine
 from staffjax._src.inference.framing import Framing
-from staffjax._src.inference.program import Program
-from staffjax._src.inference.tiling import Tiler
-from staffjax._src.models.architectures import Compact, round_up
-from staffjax._src.models.folder import Model
-from staffjax._src.pages.levels import levelled
-from staffjax._src.pages.page import Gray, Page, Pixels
+from staffjax._src.inference.program import RISK_BLOCK, Program, is_guided
+from staffjax._src.inference.scale import Geometry, estimate_geometry
+from staffjax._src.models.architectures import Cascade, Finder, round_up
+from staffjax._src.models.companions import companions
+from staffjax._src.models.folder import Model, Reading
+from staffjax._src.pages.levels import measure_levels, no_levels, unlevelled
+from staffjax._src.pages.page import Page
 from staffjax._src.result import Result
-from staffjax._src.system import pool
+from staffjax._src.staves.decoder import decode_staves
+from staffjax._src.staves.fitting import fitted
+from staffjax._src.staves.geometry import reading_order
+from staffjax._src.staves.maps import shrink_factor
+from staffjax._src.staves.staff import Staff
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.stopwatch import stage
 
 _LOG = logging.getLogger("staffjax")
 _LARGEST_TILE = 8192
 # An accelerator's batch holds about this many pixels. A CPU takes one tile, to stay in its cache.
-_ACCELERATOR_PIXELS = 8e6
-# The compact network is narrow and its halo wide, so on a CPU larger tiles pay.
-_COMPACT_CPU_TILE = 896
-# More of them, or any accelerator, label pages faster than one Python thread can trace them.
-_CPU_DEVICES_FOR_ONE_LOCK = 4
-
-
-def accelerator_batch(tile: int) -> int:
-  return max(1, int(_ACCELERATOR_PIXELS / tile**2))
+_ACCELERATOR_PIXELS = 4e6
 
 
 class NetworkMethod:
@@ -48,7 +44,8 @@ class NetworkMethod:
   on: The devices. By default the local ones.
   device_count: Use only this many of the local devices.
   precision: "float32", "bfloat16" or "auto".
-  sparse: Skip cells with no ink. By default on a CPU only.
+  wide: Run the accelerators' form of the program. By default on all but a CPU.
+  gated: Keep a compact network's staff labels to the lines that the finder sees.
   """
 
   def __init__(
@@ -61,48 +58,58 @@ class NetworkMethod:
     on: Sequence[jax.Device] = (),
     device_count: int | None = None,
     precision: str = "auto",
-    sparse: bool | None = None,
+    wide: bool | None = None,
+    gated: bool = True,
   ) -> None:
+    shape = model.labeller
     if tile is not None and not 1 <= tile <= _LARGEST_TILE:
       raise UsageError(f"tile is {tile}. Give 1 to {_LARGEST_TILE} pixels, or leave it unset.")
     if batch is not None and batch < 1:
       raise UsageError(f"batch is {batch}. Give 1 or more, or leave it unset.")
     local = (on or devices.for_inference())[:device_count]
-    on_cpu = local[0].platform == "cpu"
-    shape = model.architecture
-    usual = _COMPACT_CPU_TILE if on_cpu and isinstance(shape, Compact) else shape.tile
-    size = round_up(tile or usual, shape.stride)
-    self.name, self.model = name, model
-    self.mesh = devices.data_mesh(local)
-    self.tiler = Tiler(size=size, halo=shape.halo, stride=shape.stride)
-    self.batch = len(local) * (batch or (1 if on_cpu else accelerator_batch(size)))
+    wide = local[0].platform != "cpu" if wide is None else wide
+    size = round_up(tile or shape.tile, shape.stride)
+    self.name, self.model, self.labeller = name, model, shape
+    self.engine = Engine({"labeller": model, **companions(model)}, local)
+    finder = self.engine.models["finder"].architecture
+    assert isinstance(finder, Finder)
     self.program = Program(
-      architecture=shape,
+      labeller=shape,
+      finder=finder if is_guided(model) and (gated or isinstance(shape, Cascade)) else None,
       classes=len(model.classes),
       threshold=model.reading.threshold,
-      precision=devices.resolve_precision(precision, local[0]),
-      sparse=on_cpu if sparse is None else sparse,
+      tile=size,
+      batch=batch or (max(1, int(_ACCELERATOR_PIXELS / size**2)) if wide else 1),
+      precision=devices.resolve_precision(precision, local[0], shape.kind),
+      wide=wide,
     )
-    self.fingerprint = f"{model.digest()}-{self.program.precision}"
-    few = on_cpu and len(local) <= _CPU_DEVICES_FOR_ONE_LOCK
-    self._host: pool.Runner = pool.directly if few else pool.elsewhere
-    self._engines: dict[bool, Engine] = {}
+    self._finding = Program(labeller=None, finder=finder, wide=wide)
+    digests = [self.engine.models[role].digest() for role in ("labeller", "finder", "scale")]
+    # With "auto", a run may span and resume on machines that round differently.
+    self.fingerprint = f"{digests[0]}-{digests[1][:4]}{digests[2][:4]}-{precision}"
     self._lock = threading.Lock()
 
-  def separate(self, page: Page, *, probabilities: bool = False) -> Result:
-    shape, reading = self.model.architecture, self.model.reading
-    with stage("normalise"):
-      pixels = levelled(page, colour=shape.colour)
-      classify = None if shape.selectional else lambda part: self._run(part, False, False)[0]
-      found = probing.measure(page, pixels, reading, classify, self._host)
-      framing = Framing.of(page.shape, found, reading)
-      pixels = framing.forward(pixels, 255 if page.bilevel else None)
-    if framing.is_identity:
-      labels, *planes = self._run(pixels, page.bilevel, probabilities)
-    else:
-      planes = self._run(pixels, page.bilevel and _two_tone(pixels), True)[1:]
+  @property
+  def waiting_pages(self) -> int:
+    """The pages that should be in flight beyond one for each core, to keep the devices busy."""
+    return 2 * len(self.engine.devices) if self.program.wide else 1
 
+  @functools.cached_property
+  def page_function(self) -> Callable[[Any], jax.Array]:
+    from staffjax._src.inference.traced.page_function import page_function
+
+    return page_function(self.program, self.engine.models)
+
+  def separate(self, page: Page, *, probabilities: bool = False) -> Result:
+    shape, reading = self.labeller, self.model.reading
+    with stage("measure"):
+      geometry = estimate_geometry(page.gray, self.engine.votes)
+    framing = Framing.of(page.shape, geometry, reading)
+    answer = self.answer(page, framing, probabilities or not framing.is_identity)
     with stage("stitch"):
+      outputs = answer["outputs"]
+      plain = outputs.shape[2] == 1 and outputs.flags.c_contiguous and outputs.flags.writeable
+      labels, *planes = [outputs[..., 0]] if plain else cv2.split(outputs)
       if not framing.is_identity:
         planes = [framing.back(plane) for plane in planes]
         if shape.selectional:
@@ -112,62 +119,78 @@ class NetworkMethod:
       if shape.selectional:
         labels = decisions.rest_as_staff(page, labels.view(bool))
         planes = decisions.with_staff_plane(labels, planes[1]) if probabilities else []
-    result = Result(
+    with stage("trace"):
+      found = _decoded(answer, framing) if "maps" in answer else self.find_staves(page, geometry)
+      staves = reading_order(fitted(found, labels))
+      doubt = None
+      if "risks" in answer:
+        doubt = doubt_from_risks(answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape)
+    return Result(
       labels=labels,
       method=self.name,
       classes=self.model.classes,
       probabilities=np.stack(planes, axis=-1) if probabilities else None,
       _page=page,
-      _angle=framing.found.angle,
+      _angle=geometry.angle,
+      _staves=staves,
+      _doubt=doubt,
     )
-    if not isinstance(shape, Compact):
-      return result  # The papers' methods stay as they were published.
-    with stage("trace"):
-      return corrected(result, self._host)
 
-  @property
-  def batch_pixels(self) -> int:
-    return self.batch * self.tiler.size**2
+  def find_staves(self, page: Page, geometry: Geometry | None = None) -> list[Staff]:
+    """By the staff finder alone."""
+    geometry = geometry or estimate_geometry(page.gray, self.engine.votes)
+    framing = Framing.of(page.shape, geometry, Reading())
+    inputs = _inputs(page, framing, colour=True, balance=True)
+    return _decoded(self.engine.run(self._finding, *inputs), framing)
 
-  def engine(self, probabilities: bool = False) -> Engine:
-    """Compiles on first use."""
-    with self._lock:
-      if probabilities not in self._engines:
-        program = dataclasses.replace(self.program, probabilities=probabilities)
-        side = self.tiler.size + 2 * self.tiler.halo
-        compiled = compile_program(program, self.model, self.mesh, self.batch, side)
-        weights = jax.device_put(self.model.weights, NamedSharding(self.mesh, PartitionSpec()))
-        compute = functools.partial(compiled, weights)
-        self._engines[probabilities] = Engine(compute, self.tiler, self.mesh, self.batch)
-      return self._engines[probabilities]
-
-  def _run(self, pixels: Pixels, bilevel: bool, probabilities: bool) -> list[Gray]:
-    """The labels and, if asked for, each class's probability."""
-    classes = 2 if self.model.architecture.selectional else len(self.model.classes)
-    blank = (0, 255, *[0] * (classes - 1)) if probabilities else (0,)
+  def answer(self, page: Page, framing: Framing, probabilities: bool) -> Answer:
+    """What the page program gives, in the framed page's pixels."""
+    with stage("normalise"):
+      balance = isinstance(self.labeller, Cascade)
+      inputs = _inputs(page, framing, colour=self.labeller.colour, balance=balance)
     while True:
-      batch = self.batch
+      program = self.program
       try:
-        output = self.engine(probabilities).run(pixels, bilevel=bilevel, blank=blank)
-        return [np.ascontiguousarray(output[..., index]) for index in range(len(blank))]
+        return self.engine.run(dataclasses.replace(program, probabilities=probabilities), *inputs)
       except Exception as error:
         if not devices.is_out_of_memory(error):
           raise
-        self._halve(batch, error)
+        self._halve(program, error)
 
-  def _halve(self, batch: int, error: Exception) -> None:
+  def _halve(self, program: Program, error: Exception) -> None:
     """For good. All the pages in flight meet the same error, and only the first counts."""
-    each = batch // self.mesh.size
-    if each == 1:
+    if program.batch == 1:
       raise UsageError(
-        f"a device ran out of memory with one tile of {self.tiler.size} pixels. Give a smaller "
+        f"a device ran out of memory with one tile of {program.tile} pixels. Give a smaller "
         "--tile, or free the device."
       ) from error
     with self._lock:
-      if self.batch == batch:
-        self.batch, self._engines = each // 2 * self.mesh.size, {}
-        _LOG.warning("A device ran out of memory. Going on with --batch=%d.", each // 2)
+      if self.program == program:
+        self.program = dataclasses.replace(program, batch=program.batch // 2)
+        _LOG.warning("A device ran out of memory. Going on with --batch=%d.", program.batch // 2)
 
 
-def _two_tone(pixels: Pixels) -> bool:
-  return not cv2.countNonZero(cv2.inRange(pixels.reshape(len(pixels), -1), 1, 254))
+def _inputs(
+  page: Page, framing: Framing, *, colour: bool, balance: bool
+) -> tuple[np.ndarray, dict[str, Any]]:
+  pixels = unlevelled(page, colour=colour)
+  levels = no_levels(1) if page.bilevel else measure_levels(pixels, balance=balance)
+  framed = framing.forward(pixels, 255 if page.bilevel else None)
+  bilevel = page.bilevel and (
+    framing.is_identity or not cv2.countNonZero(cv2.inRange(framed, 1, 254))
+  )
+  facts = {"bilevel": np.bool_(bilevel), "levels": levels, "spacing": framing.spacing}
+  return np.atleast_3d(framed), facts
+
+
+def _decoded(answer: Answer, framing: Framing) -> list[Staff]:
+  factor = int(shrink_factor(framing.spacing))
+  staves = decode_staves(answer["maps"], factor, factor * Finder.block[1])
+  if framing.is_identity:
+    return staves
+  return [
+    dataclasses.replace(
+      staff, lines=tuple(map(framing.to_page, staff.lines)), spacing=staff.spacing / framing.zoom
+    )
+    for staff in staves
+  ]

@@ -1,59 +1,99 @@
-"""Cuts a page into tiles of one shape. Each has a halo and only its centre is kept: no seams."""
+"""Cuts a picture into tiles of one shape. Each has a halo and only its centre is kept: no seams."""
 
 import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Int
 
-from staffjax._src.pages.page import Pixels
+from staffjax._src.models.architectures import round_up
 
-Corner = tuple[int, int]
+Pair = tuple[int, int]
+Corners = Int[Array, "batch 2"]
+_State = TypeVar("_State")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Tiler:
-  """Attributes:
-  size: Side of a tile's centre, a multiple of `stride`.
-  halo: Context around the centre.
-  stride: Centres start on this grid, so that the network sees every pixel in one phase.
+  """A grid of tiles from the picture's top left corner.
+
+  Attributes:
+    size: Height and width of a tile's centre.
+    halo: Rows and columns of context around it.
+    batch: Tiles at a time.
   """
 
-  size: int
-  halo: int
-  stride: int
+  size: Pair
+  halo: Pair = (0, 0)
+  batch: int = 1
 
-  def corners(self, pixels: Pixels, *, only_ink: bool) -> list[Corner]:
-    """Top left corners of centres that cover the page or, for a bilevel page, all its ink."""
-    plane = pixels if pixels.ndim == 2 else pixels[..., 0]
-    height, width = plane.shape
-    if not only_ink:
-      return [(y, x) for y in range(0, height, self.size) for x in range(0, width, self.size)]
-    corners = []
-    for top in self._cover(plane.min(axis=1) < 255):
-      band = plane[top : top + self.size]
-      corners += [(top, left) for left in self._cover(band.min(axis=0) < 255)]
-    return corners
+  @property
+  def window(self) -> Pair:
+    return self.size[0] + 2 * self.halo[0], self.size[1] + 2 * self.halo[1]
 
-  def cut(self, pixels: Pixels, corner: Corner, out: np.ndarray, *, white_beyond: bool) -> None:
-    """Fills `out` with one tile. Beyond the page is white, or else the page's edge repeated."""
-    (top, left), side = (c - self.halo for c in corner), self.size + 2 * self.halo
-    part = pixels[max(top, 0) : top + side, max(left, 0) : left + side]
-    tile = out.reshape(side, side, *pixels.shape[2:])
-    y, x = max(-top, 0), max(-left, 0)
-    bottom, right = y + part.shape[0], x + part.shape[1]
-    rows = tile[y:bottom]
-    rows[:, x:right] = part
-    rows[:, :x], rows[:, right:] = (255, 255) if white_beyond else (part[:, :1], part[:, -1:])
-    tile[:y], tile[bottom:] = (255, 255) if white_beyond else (rows[0], rows[-1])
+  def covered(self, shape: tuple[int, ...]) -> Pair:
+    """The height and width of the centres that cover a picture."""
+    return round_up(shape[0], self.size[0]), round_up(shape[1], self.size[1])
 
-  def place(self, page: np.ndarray, corner: Corner, centre: np.ndarray) -> None:
-    area = page[corner[0] : corner[0] + self.size, corner[1] : corner[1] + self.size]
-    area[...] = centre[: area.shape[0], : area.shape[1]]
+  def margins(self, shape: tuple[int, ...]) -> list[Pair]:
+    """What a picture needs before and after it on each axis, for every tile to be whole."""
+    axes = zip(self.halo, self.covered(shape), shape, strict=False)
+    return [(halo, whole - n + halo) for halo, whole, n in axes] + [(0, 0)] * (len(shape) - 2)
 
-  def _cover(self, needed: np.ndarray) -> list[int]:
-    """The fewest starts whose spans hold every True of `needed`."""
-    starts: list[int] = []
-    places = np.flatnonzero(needed)
-    while len(places):
-      starts.append(int(places[0]) // self.stride * self.stride)
-      places = places[np.searchsorted(places, starts[-1] + self.size) :]
-    return starts
+  def corners(self, shape: tuple[int, ...]) -> Iterator[Pair]:
+    for top in range(0, shape[0], self.size[0]):
+      for left in range(0, shape[1], self.size[1]):
+        yield top, left
+
+  def count(self, shape: tuple[int, ...]) -> int:
+    """The tiles that `scan` runs on, with those that fill up its last batch."""
+    return round_up(sum(1 for _ in self.corners(shape)), self.batch)
+
+  def scan(
+    self,
+    step: Callable[[_State, Array, Corners], _State],
+    state: _State,
+    source: Array,
+    extent: Any,
+    origin: Any = None,
+  ) -> _State:
+    """Folds `step` over batches of tiles and their corners, inside a JAX program.
+
+    Args:
+      source: Holds the picture at `origin`, by default the halo, and its margins around it.
+      extent: The picture's height and width. Traced values make one program serve every size;
+        Python integers make it differentiable.
+    """
+    rows, columns = (-(-extent[axis] // self.size[axis]) for axis in (0, 1))
+    start = 0 if origin is None else jnp.asarray(origin, jnp.int32) - np.array(self.halo, np.int32)
+
+    def cut(corner: Array) -> Array:
+      return jax.lax.dynamic_slice(
+        source, _index(corner + start, source.ndim), (*self.window, *source.shape[2:])
+      )
+
+    def one_batch(number: Array, state: _State) -> _State:
+      # The last batch is filled up with repeats of the last tile.
+      tiles = jnp.minimum(number * self.batch + jnp.arange(self.batch), rows * columns - 1)
+      corners = (jnp.stack(jnp.divmod(tiles, columns), axis=1) * np.array(self.size)).astype(
+        "int32"
+      )
+      return step(
+        state, jax.vmap(cut)(corners) if self.batch > 1 else cut(corners[0])[None], corners
+      )
+
+    return jax.lax.fori_loop(0, -(-rows * columns // self.batch), one_batch, state)
+
+
+def placed(picture: Array, centres: Array, corners: Corners) -> Array:
+  """`picture` with each of `centres` at its corner."""
+  for centre, corner in zip(centres, corners, strict=True):
+    picture = jax.lax.dynamic_update_slice(picture, centre, _index(corner, picture.ndim))
+  return picture
+
+
+def _index(corner: Array, axes: int) -> tuple[Any, ...]:
+  return corner[0], corner[1], *[np.int32(0)] * (axes - 2)

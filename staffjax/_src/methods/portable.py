@@ -9,7 +9,8 @@ import tempfile
 import threading
 from typing import Any
 
-from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method
+from staffjax._src.methods.names import CLASSICAL, NETWORKS
+from staffjax._src.methods.registry import load_method
 from staffjax._src.models.folder import Model, write_model
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Method, Result

@@ -4,14 +4,16 @@ import dataclasses
 import os
 import pathlib
 
+from staffjax._src.methods.names import CLASSICAL, NETWORKS
 from staffjax._src.models.architectures import Builder, Own
-from staffjax._src.models.folder import Model, read_model
+from staffjax._src.models.companions import FINDERS
+from staffjax._src.models.folder import Model, read_model, shipped_folder
 from staffjax._src.result import Method
 from staffjax._src.system import arguments
 from staffjax._src.system.errors import UsageError
 
-NETWORKS = ("default", "open", "manuscript", "sae", "gan", "unet", "pixel_cnn")
-CLASSICAL = ("stave_dp", "lth", "alth")
+# `compact_open` is where the recipes of `default` and `manuscript` start.
+SHIPPED = (*NETWORKS, *FINDERS, "scale", "compact_open")
 
 
 @arguments.checked(method=arguments.one(str | os.PathLike, "a name, or a model's folder"))
@@ -36,10 +38,8 @@ def load_model(method: str | os.PathLike[str], network: Builder | None = None) -
 
 def _model_folder(method: str | os.PathLike[str]) -> pathlib.Path:
   """The folder of a shipped model, a model of the user's, or a workdir's best model."""
-  if isinstance(method, str) and method in NETWORKS:
-    package = pathlib.Path(__file__).parents[2]
-    in_wheel = package / "_checkpoints"
-    return (in_wheel if in_wheel.is_dir() else package.parent / "checkpoints") / method
+  if isinstance(method, str) and method in SHIPPED:
+    return shipped_folder(method)
   path = pathlib.Path(method)
   if not path.is_dir():
     raise UsageError(

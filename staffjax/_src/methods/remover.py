@@ -7,11 +7,10 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from staffjax._src.inference import demand
 from staffjax._src.io import read
 from staffjax._src.io.read import DEFAULT_DPI, Source
+from staffjax._src.methods.names import CLASSICAL, NETWORKS
 from staffjax._src.methods.portable import Portable, load_portable
-from staffjax._src.methods.registry import CLASSICAL, NETWORKS
 from staffjax._src.models.architectures import Builder
 from staffjax._src.result import Method, Result
 from staffjax._src.straightening.strip import StripSettings, Unit
@@ -58,12 +57,11 @@ class Remover:
     probabilities = arguments.switch("probabilities", probabilities)
     timeout = arguments.positive_or_none("page_timeout", page_timeout)
     arguments.positive_or_none("dpi", dpi)
-    with demand.announced():
-      image = image if page is None else _rereadable(image)
-      decoded = read.read_page(image, page, dpi=dpi, timeout=timeout)
-      # Only whether there are several matters, which the index mostly tells.
-      count = 1 if page is None else 2 if page else read.count_pages(image)
-      result = self._method.separate(decoded, probabilities=probabilities)
+    image = image if page is None else _rereadable(image)
+    decoded = read.read_page(image, page, dpi=dpi, timeout=timeout)
+    # Only whether there are several matters, which the index mostly tells.
+    count = 1 if page is None else 2 if page else read.count_pages(image)
+    result = self._method.separate(decoded, probabilities=probabilities)
     path = os.fsdecode(image) if isinstance(image, str | os.PathLike) else None
     stem = without_extension(os.path.basename(path or decoded.name))  # noqa: PTH119
     return dataclasses.replace(
@@ -244,7 +242,7 @@ def load(
     network: For a model that was trained with a module of your own, that module's class.
     tile: Networks: the side of a tile. It changes speed and memory, not the result.
     batch: Networks: tiles for each device at a time. It is halved if a device runs out of memory.
-    precision: Networks: "float32", "bfloat16", or "auto" for bfloat16 on accelerators.
+    precision: Networks: "float32", "bfloat16", or "auto" for bfloat16 where it is faster.
     device: Networks: use only this local device, counted from 0.
     binarize: Classical methods: "otsu", "sauvola", "wolf" or "blist".
     staff_lines: Classical methods: the lines in a staff.

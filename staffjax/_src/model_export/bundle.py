@@ -1,21 +1,26 @@
 """Writes a model for other runtimes, with the facts that its caller needs."""
 
-import functools
+import dataclasses
 import pathlib
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import numpy as np
 
 from staffjax._src.inference.compiling import check_weights
-from staffjax._src.inference.program import Program
+from staffjax._src.inference.program import Program, is_guided
+from staffjax._src.model_export.graphs import WINDOWS, Graphs
 from staffjax._src.model_export.onnx_graph import to_onnx
-from staffjax._src.models.architectures import round_up
+from staffjax._src.models.architectures import Cascade, Finder, Labeller, Scale, round_up
+from staffjax._src.models.companions import companions
 from staffjax._src.models.folder import Model
 from staffjax._src.system.files import atomic_write, write_json
 
 FORMAT_VERSION = 1
 FORMATS = ("stablehlo", "onnx")
+_SCRIPT = pathlib.Path(__file__).with_name("remove_staff.py")
+_GUIDED_TILE = 1152
 
 
 def export_model(
@@ -29,29 +34,39 @@ def export_model(
 ) -> list[pathlib.Path]:
   """`size` is the height and width of a tile's centre. Returns the files written."""
   check_weights(model)
-  shape = model.architecture
-  centre = [round_up(side, shape.stride) for side in size or (shape.tile, shape.tile)]
-  tiles = (batch, *(side + 2 * shape.halo for side in centre), 3 if shape.colour else 1)
-  inputs = {
-    "tiles": jax.ShapeDtypeStruct(tiles, np.uint8),
-    "bilevel": jax.ShapeDtypeStruct((batch,), np.bool_),
-  }
+  shape, models = model.labeller, {"labeller": model, **companions(model)}
+  finder = models["finder"].architecture
+  assert isinstance(finder, Finder)
   program = Program(
-    architecture=shape,
+    labeller=shape,
+    finder=finder if is_guided(model) else None,
     classes=len(model.classes),
     threshold=model.reading.threshold,
     probabilities=probabilities,
   )
-  function = functools.partial(program, jax.device_put(model.weights))
+  graphs, usual = Graphs(program, models), _GUIDED_TILE if program.finder else shape.tile
+  centre = [round_up(side, shape.stride) for side in size or (usual, usual)]
+  # A cascade takes gray too, which is what callers of `default` have always sent.
+  channels = 3 if shape.colour and not isinstance(shape, Cascade) else 1
+  tiles = (batch, *(side + 2 * graphs.halo for side in centre), channels)
+  inputs = {
+    "tiles": jax.ShapeDtypeStruct(tiles, np.uint8),
+    "bilevel": jax.ShapeDtypeStruct((batch,), np.bool_),
+  }
+  page: dict[str, Any] = {}
   files = {}
   if "stablehlo" in formats:
-    exported = jax.export.export(jax.jit(function), platforms=("cpu", "cuda", "tpu"))(
+    exported = jax.export.export(jax.jit(graphs.labels), platforms=("cpu", "cuda", "tpu"))(
       *inputs.values()
     )
     files["model.jaxexport"] = bytes(exported.serialize())
     files["model.mlirbc"] = exported.mlir_module_serialized
   if "onnx" in formats:
-    files["model.onnx"] = to_onnx(function, inputs, "labels").SerializeToString()
+    files["model.onnx"] = to_onnx(graphs.labels, inputs, "labels")
+    if program.finder and model.reading.spacing:
+      files |= _for_the_script(graphs, shape)
+      balance = isinstance(shape, Cascade)
+      page = {"centre": usual, "halo": graphs.halo, "colour": shape.colour, "balance": balance}
   for name, content in files.items():
     with atomic_write(folder / name) as file:
       file.write(content)
@@ -60,12 +75,28 @@ def export_model(
     "format_version": FORMAT_VERSION,
     "tiles": list(tiles),
     "centre": centre,
-    "halo": shape.halo,
+    "halo": graphs.halo,
     "stride": shape.stride,
     "labels": names,
     "channels_out": ["label", *(names if probabilities else [])],
     "spacing": list(model.reading.spacing),
     "terms": model.about.get("terms"),
   }
-  write_json(folder / "export.json", facts)
+  write_json(folder / "export.json", facts | ({"page": page} if page else {}))
   return [folder / name for name in (*files, "export.json")]
+
+
+def _for_the_script(graphs: Graphs, shape: Labeller) -> dict[str, bytes]:
+  graphs = Graphs(dataclasses.replace(graphs.program, probabilities=True), graphs.models)
+  side = _GUIDED_TILE + 2 * graphs.halo
+  inputs = {
+    "tiles": jax.ShapeDtypeStruct((1, side, side, 3 if shape.colour else 1), np.uint8),
+    "bilevel": jax.ShapeDtypeStruct((1,), np.bool_),
+    "spacing": jax.ShapeDtypeStruct((1,), np.float32),
+  }
+  windows = jax.ShapeDtypeStruct((WINDOWS, Scale.window, Scale.window), np.uint8)
+  return {
+    "scale.onnx": to_onnx(graphs.framing, {"windows": windows}, "framing"),
+    "page.onnx": to_onnx(graphs.labels, inputs, "labels"),
+    _SCRIPT.name: _SCRIPT.read_bytes(),
+  }

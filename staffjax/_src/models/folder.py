@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from staffjax._src.models.architectures import KINDS, Architecture
+from staffjax._src.models.architectures import KINDS, Architecture, Labeller
 from staffjax._src.system import settings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import atomic_write, read_json, write_json
 
-FORMAT_VERSION = 2
-# Version 2 added the kind "own", and these to the compact network. A model that uses neither is
-# still written as version 1, so that its digest stays the same.
+FORMAT_VERSION = 3
+# A model is written in the first version that can hold it, so that its digest stays the same.
+# Version 2 added the kind "own", and these settings of the compact network; version 3 these kinds,
+# and the name of the finder.
 _ADDED_IN_2 = ("junction", "junction_window", "surround", "sure", "doubt")
+_ADDED_IN_3 = ("cascade", "finder", "scale")
 CARD, WEIGHTS = "card.json", "weights.safetensors"
 
 
@@ -31,11 +33,13 @@ class Reading:
     usual_spacing: Assumed for pages whose spacing cannot be measured; 0 leaves them unscaled.
     threshold: For networks with one output, the probability above which a pixel is symbol: on
       bilevel pages, and on others.
+    finder: The staff finder: "finder", "finder_open", or a folder. Empty: by the model's terms.
   """
 
   spacing: tuple[float, ...] = (11.0, 36.0)
   usual_spacing: float = 0.0
   threshold: tuple[float, ...] = (0.5, 0.5)
+  finder: str = ""
 
   def __post_init__(self) -> None:
     if self.spacing and not (len(self.spacing) == 2 and 4 <= self.spacing[0] <= self.spacing[1]):
@@ -58,16 +62,26 @@ class Model:
   about: dict[str, Any] = dataclasses.field(default_factory=dict)
   source: str = "model"
 
+  @property
+  def labeller(self) -> Labeller:
+    """The architecture, where only one that labels pixels will do."""
+    if not isinstance(self.architecture, Labeller):
+      kind = self.architecture.kind
+      raise UsageError(f"{self.source}: a {kind} network labels no pixels. Name a labeller.")
+    return self.architecture
+
   def describe(self) -> dict[str, Any]:
     """The part of the card that decides results."""
-    fields, version = settings.to_json(self.architecture), FORMAT_VERSION
-    if self.architecture.kind != "own" and not fields.get("junction") and not fields.get("sure"):
+    fields, version = settings.to_json(self.architecture), 2
+    if self.architecture.kind in _ADDED_IN_3 or self.reading.finder:
+      version = 3
+    elif self.architecture.kind != "own" and not fields.get("junction") and not fields.get("sure"):
       fields, version = {k: v for k, v in fields.items() if k not in _ADDED_IN_2}, 1
     return {
       "format_version": version,
       "architecture": {"kind": self.architecture.kind, **fields},
       "classes": list(self.classes),
-      "reading": dataclasses.asdict(self.reading),
+      "reading": {k: v for k, v in dataclasses.asdict(self.reading).items() if v != ""},
     }
 
   def digest(self) -> str:
@@ -75,6 +89,12 @@ class Model:
     for name in sorted(self.weights):
       digest.update(self.weights[name].tobytes())
     return digest.hexdigest()[:16]
+
+
+def shipped_folder(name: str) -> pathlib.Path:
+  package = pathlib.Path(__file__).parents[2]
+  in_wheel = package / "_checkpoints"
+  return (in_wheel if in_wheel.is_dir() else package.parent / "checkpoints") / name
 
 
 def write_model(model: Model, folder: pathlib.Path) -> None:
@@ -106,7 +126,7 @@ def read_model(folder: pathlib.Path) -> Model:
     architecture = settings.from_json(KINDS[fields.pop("kind")], fields)
     reading = settings.from_json(Reading, card.pop("reading"))
     classes = settings.from_json(tuple[str, ...], card.pop("classes"))
-    if not 3 <= len(classes) < 255:
+    if isinstance(architecture, Labeller) and not 3 <= len(classes) < 255:
       raise ValueError("classes needs from 3 to 254 names")
   except (KeyError, TypeError, ValueError) as error:
     raise UsageError(

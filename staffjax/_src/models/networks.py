@@ -11,18 +11,27 @@ from flax import nnx
 from jax.typing import ArrayLike
 
 from staffjax._src.models import architectures
+from staffjax._src.models.cascade import Cascade
 from staffjax._src.models.compact import Compact
+from staffjax._src.models.finder import Finder
 from staffjax._src.models.layers import Network
 from staffjax._src.models.own import Own
 from staffjax._src.models.pixel_cnn import PixelCnn
 from staffjax._src.models.sae import Sae
+from staffjax._src.models.scale import Scale
 from staffjax._src.models.unet import UNet
 
 
 def build(config: architectures.Architecture, classes: int, rngs: nnx.Rngs) -> Network:
   match config:
+    case architectures.Cascade():
+      return Cascade(config, classes, rngs)
     case architectures.Compact():
       return Compact(config, classes, rngs)
+    case architectures.Finder():
+      return Finder(config, rngs)
+    case architectures.Scale():
+      return Scale(config, rngs)
     case architectures.Sae():
       return Sae(config, rngs)
     case architectures.UNet():
@@ -73,5 +82,8 @@ def initial_weights(
 
 
 def _name(path: tuple[Any, ...]) -> str:
-  # Model folders hold the layers of a compact network's first perceptron at their top level.
-  return "/".join(map(str, path)).removeprefix("cells/")
+  """The key of a weight in a model folder, where a cascade's layers keep their first names."""
+  name = "/".join(map(str, path))
+  if path[0] in ("cells", "junctions"):
+    name = name.replace("/near/", "/sight/").replace("/features/", "/advice/")
+  return name.removeprefix("cells/")

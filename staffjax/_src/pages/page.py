@@ -43,7 +43,7 @@ class Page:
     two_tone = _as_bilevel(gray)
     if two_tone is not None:
       gray = two_tone
-    negative = is_negative(gray)
+    negative = bool(is_negative(gray))
     return cls(
       pixels=pixels,
       gray=cv2.bitwise_not(gray) if negative else gray,

@@ -85,10 +85,11 @@ class Baselines:
         return Baseline(written)
       raise
     today = dataclasses.replace(method.separate(page), method=record["method"])
-    if method.fingerprint == record["model"]:
-      return Baseline(today)
-    written = self._from_outputs(record, page, today)
-    return Baseline(written) if written else Baseline(today, method.fingerprint)
+    written, same = self._from_outputs(record, page, today), method.fingerprint == record["model"]
+    # Even the same model may round otherwise on this machine.
+    if written and not (same and np.array_equal(written.symbols, today.symbols)):
+      return Baseline(written)
+    return Baseline(today, None if same else method.fingerprint)
 
   def keep(self, record: Record, result: Result) -> None:
     """Copies a baseline, before the outputs that it may stem from are replaced."""

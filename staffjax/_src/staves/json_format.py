@@ -34,6 +34,7 @@ def staves_to_json(
         "ends": _rounded(staff.ends),
         "spacing": _rounded(staff.spacing),
         "thickness": _rounded(staff.thickness),
+        "confidence": _rounded(staff.confidence),
       }
       for staff in staves
     ],
@@ -46,7 +47,7 @@ def staves_to_json(
 
 
 def staves_from_json(content: Any) -> tuple[Staff, ...]:
-  """Reads a parsed staves file. A missing spacing is measured; a missing thickness is 1.
+  """Reads a parsed staves file. If missing, spacing is measured, and thickness and confidence 1.
 
   Raises:
     ValueError: The content is not a staves file. The message says which part is wrong.
@@ -71,6 +72,7 @@ def _staff(entry: Any, where: str) -> Staff:
     lines=lines,
     spacing=_size(spacing, f"{where}, spacing"),
     thickness=_size(entry.get("thickness", 1), f"{where}, thickness"),
+    confidence=_share(entry.get("confidence", 1), f"{where}, confidence"),
   )
 
 
@@ -83,6 +85,12 @@ def _line(points: Any, where: str) -> Polyline:
   if line.ndim != 2 or line.shape[1] != 2 or len(line) < 2 or not np.isfinite(line).all():
     raise ValueError(problem)
   return line
+
+
+def _share(value: Any, where: str) -> float:
+  if not isinstance(value, int | float) or not 0 <= value <= 1:
+    raise ValueError(f"{where}: expected a number from 0 to 1, found {value!r}")
+  return float(value)
 
 
 def _size(value: Any, where: str) -> float:

@@ -57,12 +57,6 @@ def several(kinds: type | types.UnionType, wanted: str) -> Check:
   return check
 
 
-PATH = one(str | os.PathLike, "a path")
-PATHS = several(str | os.PathLike, "one or more paths")
-NAMES = several(str, "one or more names")
-COLOURS = several(numbers.Integral, "numbers such as 0xFF0000")
-
-
 def wrong(name: str, value: object, wanted: str) -> UsageError:
   shown = " ".join(repr(value).split())
   return UsageError(
@@ -112,3 +106,11 @@ def path(name: str, value: object, wanted: str = "a path") -> str:
   if not isinstance(given, str) or not given or "\0" in given:
     raise wrong(name, value, wanted)
   return given
+
+
+PATH = one(str | os.PathLike, "a path")
+PATHS = several(str | os.PathLike, "one or more paths")
+NAMES = several(str, "one or more names")
+FUNCTION = one(Callable, "a function or a module")  # type: ignore[arg-type]
+WHOLE = functools.partial(whole, least=0)
+COLOURS = several(numbers.Integral, "numbers such as 0xFF0000")

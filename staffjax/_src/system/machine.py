@@ -33,6 +33,12 @@ def cpu_quota(root: pathlib.Path = pathlib.Path("/")) -> float:
   return min(limits)
 
 
+@functools.cache
+def cpu_has_bfloat16() -> bool:
+  """Known only on Linux, and only for the x86 instructions whose speed has been measured."""
+  return "avx512_bf16" in _text(pathlib.Path("/proc/cpuinfo"))
+
+
 def keep_freed_memory() -> None:
   """Has glibc reuse large buffers. Otherwise each page and each step faults in fresh memory.
 

@@ -6,14 +6,16 @@ import pathlib
 import shlex
 from collections.abc import Mapping, Sequence
 
-from staffjax._src.datasets.example import Example
+from staffjax._src.datasets.example import DATA, Example
 from staffjax._src.models.architectures import Builder
-from staffjax._src.system import settings
+from staffjax._src.system import arguments, settings
+from staffjax._src.system.arguments import COLOURS, NAMES, PATH, PATHS, text
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import Path, as_paths, read_json
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import read_metrics
 from staffjax._src.training.run import Order, run_training
+from staffjax._src.training.staff_validation import MEASURES
 from staffjax._src.training.stages import run_stages
 
 
@@ -38,6 +40,18 @@ class Training:
   history: tuple[dict[str, float], ...] = dataclasses.field(repr=False)
 
 
+@arguments.checked(
+  recipe=text,
+  data=DATA,
+  val=DATA,
+  config=arguments.one(Mapping, 'settings by name, such as {"steps": 500}'),
+  network=arguments.FUNCTION,
+  layers=NAMES,
+  colours=COLOURS,
+  terms=text,
+  **dict.fromkeys(["workdir", "init", "root", "scores", "paper", "cache"], PATH),
+  **dict.fromkeys(["symbols", "scans"], PATHS),
+)
 def train(
   recipe: str = "default",
   *,
@@ -51,6 +65,7 @@ def train(
   root: Path = "data",
   symbols: Path | Sequence[Path] = (),
   scans: Path | Sequence[Path] = (),
+  teacher: Path | None = None,
   scores: Path | None = None,
   paper: Path | None = None,
   layers: Sequence[str] = (),
@@ -77,7 +92,8 @@ def train(
     stages: Run these stages of a shipped model's recipe: "all", a number, or a range like "2-3".
     root: With `stages`, the folder that `staffjax data` built.
     symbols: Datasets whose symbols the generator lays over new staves.
-    scans: Folders of unlabelled scans. `init`, or else `default`, labels what is certain on them.
+    scans: Folders of unlabelled scans. A model labels what is certain on them.
+    teacher: That model. By default `init`, or else `default`.
     scores: A folder of MusicXML files, for the generator to engrave.
     paper: A folder of pictures of blank paper, for generated damage.
     layers: As in `open_dataset`.
@@ -108,6 +124,7 @@ def train(
     changes={key: settings.as_text(value) for key, value in (config or {}).items()},
     sources=sources,
     init=os.fspath(init or ""),
+    teacher=os.fspath(teacher or ""),
     network=network,
     cache=pathlib.Path(cache) if cache else None,
     terms=terms,
@@ -117,12 +134,13 @@ def train(
     progress = run_training(dataclasses.replace(order, command=_command(order, folder)), folder)
   else:
     progress, last = run_stages(order, str(stages), pathlib.Path(root), folder)
+  as_run = read_json(last / "recipe.json")["recipe"]
   return Training(
     model=folder / "model",
     step=progress.step,
     best_step=progress.best_step,
     best_score=progress.best_score,
-    measure=read_json(last / "recipe.json")["recipe"]["validation"]["measure"],
+    measure=MEASURES.get(as_run["architecture"], as_run["validation"]["measure"]),
     history=tuple(read_metrics(last)),
   )
 
@@ -138,7 +156,7 @@ def _command(order: Order, folder: pathlib.Path) -> str:
     return f"staffjax.train({order.recipe!r}, config={order.changes!r}, ...)"
   colours = [f"{colour:06x}" for colour in order.sources.colours]
   flags = {"recipe": order.recipe, **settings.to_json(order.sources)}
-  flags |= {"colours": colours, "init": order.init}
+  flags |= {"colours": colours, "init": order.init, "teacher": order.teacher}
   words = [f"--{name}={settings.as_text(value)}" for name, value in flags.items() if value]
   words += [f"--config.{key}={value}" for key, value in order.changes.items()]
   return shlex.join(["staffjax", "train", *words, f"--workdir={folder}"])

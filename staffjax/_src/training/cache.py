@@ -1,6 +1,7 @@
 """Pages in chunked TensorStore arrays, so that a patch is read without decoding its page.
 
-An entry is a folder: `pixels` (Zarr), `anchors.npy`, `junctions.npy`, and last `page.json`.
+An entry is a folder: `pixels` (Zarr), `anchors.npy`, `junctions.npy`, `staves.json`,
+and last `page.json`.
 """
 
 import dataclasses
@@ -13,14 +14,17 @@ from typing import Any
 import cv2
 import numpy as np
 import tensorstore as ts
-from jaxtyping import Int, UInt8
+from jaxtyping import Float, Int, UInt8
 
 from staffjax._src.pages import labels as label
+from staffjax._src.staves.geometry import length, resample
+from staffjax._src.staves.json_format import staves_from_json, staves_to_json
+from staffjax._src.staves.staff import Staff
 from staffjax._src.system.files import atomic_write, read_json, write_json
 from staffjax._src.training import junctions
 
 # Part of every key. Raise it when entries or generated pages change, and they are made again.
-_VERSION = 2
+_VERSION = 3
 _CHUNK = 192
 _CONTEXT = ts.Context(
   {"cache_pool": {"total_bytes_limit": 1 << 30}, "file_io_sync": False},
@@ -37,6 +41,8 @@ class Content:
     planes: A drawing's four planes, or a page's gray or RGB pixels and then its labels.
     labels: Says where the anchors go.
     printed: As in `Drawing`.
+    staves: All the staves of the page.
+    pseudo: The labels were inferred, and say nothing of most junctions.
   """
 
   planes: UInt8[np.ndarray, "height width planes"]
@@ -44,6 +50,8 @@ class Content:
   kind: str
   spacing: float
   printed: bool = False
+  staves: tuple[Staff, ...] = ()
+  pseudo: bool = False
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -59,6 +67,7 @@ class Entry:
   spacing: float
   counts: tuple[int, ...]
   printed: bool
+  pseudo: bool = False
 
   def anchors(self) -> Anchors:
     """Rows of label, x and y, sorted by label: places worth centring a patch on."""
@@ -67,6 +76,17 @@ class Entry:
   def junctions(self) -> Int[np.ndarray, "points 2"]:
     """The x and y of places where thin strokes run through lines."""
     return _open(self.folder)[2]
+
+  def staves(self) -> tuple[Staff, ...]:
+    return _staves(self.folder)[0]
+
+  def staff_points(self) -> list[Float[np.ndarray, "lines points 2"]]:
+    """For each staff, its lines as points about a spacing apart."""
+    return _staves(self.folder)[1]
+
+  @property
+  def shape(self) -> tuple[int, ...]:
+    return _open(self.folder)[0].shape[:2]
 
   def window(self, top: int, left: int, bottom: int, right: int) -> tuple[np.ndarray, int, int]:
     """The part of this box that is on the page, at least one pixel, and its top and left."""
@@ -121,8 +141,9 @@ def _write(folder: pathlib.Path, content: Content) -> None:
     np.save(file, np.concatenate(rows))
   with atomic_write(folder / "junctions.npy") as file:
     np.save(file, _junctions(rng, content))
+  write_json(folder / "staves.json", staves_to_json(content.staves, *planes.shape[1::-1]))
   facts = {"kind": content.kind, "spacing": content.spacing, "printed": content.printed}
-  write_json(folder / "page.json", facts | {"counts": counts.tolist()})
+  write_json(folder / "page.json", facts | {"pseudo": content.pseudo, "counts": counts.tolist()})
 
 
 def _junctions(rng: np.random.Generator, content: Content) -> np.ndarray:
@@ -142,6 +163,14 @@ def _open(folder: pathlib.Path) -> tuple[ts.TensorStore, Anchors, np.ndarray]:
   spec = {**_spec(folder), "recheck_cached_data": False, "recheck_cached_metadata": False}
   store = ts.open(spec, read=True, context=_CONTEXT).result()
   return store, np.load(folder / "anchors.npy"), np.load(folder / "junctions.npy")
+
+
+@functools.lru_cache(maxsize=4096)
+def _staves(folder: pathlib.Path) -> tuple[tuple[Staff, ...], list[np.ndarray]]:
+  staves = staves_from_json(read_json(folder / "staves.json"))
+  counts = [2 + int(length(staff.lines[0]) / (staff.spacing or 20)) for staff in staves]
+  pairs = zip(staves, counts, strict=True)
+  return staves, [np.array([resample(line, n) for line in staff.lines]) for staff, n in pairs]
 
 
 def _spec(folder: pathlib.Path) -> dict[str, Any]:

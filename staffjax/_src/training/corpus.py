@@ -5,32 +5,36 @@ import functools
 import pathlib
 from collections.abc import Callable, Sequence
 
-import cv2
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.methods.registry import load_model
+from staffjax._src.models.architectures import Finder, Labeller
 from staffjax._src.models.folder import Model
-from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray
-from staffjax._src.pages.survey import survey
+from staffjax._src.staves.from_points import staves_of_labels
+from staffjax._src.staves.staff import Staff
 from staffjax._src.synthesis.damage import read_papers
 from staffjax._src.synthesis.dataset import damaged_page
 from staffjax._src.synthesis.drawing import exact_labels
 from staffjax._src.synthesis.generator import USUAL_MIX, Generator
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.settings import UNSTORED
-from staffjax._src.training import holdout, teaching
+from staffjax._src.training import holdout
 from staffjax._src.training.cache import Content, Entry, cached
 from staffjax._src.training.monitor import tracked
+from staffjax._src.training.pseudo_labels import pseudo_labelled
 from staffjax._src.training.recipe import Recipe
 
 # Training pages always come from the generator's seed 0.
 _VALIDATION_SEED = 1_000_003
+# Of pages with boxes, one in this many is set aside for validation.
+_ASIDE = 8
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -94,6 +98,9 @@ def gather(
     splits = [holdout.split(examples, recipe.validation.share) for examples in datasets]
     datasets = [train for train, _ in splits]
     validation = [example for _, aside in splits for example in aside]
+  if isinstance(recipe.network, Labeller):
+    for folder in filter(_has_boxes, dict.fromkeys(sources.scans)):
+      validation += open_dataset(folder)[_ASIDE - 1 :: _ASIDE]
   validation += [_generated_example(recipe, n) for n in range(recipe.validation.generated)]
   if sources.scores:
     validation += [
@@ -113,7 +120,11 @@ def build_corpus(
   settings = recipe.patches
   if not validation:
     raise UsageError("there is nothing to validate on. Give --data or --val.")
-  real = [_fill(cache, [_real_job(e) for e in examples], "Reading pages") for examples in datasets]
+  balance = recipe.network.kind in ("cascade", "finder", "scale")
+  real = [
+    _fill(cache, [_real_job(e, balance) for e in examples], "Reading pages")
+    for examples in datasets
+  ]
   pools = [
     [[entry for entry in entries if entry.kind == kind and entry.counts] for entries in real]
     if settings.pages in ("any", kind)
@@ -124,7 +135,7 @@ def build_corpus(
   borrowed = Generator(kinds=["borrowed"], symbols=sources.symbols, spacing=(18.0, 32.0))
   engravers = settings.engravers if sources.scores and settings.engraved else ()
   engraved = Generator(kinds=engravers, scores=sources.scores, spacing=(15.0, 30.0))
-  written = Generator(kinds=["handwriting"], spacing=(20.0, 34.0))
+  written = Generator(kinds=settings.written_kinds, spacing=(20.0, 34.0))
 
   def pages(generator: Generator, count: int) -> list[Entry]:
     return _fill(cache, [_generated_job(generator, n) for n in range(count)], "Generating pages")
@@ -134,10 +145,17 @@ def build_corpus(
     [pages(borrowed, settings.borrowed * bool(sources.symbols)), pages(written, settings.written)],
     [pages(engraved, settings.engraved * bool(engravers))],
   ]
+  if isinstance(recipe.network, Finder):
+    # Staves of one line are rare, and the slowest to learn.
+    generated = (entry for pool in pools[2:] for dataset in pool for entry in dataset)
+    pools[3].append([e for e in generated if any(len(s.lines) == 1 for s in e.staves())])
   pools.append([])
   for folder in sources.scans:
-    scans = teaching.taught_examples(folder, teacher or load_model("default"))
-    entries = _fill(cache, [_real_job(scan) for scan in scans], "Labelling scans")
+    labels = teacher and isinstance(teacher.architecture, Labeller)
+    scans = pseudo_labelled(folder, teacher if teacher and labels else load_model("default"))
+    if _has_boxes(folder):
+      scans = [scan for index, scan in enumerate(scans) if index % _ASIDE != _ASIDE - 1]
+    entries = _fill(cache, [_real_job(scan, balance) for scan in scans], "Labelling scans")
     pools[-1].append([entry for entry in entries if any(entry.counts[1:2])])
   corpus = Corpus(
     pools=tuple(
@@ -157,19 +175,21 @@ def build_corpus(
   return corpus
 
 
-def staff_spacing(truth: LabelledPage) -> float:
-  """From the lines, the staff labels or the picture, whichever first tells it; else 0."""
-  if spacings := [staff.spacing for staff in truth.staves or () if staff.spacing]:
-    return float(np.median(spacings))
-  staff = cv2.inRange(truth.labels, label.STAFF, label.STAFF)
-  # Distances between the middles of the lines that each sampled column crosses.
-  edges = np.flatnonzero(np.diff(np.pad(staff[:, ::8].T, ((0, 0), (1, 1))).ravel()))
-  gaps = np.diff((edges[::2] + edges[1::2]) / 2)
-  gaps = gaps[(gaps >= 5) & (gaps < 200)]
-  if len(gaps) < 30:
-    return survey(truth.page.gray).spacing or 0.0
-  rough = np.quantile(gaps, 0.35)
-  return float(np.median(gaps[(gaps > 0.7 * rough) & (gaps < 1.4 * rough)]))
+def _has_boxes(folder: str) -> bool:
+  return (pathlib.Path(folder) / "boxes").is_dir()
+
+
+def known_staves(truth: LabelledPage) -> tuple[Staff, ...]:
+  """The page's own, or else those that its labels show, or else those that the finder sees."""
+  if truth.staves is not None:
+    return truth.staves
+  # Where only a part is labelled, the lines that cross it are all that training needs.
+  return staves_of_labels(truth.labels) or tuple(_finder().find_staves(truth.page))
+
+
+@functools.cache
+def _finder() -> NetworkMethod:
+  return NetworkMethod(load_model("open"))
 
 
 _Job = tuple[object, Callable[[], Content]]
@@ -184,22 +204,24 @@ def _fill(cache: pathlib.Path, jobs: list[_Job], title: str) -> list[Entry]:
   return [cached(cache, *job) for job in tracked(jobs, title)]
 
 
-def _real_job(example: Example) -> _Job:
+def _real_job(example: Example, balance: bool) -> _Job:
   def make() -> Content:
     loaded = example.load()
-    page, labels = loaded.page, loaded.labels
-    pixels = levelled(page, colour=page.pixels.ndim == 3 and not page.bilevel)
+    page, labels, staves = loaded.page, loaded.labels, known_staves(loaded)
+    pixels = levelled(page, colour=True, balance=balance)
     return Content(
       planes=np.dstack([pixels, labels]),
       labels=labels,
       kind="bilevel" if page.bilevel else "gray",
-      spacing=staff_spacing(loaded),
+      spacing=float(np.median([staff.spacing for staff in staves if staff.spacing] or [0])),
+      staves=staves,
+      pseudo=loaded.from_lines,
     )
 
   stamps = [
     (str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in example.files if f.exists()
   ]
-  return (example.name, example.variant, stamps), make
+  return (example.name, example.variant, stamps, balance), make
 
 
 def _generated_job(generator: Generator, number: int) -> _Job:
@@ -212,6 +234,7 @@ def _generated_job(generator: Generator, number: int) -> _Job:
       kind="drawing",
       spacing=drawing.spacing,
       printed=drawing.printed,
+      staves=drawing.staves,
     )
 
   return (generator, number), make
@@ -229,7 +252,8 @@ def _generated_example(recipe: Recipe, number: int, scores: str = "") -> Example
       spacing=(14.0, 26.0),
       flush=settings.flush,
     )
+    chant = len(recipe.classes) > 3 and getattr(recipe.network, "colour", False)
     looks = ["clean", "bilevel", "gray"] if scores else ["bilevel", "colour"]
-    return damaged_page(generator, number, ["colour"] if recipe.network.colour else looks)
+    return damaged_page(generator, number, ["colour"] if chant else looks)
 
   return Example(name=f"{'engraved' if scores else 'generated'}-{number}", files=(), load=load)

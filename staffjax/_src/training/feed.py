@@ -3,6 +3,7 @@ step, and is the same on any number of devices and processes."""
 
 import contextlib
 import dataclasses
+import shutil
 import signal
 from collections.abc import Iterator
 
@@ -14,11 +15,17 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training.corpus import Corpus
-from staffjax._src.training.patches import Patch, cut_patch
+from staffjax._src.training.crops import Patch
+from staffjax._src.training.monitor import say
+from staffjax._src.training.patches import cut_patch
 from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.staff_patches import finder_patch, scale_patch
 
 Batch = dict[str, jax.Array]
 _MOST_WORKERS = 32
+_SHARED_MEMORY = "/dev/shm"
+# For each worker: two that wait, one that it is filling and one that is being read.
+_BATCHES_HELD = 4
 
 
 def numbered_patch(corpus: Corpus, recipe: Recipe, number: int) -> Patch:
@@ -27,7 +34,9 @@ def numbered_patch(corpus: Corpus, recipe: Recipe, number: int) -> Patch:
   pool = corpus.pools[rng.choice(len(shares), p=shares / shares.sum())]
   sizes = np.sqrt([len(dataset) for dataset in pool])
   dataset = pool[rng.choice(len(pool), p=sizes / sizes.sum())]
-  return cut_patch(rng, dataset[rng.integers(len(dataset))], recipe, corpus.papers)
+  cutters = {"finder": finder_patch, "scale": scale_patch}
+  cut = cutters.get(recipe.network.kind, cut_patch)
+  return cut(rng, dataset[rng.integers(len(dataset))], recipe, corpus.papers)
 
 
 def local_batches(
@@ -67,12 +76,29 @@ def batches(corpus: Corpus, recipe: Recipe, start: int, mesh: Mesh) -> Iterator[
   if workers < 0:
     # On a CPU the cores are busy with the network; an accelerator leaves them for patches.
     workers = 0 if mesh.devices.flat[0].platform == "cpu" else min(_MOST_WORKERS, cores - 1)
+  if workers and len(dataset):
+    workers = within_shared_memory(workers, sum(a.nbytes for a in dataset[0].values()))
   sharding = NamedSharding(mesh, PartitionSpec("data"))
   with prefetched(dataset, workers=workers, threads=max(1, cores // 3)) as iterator:
     yield (
       jax.make_array_from_process_local_data(sharding, jax.tree.map(np.array, local))
       for local in iterator
     )
+
+
+def within_shared_memory(workers: int, batch_bytes: int) -> int:
+  """As many of the workers as /dev/shm has room for. One that fills it dies of SIGBUS."""
+  try:
+    free = shutil.disk_usage(_SHARED_MEMORY).free
+  except OSError:
+    return workers
+  each = _BATCHES_HELD * batch_bytes
+  if free < workers * each:
+    say(
+      f"warning: {_SHARED_MEMORY} has room for {free // each} of {workers} workers, so patches may "
+      f"come too slowly. Give it {workers * each // 2**20 + 1} MB, in Docker with --shm-size."
+    )
+  return min(workers, free // each)
 
 
 def _prepare_worker(index: int, count: int) -> None:

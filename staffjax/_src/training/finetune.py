@@ -37,7 +37,7 @@ def adapt(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, 
   rest = [usual[k] if k < len(usual) else f"class {k}" for k in range(named, count)]
   start = start or best_fit(corpus, count)
 
-  network, reading, patches = start.architecture, start.reading, recipe.patches
+  network, reading, patches = start.labeller, start.reading, recipe.patches
   if isinstance(network, Compact) and any(entry.kind == "gray" for entry in entries):
     network = dataclasses.replace(network, colour=True)
   if network.selectional and count > 3:

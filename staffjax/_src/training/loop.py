@@ -13,7 +13,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from staffjax._src.inference import devices
-from staffjax._src.models.architectures import UNet
+from staffjax._src.models.architectures import Labeller, UNet
 from staffjax._src.models.folder import Model, write_model
 from staffjax._src.system.errors import StaffjaxError, StoppedError, UsageError
 from staffjax._src.system.signals import stop_on_signal
@@ -21,9 +21,10 @@ from staffjax._src.training import feed
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.monitor import Monitor
 from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.staff_validation import staff_scores
 from staffjax._src.training.steps import Learner, Metrics, State
 from staffjax._src.training.transfer import transferred
-from staffjax._src.training.validation import validate
+from staffjax._src.training.validation import Verdict, validate
 from staffjax._src.training.workdir import Checkpoints, Progress
 
 _LOG_EVERY = 50
@@ -45,6 +46,11 @@ def training_mesh(batch: int, device_count: int | None = None) -> Mesh:
   return devices.data_mesh(chosen)
 
 
+def learner_for(recipe: Recipe, mesh: Mesh) -> Learner:
+  device = mesh.devices.flat[0]
+  return Learner(recipe, devices.resolve_precision(recipe.precision, device, recipe.network.kind))
+
+
 def train(
   recipe: Recipe,
   corpus: Corpus,
@@ -57,7 +63,7 @@ def train(
   """Trains, or goes on from the workdir's last checkpoint. The best model is left in `model/`."""
   recipe = recipe.for_pages(len(corpus.entries()))
   mesh = training_mesh(recipe.batch, device_count)
-  learner = Learner(recipe, devices.resolve_precision(recipe.precision, mesh.devices.flat[0]))
+  learner = learner_for(recipe, mesh)
   checkpoints = Checkpoints(workdir)
   with checkpoints:
     state, progress = _starting_point(learner, mesh, checkpoints, init)
@@ -112,7 +118,8 @@ def _starting_point(
   state = learner.placed_state(mesh)
   if init:
     for group in ("weights", "statistics"):
-      arrays = transferred(init, state["network"][group], len(learner.recipe.classes))
+      recipe = learner.recipe
+      arrays = transferred(init, state["network"][group], len(recipe.classes), graft=recipe.graft)
       state["network"][group] = jax.device_put(arrays, everywhere)
     if "average" in state:
       state["average"]["weights"] = jax.tree.map(jnp.copy, state["network"]["weights"])
@@ -165,7 +172,11 @@ def _judge(
 ) -> Progress:
   """Validates, and keeps the model if it is the best so far."""
   step, measure = progress.step, recipe.validation.measure
-  verdict = validate(model, corpus.validation, wholeness=measure == "wholeness")
+  if isinstance(recipe.network, Labeller):
+    verdict = validate(model, corpus.validation, wholeness=measure == "wholeness")
+  else:
+    verdict = Verdict(scores=staff_scores(model, corpus.validation), never_predicted=[], samples={})
+    (measure,) = verdict.scores
   monitor.record(step, {f"validation/{name}": value for name, value in verdict.scores.items()})
   for name, picture in verdict.samples.items():
     monitor.show(step, name, picture)

@@ -33,7 +33,7 @@ def _matrices(weights: dict[str, Any]) -> dict[str, Any]:
   """Hidden kernels as matrices of inputs by outputs. None leaves a weight to Adam."""
   return {
     name: optax.contrib.MuonDimensionNumbers(tuple(range(w.ndim - 1)), w.ndim - 1)
-    if name.endswith("kernel") and name.split("/")[-2] not in ("output", "gate")
+    if name.endswith("kernel") and name.split("/")[-2] not in ("output", "gate", "heads")
     else None
     for name, w in weights.items()
   }

@@ -1,4 +1,4 @@
-"""Cuts one augmented patch out of a cached page. The generator passed in fixes the result."""
+"""Cuts one augmented patch for a labeller out of a cached page. `rng` fixes the result."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -6,59 +6,124 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from staffjax._src.models.architectures import Cascade, round_up
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray, Page, Pixels
-from staffjax._src.synthesis import scanner
+from staffjax._src.staves.maps import NO_LINE, line_offsets, line_reach
+from staffjax._src.staves.staff import Polyline, Staff
 from staffjax._src.synthesis.chance import Rng, chance, clouds, log_uniform, pick
 from staffjax._src.synthesis.damage import damage_patch
 from staffjax._src.synthesis.drawing import Drawing, exact_labels
-from staffjax._src.synthesis.warp import Warp, refine
+from staffjax._src.synthesis.scanner import with_hairlines
+from staffjax._src.synthesis.warp import Warp
 from staffjax._src.training import junctions
 from staffjax._src.training.cache import Entry
+from staffjax._src.training.crops import Crop, Patch, ink_planes, relit
 from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.relining import relined
 
-Patch = dict[str, np.ndarray]
 # Enlarging a drawing further than this would round its corners.
 _MOST_ZOOM = 1.25
 
 
 def cut_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray] = ()) -> Patch:
-  """ "pixels", with a channel axis; their "labels" and "roles"; and whether they are "bilevel"."""
-  settings, colour = recipe.patches, recipe.network.colour
+  """ "pixels", with a channel axis; their "labels" and "roles"; and whether they are "bilevel".
+
+  For a cascade also the "offsets" of the lines, and their "spacing".
+  """
+  settings, guided = recipe.patches, isinstance(recipe.network, Cascade)
   centre = _centre(rng, entry, recipe)
   # Ink alone can be drawn anew, but only if all of it has a label that drawings know.
   redraw = settings.augment and entry.kind == "bilevel" and len(entry.counts) <= len(label.CLASSES)
-  redraw = entry.kind == "drawing" or redraw
+  reline = entry.pseudo and settings.relined > 0 and chance(rng, settings.relined)
+  redraw = entry.kind == "drawing" or (redraw and not reline)
   coarse = _is_coarse(rng, entry, recipe, redraw)
   warp = _warp(rng, entry, recipe, _MOST_ZOOM if redraw else 2.0, coarse)
-  size = settings.size // 2 if coarse else settings.size
+  if not redraw and recipe.validation.measure == "macro_f1":
+    # A book's pages lie much alike, and gentler warps leave more steps for learning its hand.
+    warp = dataclasses.replace(warp, waves=warp.waves[:1], degrees=warp.degrees / 2)
+  height, width = patch_shape(recipe)
+  crop = Crop(entry=entry, centre=centre, warp=warp, shape=(height >> coarse, width >> coarse))
+  staves = crop.staves() if guided or reline else []
+  lines = [line for staff in staves for line in staff.lines]
   if redraw:
-    pixels, labels, bilevel, roles = _redrawn(rng, entry, centre, warp, size, recipe, papers)
+    pixels, labels, bilevel, roles = _redrawn(rng, crop, recipe, papers)
   else:
-    pixels, labels, bilevel = _scanned(rng, entry, centre, warp, size, recipe)
-    roles = junctions.roles(labels, (entry.spacing or 20) * warp.zoom[1])
-  truth = cv2.merge([labels, roles])
+    pixels, labels = _scanned(crop, recipe)
+    if reline:
+      pixels, labels, lines = relined(rng, pixels, labels, lines, crop.spacing)
+    if bilevel := entry.kind == "bilevel":
+      pixels = (pixels > 127) * np.uint8(255)
+      labels = _on_ink(labels, pixels) if entry.pseudo else labels
+    elif settings.augment:
+      pixels = relit(rng, pixels)
+    roles = junctions.roles(labels, crop.spacing)
+  truth, spacing = cv2.merge([labels, roles]), crop.spacing * (1 + coarse)
+  if guided:
+    lines = _as_found(rng, lines, [] if reline else staves, crop.spacing)
   if coarse:
     pixels = cv2.resize(pixels, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
     truth, bilevel = cv2.resize(truth, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST), False
+    lines = [2 * line + 0.5 for line in lines]
+  offsets = line_offsets(lines, height // 4, width // 4, 4, line_reach(spacing))
 
   if settings.augment:
     if not bilevel and chance(rng, 0.06):
       _end_page(rng, pixels, truth[..., 0])
     turn = rng.random()
     if turn < 0.14:
-      pixels, truth = (cv2.flip(image, -1 if turn < 0.1 else 1) for image in (pixels, truth))
+      axes = -1 if turn < 0.1 else 1
+      pixels, truth, offsets = (cv2.flip(image, axes) for image in (pixels, truth, offsets))
+      offsets = np.where((axes < 0) & (offsets != NO_LINE), -offsets, offsets)
   labels, roles = cv2.split(truth)
   known = np.arange(256, dtype=np.uint8)
   known[len(recipe.classes) : label.UNLABELLED] = label.SYMBOL
-  labels = cv2.LUT(labels, known)
-  return {
-    "pixels": np.broadcast_to(np.atleast_3d(pixels), (*labels.shape, 3 if colour else 1)),
-    "labels": labels,
+  if recipe.labeller.colour and pixels.ndim == 2:
+    pixels = cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
+  patch = {
+    "pixels": np.atleast_3d(pixels),
+    "labels": cv2.LUT(labels, known),
     "roles": roles,
     "bilevel": np.array(bilevel),
   }
+  if guided:
+    patch |= {"offsets": offsets, "spacing": np.array(spacing * rng.normal(1, 0.04), np.float32)}
+  return patch
+
+
+def patch_shape(recipe: Recipe) -> tuple[int, int]:
+  """A cascade looks further along the lines than across them, so its patches are wide."""
+  size = recipe.patches.size
+  if isinstance(recipe.network, Cascade):
+    return round_up(size * 3 // 4, Cascade.stride), round_up(size * 11 // 8, Cascade.stride)
+  return size, size
+
+
+def _as_found(
+  rng: Rng, lines: list[Polyline], staves: Sequence[Staff], spacing: float
+) -> list[Polyline]:
+  """The lines with the staff finder's errors: a little off, too long, and at times one too many."""
+  if staves and chance(rng, 0.08):
+    staff, side = pick(rng, staves), pick(rng, (0, -1))
+    lines = [*lines, staff.lines[side] + (0, spacing * (1 if side else -1))]
+  error, found = spacing * log_uniform(rng, 0.008, 0.04), []
+  drifts = clouds(rng, (3 * len(lines) + 1, max(map(len, lines), default=0) + 2), 3)[::3]
+  for line, drift, (bias, more) in zip(
+    lines, drifts, rng.normal(size=(len(lines), 2)), strict=False
+  ):
+    longer = np.concatenate([line[:1], line, line[-1:]])
+    longer[0, 0] -= spacing * (0.3 + abs(more))
+    longer[-1, 0] += spacing * (0.3 + abs(more))
+    longer[:, 1] += error * (drift[: len(longer)] + 0.7 * bias)
+    found.append(longer)
+  return found
+
+
+def _on_ink(labels: label.Labels, pixels: Gray) -> label.Labels:
+  """Resampled pixels and labels disagree at a few edges."""
+  ink = pixels == 0
+  return np.where(ink & (labels == label.BACKGROUND), np.uint8(label.UNLABELLED), labels * ink)
 
 
 def _is_coarse(rng: Rng, entry: Entry, recipe: Recipe, redraw: bool) -> bool:
@@ -72,9 +137,9 @@ def _is_coarse(rng: Rng, entry: Entry, recipe: Recipe, redraw: bool) -> bool:
 
 def _end_page(rng: Rng, pixels: Pixels, labels: label.Labels) -> None:
   """A tight crop, in place, with its last column repeated as the tiler does it."""
-  inked = np.flatnonzero((labels == label.STAFF).any(axis=0))
-  edge = int(rng.integers(len(labels) // 2, len(labels)))
-  if len(inked) and inked[-1] < len(labels) - 30:
+  inked, width = np.flatnonzero((labels == label.STAFF).any(axis=0)), labels.shape[1]
+  edge = int(rng.integers(width // 2, width))
+  if len(inked) and inked[-1] < width - 30:
     edge = int(inked[-1] + rng.integers(2, 30))
   pixels[:, edge:], labels[:, edge:] = pixels[:, edge - 1 : edge], label.UNLABELLED
 
@@ -121,104 +186,52 @@ def _warp(rng: Rng, entry: Entry, recipe: Recipe, most_zoom: float, coarse: bool
   return warp
 
 
-def _read(entry: Entry, centre: np.ndarray, warp: Warp, size: int) -> tuple[np.ndarray, np.ndarray]:
-  """A window of the page, and where in it each pixel of the patch lies."""
-  grid = warp.source_grid(size, size) + (centre + (size + 1) % 2 / 2)
-  xs, ys = grid[..., 0], grid[..., 1]
-  window, top, left = entry.window(int(ys.min()), int(xs.min()), int(ys.max()), int(xs.max()))
-  return window, refine(grid - (left, top), size, size)
-
-
-def _resample(image: np.ndarray, source: np.ndarray, zoom: float, border: int) -> np.ndarray:
-  if zoom < 0.7:
-    image = cv2.GaussianBlur(image, (0, 0), 0.36 / zoom)
-  return cv2.remap(image, source, None, cv2.INTER_LINEAR, borderMode=border)
-
-
 def _redrawn(
-  rng: Rng,
-  entry: Entry,
-  centre: np.ndarray,
-  warp: Warp,
-  size: int,
-  recipe: Recipe,
-  papers: Sequence[Gray],
+  rng: Rng, crop: Crop, recipe: Recipe, papers: Sequence[Gray]
 ) -> tuple[Pixels, label.Labels, bool, junctions.Roles]:
-  colour = recipe.network.colour
-  window, source = _read(entry, centre, warp, size)
+  entry, warp, spacing = crop.entry, crop.warp, crop.spacing
+  window, source = crop.read()
   unknown = None
   if entry.kind == "bilevel":
-    pixels, known = cv2.split(window)
-    # Ink with no label must still be seen.
-    drawn = np.where(known == label.UNLABELLED, (pixels < 128) * np.uint8(label.SYMBOL), known)
-    window = Drawing.from_labels(drawn, entry.spacing).planes
+    known = cv2.extractChannel(window, 1)
+    window = ink_planes(window, entry.spacing)
     if known.max() == label.UNLABELLED:
       unknown = cv2.remap(known, source, None, cv2.INTER_NEAREST) == label.UNLABELLED
   if entry.kind == "bilevel" and warp.zoom[1] > 0.45 and chance(rng, 0.15):
     # The jagged edges of a bilevel picture that was turned or scaled as such.
     planes = cv2.remap(window, source, None, cv2.INTER_NEAREST)
   else:
-    planes = _resample(window, source, warp.zoom[1], cv2.BORDER_CONSTANT)
-  spacing = (entry.spacing or 20) * warp.zoom[1]
+    planes = crop.resample(window, source, cv2.BORDER_CONSTANT)
   drawing = Drawing(planes=planes, spacing=spacing, printed=entry.printed)
 
-  level = not warp.degrees
+  guided, level = isinstance(recipe.network, Cascade), not warp.degrees
   as_scanned = entry.kind == "bilevel" and warp == Warp()
   share = recipe.patches.bilevel_share ** (0.4 if as_scanned else 2 if spacing < 11 else 1)
   if bilevel := chance(rng, share):
     look = "clean" if chance(rng, 0.8 if level else 0.08) else "bilevel"
   else:
-    look = "colour" if colour and chance(rng, 0.9) else "gray"
+    look = "colour" if recipe.labeller.colour and chance(rng, 0.45 if guided else 0.9) else "gray"
   pixels, labels = damage_patch(rng, drawing, look, papers)
-  if not bilevel and chance(rng, 0.7):
-    gray = cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY) if pixels.ndim == 3 else pixels
-    page = Page(pixels=pixels, gray=gray, bilevel=False, negative=False)
-    pixels = levelled(page, colour=pixels.ndim == 3)
+  # A cascade takes the paper to be gray.
+  if not bilevel and (chance(rng, 0.7) or (guided and look == "colour")):
+    page = Page(pixels=pixels, gray=pixels, bilevel=False, negative=False)
+    pixels = levelled(page, colour=True, balance=guided)
   if unknown is not None:
     # Scanning anew spreads ink, and what spreads from unknown ink is unknown too.
     near = cv2.dilate(unknown.view(np.uint8), np.ones((5, 5), np.uint8)) > 0
     labels[unknown | (near & (labels >= label.SYMBOL))] = label.UNLABELLED
   # From the undamaged page, where noise does not pass for thin strokes.
-  whole = exact_labels(planes)
+  whole = with_hairlines(exact_labels(planes), planes) if guided else exact_labels(planes)
   return pixels, labels, bilevel, junctions.roles(whole, spacing) * (whole == labels)
 
 
-def _scanned(
-  rng: Rng, entry: Entry, centre: np.ndarray, warp: Warp, size: int, recipe: Recipe
-) -> tuple[Pixels, label.Labels, bool]:
-  if recipe.validation.measure == "macro_f1":
-    # A book's pages lie much alike, and gentler warps leave more steps for learning its hand.
-    warp = dataclasses.replace(warp, waves=warp.waves[:1], degrees=warp.degrees / 2)
-  window, source = _read(entry, centre, warp, size)
-  labels = cv2.remap(
-    cv2.extractChannel(window, window.shape[2] - 1),
-    source,
-    None,
-    cv2.INTER_NEAREST,
-    borderValue=label.UNLABELLED,
-  )
+def _scanned(crop: Crop, recipe: Recipe) -> tuple[Pixels, label.Labels]:
+  window, source = crop.read()
+  known = cv2.extractChannel(window, window.shape[2] - 1)
+  labels = cv2.remap(known, source, None, cv2.INTER_NEAREST, borderValue=label.UNLABELLED)
   if window.shape[2] == 2:
     pixels = cv2.extractChannel(window, 0)
   else:
-    pixels = cv2.cvtColor(
-      window, cv2.COLOR_RGBA2RGB if recipe.network.colour else cv2.COLOR_RGBA2GRAY
-    )
-  pixels = _resample(pixels, source, warp.zoom[1], cv2.BORDER_REPLICATE)
-  if entry.kind == "bilevel":
-    return (pixels > 127) * np.uint8(255), labels, True
-  return _relit(rng, pixels) if recipe.patches.augment else pixels, labels, False
-
-
-def _relit(rng: Rng, pixels: Pixels) -> Pixels:
-  """The same page under other light, through another camera."""
-  channels = np.atleast_3d(pixels).shape[2]
-  curve = np.linspace(0, 1, 256)[:, None] ** (
-    log_uniform(rng, 0.75, 1.35) * rng.normal(1, 0.05, channels)
-  )
-  curve = (0.9 + (curve - 0.9) * rng.uniform(0.65, 1.2)) * rng.normal(1, 0.025, channels)
-  image = cv2.LUT(pixels, (255 * curve[None]).astype(np.float32))
-  light = rng.uniform(0.88, 1.04) + rng.uniform(0, 0.05) * clouds(rng, pixels.shape, 150)
-  image *= light if image.ndim == 2 else light[..., None]
-  if chance(rng, 0.2):
-    image = cv2.GaussianBlur(image, (0, 0), rng.uniform(0.4, 0.9))
-  return scanner.sensor(rng, image, noisy=chance(rng, 0.4))
+    colour = recipe.labeller.colour
+    pixels = cv2.cvtColor(window, cv2.COLOR_RGBA2RGB if colour else cv2.COLOR_RGBA2GRAY)
+  return crop.resample(pixels, source, cv2.BORDER_REPLICATE), labels

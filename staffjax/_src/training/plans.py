@@ -9,11 +9,14 @@ from staffjax._src.training.corpus import Sources
 class Stage:
   """Attributes:
   config: Changes to the recipe.
-  recipe: Another recipe than the plan's.
+  recipe: Another recipe than the plan's; likewise `sources`.
+  teacher: The earlier stage whose model labels the scans, if not the one before.
   """
 
   config: dict[str, str]
   recipe: str = ""
+  sources: Sources | None = None
+  teacher: int = 0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,6 +44,9 @@ _GENERAL = Sources(
   val=("handwritten/val",),
   symbols=("handwritten/train", "handwritten/train", "chant-shapes"),
   paper="paper",
+)
+_REAL = dataclasses.replace(
+  _GENERAL, scores="scores/train", scans=("real/train", "mensural/train", "mensural/train")
 )
 _CHANT = Sources(
   data=tuple(f"{book}/train" for book in BOOKS), symbols=("chant-shapes",), paper="paper"
@@ -77,53 +83,84 @@ def _pages(generated: int, engraved: int) -> dict[str, str]:
   return counts | {"patches.engravers": engravers}
 
 
+def _length(steps: int, rate: float, decay: float, seed: int) -> dict[str, str]:
+  """Validated at its end alone: until the rate has fallen, scores differ by noise."""
+  keys = "steps", "validation.every", "optimiser.rate", "optimiser.decay", "seed"
+  return dict(zip(keys, map(str, (steps, steps, rate, decay, seed)), strict=True))
+
+
+_COMPACT_OPEN = Plan(
+  model="compact_open",
+  sources=Sources(scores="scores/train"),
+  terms="Apache-2.0, like the code. Trained on generated pages and on engravings of CC0 scores.",
+  stages=tuple(
+    Stage(config, "compact_open")
+    for config in (
+      _STEADY | _pages(320, 160) | _PRINT_FIRST | {"steps": "10000"},
+      _STEADY | _pages(720, 360) | {"steps": "20000", "seed": "1"},
+      {"steps": "20000", "seed": "2", "optimiser.decay": "0.7"},
+    )
+  ),
+)
+_COMPACT_DEFAULT = tuple(
+  Stage(config, "compact_default", dataclasses.replace(_REAL, scans=("real/train",)))
+  for config in (
+    _STEADY | {"steps": "7000", "validation.every": "3500", "seed": "3"},
+    # Handwriting is the slowest to learn, so it gains a larger share.
+    {"seed": "4", "patches.shares": "0.35,0.03,0.17,0.03,0.33,0.09", "validation.every": "10000"},
+    # With symbols whole, a gentler stage attends to the edges of strokes.
+    _length(12000, 0.0012, 0.9, 5)
+    | {"patches.shares": "0.42,0.02,0.14,0.02,0.33,0.07", "patches.coarse": "0.09"}
+    | {"loss.edge_weight": "0.6", "loss.cells": "0.16"}
+    | {"loss.spine_weight": "2", "loss.hidden_spine_weight": "6"},
+  )
+)
+# A cascade starts from the perceptrons of the compact network that the stages before it made.
+_GRAFT = {"graft": "true"}
+
 PLANS = {
-  "open": Plan(
+  "compact_open": _COMPACT_OPEN,
+  "open": dataclasses.replace(
+    _COMPACT_OPEN,
     model="open",
-    sources=Sources(scores="scores/train"),
-    terms="Apache-2.0, like the code. Trained on generated pages and on engravings of CC0 scores.",
-    stages=(
-      Stage(_STEADY | _pages(320, 160) | _PRINT_FIRST | {"steps": "10000"}),
-      Stage(_STEADY | _pages(720, 360) | {"steps": "20000", "seed": "1"}),
-      Stage({"steps": "20000", "seed": "2", "optimiser.decay": "0.7"}),
-    ),
+    stages=(*_COMPACT_OPEN.stages, Stage(_GRAFT | _length(8000, 0.002, 0, 3))),
   ),
   "default": Plan(
     model="default",
-    init="open",
-    sources=dataclasses.replace(_GENERAL, scores="scores/train", scans=("real/train",)),
+    init="compact_open",
+    sources=_REAL,
     terms=_NON_COMMERCIAL,
     stages=(
-      Stage(_STEADY | {"steps": "7000", "validation.every": "3500", "seed": "3"}),
-      # Handwriting is the slowest to learn, so it gains a larger share. While the rate is high,
-      # validation scores differ by noise alone, so few are taken.
+      *_COMPACT_DEFAULT,
+      Stage(_GRAFT | _length(5000, 0.002, 0, 1) | {"loss.stray_weight": "1"}),
+      # The compact network labels the scans again: a cascade would teach itself its own errors.
       Stage(
-        {
-          "seed": "4",
-          "patches.shares": "0.35,0.03,0.17,0.03,0.33,0.09",
-          "validation.every": "10000",
-        }
-      ),
-      # With symbols whole, a gentler stage attends to the edges of strokes.
-      Stage(
-        {
-          "seed": "5",
-          "steps": "12000",
-          "validation.every": "12000",
-          "optimiser.rate": "0.0012",
-          "optimiser.decay": "0.9",
-          "patches.shares": "0.42,0.02,0.14,0.02,0.33,0.07",
-          "patches.coarse": "0.09",
-          "loss.edge_weight": "0.6",
-          "loss.cells": "0.16",
-          "loss.spine_weight": "2",
-          "loss.hidden_spine_weight": "6",
-        }
+        _length(12000, 0.002, 0.6, 6) | {"patches.shares": "0.29,0.01,0.1,0.09,0.28,0.23"},
+        teacher=3,
       ),
     ),
   ),
+  "scale": dataclasses.replace(_COMPACT_OPEN, model="scale", stages=(Stage({}),)),
+  "finder_open": dataclasses.replace(
+    _COMPACT_OPEN,
+    model="finder_open",
+    stages=(
+      Stage(_length(3500, 0.004, 0, 0)),
+      Stage(_length(6000, 0.003, 0, 1)),
+      Stage(_length(6000, 0.003, 0.9, 2)),
+    ),
+  ),
+  "finder": Plan(
+    model="finder",
+    init="finder_open",
+    sources=dataclasses.replace(_REAL, symbols=(), scans=("real/train", "mensural/train")),
+    terms=_NON_COMMERCIAL,
+    stages=(
+      Stage(_length(8000, 0.003, 0.8, 1) | {"patches.shares": "0.04,0.12,0.27,0.32,0.07,0.18"}),
+    ),
+  ),
   "manuscript": Plan(
-    model="manuscript", init="open", sources=_CHANT, terms=_UNCLEAR, stages=(Stage({}),)
+    model="manuscript", init="compact_open", sources=_CHANT, terms=_UNCLEAR, stages=(Stage({}),)
   ),
   "sae_narrow": Plan(
     model="sae",

@@ -2,7 +2,14 @@
 
 import dataclasses
 
-from staffjax._src.models.architectures import Architecture, Compact, PixelCnn, UNet, round_up
+from staffjax._src.models.architectures import (
+  Architecture,
+  Compact,
+  Labeller,
+  PixelCnn,
+  UNet,
+  round_up,
+)
 from staffjax._src.models.folder import Reading
 from staffjax._src.pages import labels as label
 
@@ -24,7 +31,8 @@ class Patches:
       share to the others, and the last two may be left out.
     generated: Pages to generate. They are damaged afresh for every patch.
     borrowed: Pages to generate from `--symbols`.
-    written: Further pages of generated handwriting.
+    written: Further generated pages, of `written_kinds`, which share a pool with the borrowed.
+      Of a recipe's own kinds, no more than `generated` unless this is set too.
     engraved: Pages to engrave from `--scores`.
     engravers: Who engraves them, chosen evenly; "score" is any that is installed.
     kinds: What to generate; empty for the usual mix.
@@ -35,6 +43,7 @@ class Patches:
     balanced: Centre patches on each class equally often.
     junctions: The share of patches that are centred where a thin stroke runs through a line.
     coarse: The share that are scanned at half size and enlarged, as coarse pages are when read.
+    relined: The share of those from pseudo-labelled pages whose lines are moved under the symbols.
     workers: Processes that make patches; 0 for threads. By default, -1, threads on a CPU and a
       process for each spare core beside an accelerator. The patches are the same either way.
   """
@@ -45,6 +54,7 @@ class Patches:
   generated: int = 0
   borrowed: int = 0
   written: int = 0
+  written_kinds: tuple[str, ...] = ("handwriting",)
   engraved: int = 0
   engravers: tuple[str, ...] = ("score",)
   kinds: tuple[str, ...] = ()
@@ -55,6 +65,7 @@ class Patches:
   balanced: bool = False
   junctions: float = 0.0
   coarse: float = 0.04
+  relined: float = 0.0
   workers: int = -1
 
   def __post_init__(self) -> None:
@@ -66,8 +77,8 @@ class Patches:
     _require(least >= 0, "no count can be negative")
     _require(0 <= self.junctions <= 1 and 0 <= self.coarse <= 1, "junctions and coarse are shares")
     _require(
-      not self.spacing or (len(self.spacing) == 2 and 4 <= self.spacing[0] <= self.spacing[1]),
-      "spacing must be empty, or a least and a greatest value of 4 or more",
+      not self.spacing or (len(self.spacing) == 2 and 0 < self.spacing[0] <= self.spacing[1]),
+      "spacing must be empty, or a least and a greatest value above 0",
     )
 
 
@@ -100,14 +111,17 @@ class Optimiser:
 class Loss:
   """Attributes:
   ink_only: On bilevel patches, leave out the paper, which inference never asks about.
-  edge_weight: Compact networks: the weight of "ink or paper" beside "which kind of ink".
-  cells: Compact networks: the share of a patch's cells that is labelled in a step.
+  edge_weight: The weight of "ink or paper" beside "which kind of ink". This and the next nine
+    are for cascades and compact networks.
+  cells: The share of a patch's cells that is labelled in a step.
   junction_cells: The share that the second perceptron labels.
   first_look_weight: The weight of the first perceptron's loss beside the second's.
   gate_weight: The weight of the gate's loss.
   spine_weight: How many times the middle pixels of thin strokes count.
   hidden_spine_weight: The same where they lie in a line's rows.
-  gap_weight: The same for a short stretch of line between two symbols.
+  faint_spine_weight: A further factor on both, in "ink or paper".
+  stray_weight: The same for a cell of bare paper, in which any ink would be a stray mark.
+  gap_weight: The weight of a short stretch of line between two symbols.
   adversarial: Train a U-Net against a discriminator, with `l2_weight` × the L2 term.
   l2_norm: That term is each patch's Euclidean distance, not the mean squared error.
   pretrain: The first share of an adversarial run, which uses the L2 term alone.
@@ -123,6 +137,8 @@ class Loss:
   gate_weight: float = 0.3
   spine_weight: float = 1.0
   hidden_spine_weight: float = 1.0
+  faint_spine_weight: float = 1.0
+  stray_weight: float = 1.0
   gap_weight: float = 1.0
   adversarial: bool = False
   l2_weight: float = 100.0
@@ -170,17 +186,19 @@ class Recipe:
   """Attributes:
   classes: Names of the labels. Labels beyond them count as symbol.
   adapt: Take the classes and the scale from the data, and the network from the starting model.
+  graft: Keep this network, and take from the starting model only the weights that fit it.
   steps: The length of the run; 0 to count it in `epochs`.
   patches_per_page: With the number of pages, the length of an epoch.
   batch: Patches in a step, over all devices and hosts.
   save_every: Steps between checkpoints.
-  precision: "float32", "bfloat16", or "auto" for bfloat16 on accelerators. Weights stay float32.
+  precision: "float32", "bfloat16", or "auto" for bfloat16 where it is faster. Weights stay float32.
   """
 
   name: str
   network: Architecture = dataclasses.field(default_factory=Compact)
   classes: tuple[str, ...] = label.CLASSES[:3]
   adapt: bool = False
+  graft: bool = False
   reading: Reading = dataclasses.field(default_factory=Reading)
   patches: Patches = dataclasses.field(default_factory=Patches)
   loss: Loss = dataclasses.field(default_factory=Loss)
@@ -204,7 +222,11 @@ class Recipe:
       "batch, save_every and patches_per_page must be positive",
     )
     _require(self.precision in ("auto", "float32", "bfloat16"), "precision is not a known one")
-    _require(self.adapt or len(self.classes) >= 3, "classes needs three names or more")
+    labels = isinstance(self.network, Labeller)
+    _require(
+      self.adapt or not labels or len(self.classes) >= 3, "classes needs three names or more"
+    )
+    _require(labels or bool(self.patches.spacing), "patches.spacing cannot be empty here")
     _require(len(set(self.classes)) == len(self.classes), "classes has a name twice")
     if isinstance(self.network, PixelCnn):
       _require(size > 2 * self.network.halo, "patches.size must be at least 41")
@@ -217,6 +239,11 @@ class Recipe:
       not self.loss.adversarial or isinstance(self.network, UNet),
       "only a U-Net trains adversarially",
     )
+
+  @property
+  def labeller(self) -> Labeller:
+    assert isinstance(self.network, Labeller)
+    return self.network
 
   def for_pages(self, pages: int) -> "Recipe":
     """With epochs turned into steps."""

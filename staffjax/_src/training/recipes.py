@@ -2,26 +2,28 @@
 
 import dataclasses
 
-from staffjax._src.models.architectures import Compact, PixelCnn, Sae, UNet
+from staffjax._src.models.architectures import Cascade, Compact, Finder, PixelCnn, Sae, Scale, UNet
 from staffjax._src.models.folder import Reading
 from staffjax._src.pages import labels as label
-from staffjax._src.synthesis.generator import WIDE_MIX
+from staffjax._src.synthesis.generator import LAYOUT_MIX, PEN_MIX, WIDE_MIX
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.recipe import Loss, Optimiser, Patches, Recipe, Validation
 
 replace = dataclasses.replace
 
-OPEN = Recipe(
-  name="open",
-  network=Compact(
-    widths=(24, 40, 64),
-    decoder=(0, 1),
-    context=16,
-    hidden=(64, 64),
-    junction=(192, 160, 160),
-    sure=0.02,
-  ),
+COMPACT = Compact(
+  widths=(24, 40, 64),
+  decoder=(0, 1),
+  context=16,
+  hidden=(64, 64),
+  junction=(192, 160, 160),
+  sure=0.02,
+)
+# The shipped cascades take their perceptrons from compact networks that these two recipes train.
+COMPACT_OPEN = Recipe(
+  name="compact_open",
+  network=COMPACT,
   patches=Patches(
     shares=(0.0, 0.0, 0.37, 0.15, 0.48),
     generated=1200,
@@ -40,11 +42,83 @@ OPEN = Recipe(
   steps=20000,
   batch=16,
 )
+COMPACT_DEFAULT = replace(
+  COMPACT_OPEN,
+  name="compact_default",
+  patches=replace(
+    COMPACT_OPEN.patches, shares=(0.27, 0.04, 0.2, 0.04, 0.35, 0.1), borrowed=120, written=0
+  ),
+  seed=1,
+)
+OPEN = replace(
+  COMPACT_OPEN,
+  name="open",
+  network=Cascade(),
+  reading=Reading(finder="finder_open"),
+  patches=replace(
+    COMPACT_OPEN.patches,
+    shares=(0.0, 0.0, 0.27, 0.35, 0.38),
+    generated=400,
+    written=300,
+    written_kinds=PEN_MIX,
+    engraved=270,
+    bilevel_share=0.45,
+    coarse=0.09,
+  ),
+  loss=replace(
+    COMPACT_OPEN.loss,
+    edge_weight=0.5,
+    cells=0.2,
+    junction_cells=0.07,
+    gate_weight=0.5,
+    hidden_spine_weight=12.0,
+    faint_spine_weight=1.7,
+    stray_weight=3.0,
+  ),
+)
 DEFAULT = replace(
   OPEN,
   name="default",
-  patches=replace(OPEN.patches, shares=(0.27, 0.04, 0.2, 0.04, 0.35, 0.1), borrowed=120, written=0),
+  reading=Reading(finder="finder"),
+  patches=replace(
+    OPEN.patches, shares=(0.24, 0.01, 0.12, 0.11, 0.3, 0.22), borrowed=60, relined=0.35
+  ),
   seed=1,
+)
+
+FINDER_OPEN = Recipe(
+  name="finder_open",
+  network=Finder(),
+  classes=(),
+  patches=replace(
+    OPEN.patches,
+    size=192,
+    spacing=(4.2, 11.0),
+    shares=(0.0, 0.0, 0.45, 0.4, 0.15),
+    generated=400,
+    written=400,
+    written_kinds=LAYOUT_MIX,
+    engraved=270,
+  ),
+  optimiser=Optimiser(rate=4e-3, average=200, decay=0.5),
+  validation=Validation(every=1000, generated=24),
+  steps=5000,
+)
+FINDER = replace(
+  FINDER_OPEN,
+  name="finder",
+  patches=replace(FINDER_OPEN.patches, shares=(0.04, 0.2, 0.24, 0.24, 0.06, 0.22)),
+  optimiser=replace(FINDER_OPEN.optimiser, rate=3e-3, decay=0.8),
+  seed=1,
+)
+SCALE = replace(
+  FINDER_OPEN,
+  name="scale",
+  network=Scale(),
+  patches=replace(FINDER_OPEN.patches, spacing=(0.9, 30.0), shares=(0.0, 0.0, 0.55, 0.3, 0.15)),
+  validation=Validation(every=2000, generated=24),
+  steps=2000,
+  batch=32,
 )
 
 _CHANT_READING = Reading(spacing=(16.0, 20.0))
@@ -58,7 +132,7 @@ _CHANT_PATCHES = Patches(
 )
 MANUSCRIPT = Recipe(
   name="manuscript",
-  network=replace(OPEN.network, colour=True),
+  network=replace(COMPACT, colour=True),
   classes=label.CLASSES,
   reading=_CHANT_READING,
   patches=_CHANT_PATCHES,
@@ -158,6 +232,7 @@ RECIPES = {
   recipe.name: recipe
   for recipe in (
     *(DEFAULT, OPEN, MANUSCRIPT, FINETUNE),
+    *(FINDER, FINDER_OPEN, SCALE, COMPACT_DEFAULT, COMPACT_OPEN),
     *(SAE, _for_gray(SAE), SAE_NARROW),
     *(GAN, _for_gray(GAN), GAN_NARROW),
     *(UNET, _for_gray(UNET), UNET_NARROW),
@@ -174,6 +249,11 @@ def named_recipe(name: str, changes: dict[str, str] | None = None) -> Recipe:
 
 def changed(recipe: Recipe, changes: dict[str, str]) -> Recipe:
   try:
-    return settings.override(recipe, changes)
+    wanted = settings.override(recipe, changes)
+    patches = wanted.patches
+    # Asking for few generated pages must not leave hundreds of another mix to be drawn.
+    if patches.written_kinds != Patches.written_kinds and "patches.written" not in changes:
+      patches = replace(patches, written=min(patches.written, patches.generated))
+    return replace(wanted, patches=patches)
   except ValueError as error:
     raise UsageError(f"--config: {error}. --print_config lists the settings.") from error

@@ -8,9 +8,9 @@ import jax
 
 import staffjax
 from staffjax._src.inference import devices
-from staffjax._src.methods.registry import NETWORKS, load_model
+from staffjax._src.methods.registry import SHIPPED, load_model
 from staffjax._src.models import own
-from staffjax._src.models.architectures import Builder, Compact
+from staffjax._src.models.architectures import Builder, Cascade, Compact
 from staffjax._src.models.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.system import settings
@@ -20,6 +20,8 @@ from staffjax._src.training.corpus import Corpus, Sources, gather
 from staffjax._src.training.recipe import Recipe
 
 _UNSTATED = "Not stated. Give --terms when training to record them."
+# Only the compact network has these, so a command that sets one means that network.
+_U_NET_SETTINGS = frozenset(f"network.{key}" for key in ("widths", "encoder", "decoder", "sure"))
 _LINEAGE = ("recipe", "command", "terms", "step", "init")
 
 
@@ -30,6 +32,7 @@ class Order:
   Attributes:
     changes: To the recipe, by dotted key.
     init: The name or folder of a model to start from.
+    teacher: The same for the model that labels scans, if that is not `init`.
     network: Makes a module to train in place of the recipe's.
     command: For the card, like `terms`.
   """
@@ -38,6 +41,7 @@ class Order:
   changes: dict[str, str] = dataclasses.field(default_factory=dict)
   sources: Sources = dataclasses.field(default_factory=Sources)
   init: str = ""
+  teacher: str = ""
   network: Builder | None = None
   cache: pathlib.Path | None = None
   command: str = ""
@@ -51,19 +55,20 @@ def run_training(
   start = load_model(order.init, order.network) if order.init else None
   begun = workdir.begun(folder, order.network)
   # A run goes on under the defaults that it began with, whatever the recipe's are today.
-  resumed = begun if begun and begun.recipe.name == order.recipe else None
+  resumed = begun if begun and begun.recipe.name in _names_of(order.recipe) else None
   defaults = resumed.defaults if resumed else _defaults(order, start)
   recipe, sources = recipes.changed(defaults, order.changes), order.sources
   if not (sources.data or sources.data_pages or recipe.patches.generated):
     raise UsageError(f"the recipe {recipe.name} needs labelled pages. Give --data=DIR.")
   with workdir.locked(folder):
-    corpus = gather(recipe, sources, order.cache or folder / "cache", start)
+    teacher = load_model(order.teacher) if order.teacher else start
+    corpus = gather(recipe, sources, order.cache or folder / "cache", teacher)
     if recipe.adapt and resumed:
       recipe = finetune.as_adapted(recipe, resumed.recipe)
     elif recipe.adapt:
       recipe, start = finetune.adapt(recipe, corpus, start)
     inputs = {**_census(corpus), "init": start.digest() if start else ""}
-    if resumed and (order.init in NETWORKS or (recipe.adapt and not order.init)):
+    if resumed and (order.init in SHIPPED or (recipe.adapt and not order.init)):
       # A shipped model may have changed since, and its part is played.
       inputs["init"] = resumed.inputs["init"]
     workdir.claim(folder, defaults, recipe, inputs)
@@ -77,6 +82,11 @@ def run_training(
   return progress
 
 
+def _names_of(recipe: str) -> tuple[str, str]:
+  """Before 0.3, the recipes of the compact networks had no prefix."""
+  return recipe, recipe.removeprefix("compact_")
+
+
 def _defaults(order: Order, start: Model | None) -> Recipe:
   """The named recipe, with the network that the user brings."""
   recipe = recipes.named_recipe(order.recipe)
@@ -87,8 +97,18 @@ def _defaults(order: Order, start: Model | None) -> Recipe:
     named = order.changes.get("classes")
     classes = len(named.split(",") if named else recipe.classes or label.CLASSES)
     network = start.architecture if start else own.architecture_of(order.network, classes)
-  elif start and isinstance(network, Compact) and isinstance(start.architecture, Compact):
-    network = dataclasses.replace(start.architecture, colour=network.colour)
+  elif (
+    not isinstance(network, Cascade | Compact) or order.changes.get("graft", "").lower() == "true"
+  ):
+    pass
+  elif start and isinstance(start.architecture, Cascade):
+    network = start.architecture
+  elif start and isinstance(start.architecture, Compact):
+    network = dataclasses.replace(
+      start.architecture, colour=isinstance(network, Compact) and network.colour
+    )
+  elif isinstance(network, Cascade) and not _U_NET_SETTINGS.isdisjoint(order.changes):
+    network = recipes.COMPACT
   try:
     return dataclasses.replace(recipe, network=network)
   except ValueError as error:

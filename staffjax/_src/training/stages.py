@@ -39,7 +39,7 @@ def stage_order(order: Order, number: int, root: pathlib.Path) -> Order:
   plan = plan_of(order.recipe)
   stage = plan.stages[number - 1]
   given = {name: value for name, value in vars(order.sources).items() if value}
-  planned = {name: value for name, value in vars(plan.sources).items() if value}
+  planned = {name: value for name, value in vars(stage.sources or plan.sources).items() if value}
   folders: dict[str, Any] = {
     name: str(root / value) if isinstance(value, str) else tuple(str(root / v) for v in value)
     for name, value in planned.items()
@@ -74,7 +74,10 @@ def run_stages(
     if not jax.process_index():
       say(f"Stage {number} of {len(plan.stages)}.")
     stage = dataclasses.replace(
-      stage_order(order, number, root), init=start, cache=order.cache or folder / "cache"
+      stage_order(order, number, root),
+      init=start,
+      teacher=order.teacher or _teacher(plan.stages[number - 1].teacher, folder),
+      cache=order.cache or folder / "cache",
     )
     start = str(folder / f"stage-{number}")
     progress = run_training(stage, pathlib.Path(start))
@@ -83,3 +86,12 @@ def run_stages(
     if jax.process_count() > 1:
       multihost_utils.sync_global_devices("stage")
   return progress, pathlib.Path(start)
+
+
+def _teacher(number: int, folder: pathlib.Path) -> str:
+  earlier = folder / f"stage-{number}"
+  if number and not (earlier / "model").is_dir():
+    raise UsageError(
+      f"{earlier}: no model here to label the scans. Run that stage, or give it as --teacher."
+    )
+  return str(earlier) if number else ""

@@ -9,11 +9,18 @@ from staffjax._src.system.errors import UsageError
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)[:, None]
 
 
-def transferred(source: Model, fresh: dict[str, np.ndarray], classes: int) -> dict[str, np.ndarray]:
-  """`source`'s weights in the shapes of `fresh`. A new class starts as a weaker symbol."""
+def transferred(
+  source: Model, fresh: dict[str, np.ndarray], classes: int, *, graft: bool = False
+) -> dict[str, np.ndarray]:
+  """`source`'s weights in the shapes of `fresh`. A new class starts as a weaker symbol.
+
+  With `graft`, a layer that `source` lacks starts fresh, and weak so as not to upset the others.
+  """
   weights = {}
   for name, wanted in fresh.items():
     array = source.weights.get(name)
+    if graft and (array is None or array.shape != wanted.shape):
+      array = np.asarray(wanted) * (0.1 if name.split("/")[-2] in ("along", "tint") else 1)
     if array is not None and array.shape != wanted.shape:
       array = _fit_classes(name, array, len(source.classes), classes)
       if array.ndim == 4 and {array.shape[2], wanted.shape[2]} == {1, 3}:

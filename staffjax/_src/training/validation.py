@@ -8,13 +8,14 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from staffjax._src.datasets.example import Example
-from staffjax._src.evaluation import damage, metrics
+from staffjax._src.evaluation import boxed, damage, metrics
 from staffjax._src.evaluation.pictures import error_picture
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.models.folder import Model
 from staffjax._src.pages import labels as label
 
 _SAMPLE = 768
+_BOX_MEASURES = ("notes_opened", "line_left_unboxed")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,11 +43,15 @@ def validate(
   names = names or model.classes
   method, classes = NetworkMethod(model), len(names)
   sums, counts, samples = np.zeros(3), np.zeros((label.UNLABELLED,) * 2), {}
-  harm = np.zeros(4)
+  harm, by_boxes = np.zeros(4), np.zeros((len(_BOX_MEASURES), 2))
   mine = examples[jax.process_index() :: jax.process_count()]
   for index, example in enumerate(mine):
     truth = example.load()
-    predicted = method.separate(truth.page).labels
+    result = method.separate(truth.page)
+    predicted = result.labels
+    if truth.boxes:
+      shares = boxed.assess(result.symbols, result.staves, truth.boxes).shares
+      by_boxes += [shares[name] for name in _BOX_MEASURES]
     page = metrics.confusion(predicted, truth.labels)
     if page.any():
       sums += (1, metrics.scores_of(page)["symbol_f"], metrics.macro_f1(page, classes))
@@ -60,13 +65,16 @@ def validate(
         truth.page.gray[part], predicted[part], truth.labels[part]
       )
   if jax.process_count() > 1:
-    sums, counts, harm = (a.sum(0) for a in multihost_utils.process_allgather((sums, counts, harm)))
+    gathered = multihost_utils.process_allgather((sums, counts, harm, by_boxes))
+    sums, counts, harm, by_boxes = (array.sum(0) for array in gathered)
   pages = max(float(sums[0]), 1)
   scores = {"symbol_f": float(sums[1]) / pages, "macro_f1": float(sums[2]) / pages}
   if wholeness:
     damaged, left = (harm[::2] / np.maximum(harm[1::2], 1)).tolist()
     scores |= {"damaged": damaged, "line_left": left}
     scores["wholeness"] = scores["symbol_f"] - damaged / 4 - left
+  pairs = zip(_BOX_MEASURES, by_boxes.tolist(), strict=True)
+  scores |= {name: 100 * part / whole for name, (part, whole) in pairs if whole}
   f1 = dict(zip(names, metrics.class_f1(counts, classes), strict=True))
   scores |= {f"f1/{name}": value for name, value in f1.items() if value is not None}
   missing = [n for k, n in enumerate(names) if f1[n] is not None and not counts[:, k].any()]

@@ -18,7 +18,8 @@ from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.recipes import RECIPES
 from staffjax._src.training.steps import State
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# Version 3 added settings and kinds of network.
 # Version 1 holds no defaults. Its recipe serves, with these lengths for a command that gives none.
 _STEPS_IN_1 = {"open": 3500, "default": 10000, "manuscript": 3000, "finetune": 1200}
 # These may differ when a run goes on.

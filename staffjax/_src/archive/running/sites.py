@@ -8,7 +8,6 @@ from staffjax._src.archive.inputs.volume import DownloadedVolume, Volume
 from staffjax._src.archive.running.job import Outcome
 from staffjax._src.archive.running.ledger import Ledger
 from staffjax._src.archive.running.pages import PageWorker
-from staffjax._src.inference import demand
 from staffjax._src.result import Method
 from staffjax._src.system.errors import InputError
 from staffjax._src.system.machine import usable_cores
@@ -16,8 +15,6 @@ from staffjax._src.system.machine import usable_cores
 # Larger pages take the places of several, so that a run of folios does not multiply memory.
 _PIXELS_A_PLACE = 16_000_000
 _MOST_PLACES = 64
-# Enough pages of 4 megapixels to fill two batches.
-_BATCH_PIXELS_A_PLACE = 2_000_000
 _FEWEST_AHEAD, _MOST_AHEAD = 8, 32
 
 
@@ -59,13 +56,12 @@ class ThisProcess:
 
   def process(self, volume: Volume, index: int) -> Outcome:
     earlier = self.ledger.history.get(volume.name(index))
-    with demand.announced():
-      outcome = self.worker.process(volume, index, earlier)
+    outcome = self.worker.process(volume, index, earlier)
     return self.ledger.enter(outcome, volume.source)
 
 
 def pages_in_flight(method: Method, more: int = 0) -> int:
-  waiting_for_devices = 1 + getattr(method, "batch_pixels", 0) // _BATCH_PIXELS_A_PLACE
+  waiting_for_devices = getattr(method, "waiting_pages", 1)
   return min(usable_cores() + waiting_for_devices + more, _MOST_PLACES)
 
 

@@ -21,7 +21,6 @@ from staffjax._src.archive.manifest import History
 from staffjax._src.archive.naming import Namer
 from staffjax._src.archive.running.pages import explain
 from staffjax._src.archive.running.sites import downloads_ahead, pages_in_flight, weight_of
-from staffjax._src.inference import demand
 from staffjax._src.result import Method, Result
 from staffjax._src.system.errors import InputError, StaffjaxError, UsageError
 
@@ -83,8 +82,7 @@ def _separate(
   if isinstance(volume, InputError):
     return volume
   try:
-    with demand.announced():
-      result = method.separate(volume.document.read(index), probabilities=probabilities)
+    result = method.separate(volume.document.read(index), probabilities=probabilities)
     if volume.note:
       _LOG.warning("%s: %s.", volume.place(index), volume.note)
     return dataclasses.replace(

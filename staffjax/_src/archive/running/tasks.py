@@ -18,7 +18,6 @@ from staffjax._src.archive.running.job import Job, Outcome
 from staffjax._src.archive.running.pages import PageWorker
 from staffjax._src.archive.stamps import Stamp
 from staffjax._src.archive.stores.opening import open_store
-from staffjax._src.inference import demand
 from staffjax._src.io.names import printable
 from staffjax._src.result import Method
 from staffjax._src.system.errors import InputError, StaffjaxError
@@ -135,7 +134,7 @@ class _Run:
     self._books: collections.OrderedDict[str, Volume] = collections.OrderedDict()
 
   def answer(self, task: Task) -> Answer:
-    with demand.announced(), self._opened(task.source) as volume:
+    with self._opened(task.source) as volume:
       document = volume.document
       if len(document) != task.count:
         return Miscounted(count=len(document), rendered=document.rendered, stamp=volume.stamp(None))

@@ -1,1 +1,0 @@
-"""Gives the traced staves a say in a network's labels."""

@@ -1,0 +1,102 @@
+"""Turns the staff finder's maps into staves."""
+
+import cv2
+import numpy as np
+from jaxtyping import UInt8
+
+from staffjax._src.staves.staff import Staff
+
+# For each row and column, out of 255: a line's centre is here; this is inside a staff.
+Maps = UInt8[np.ndarray, "rows columns 2"]
+
+# A column is about one spacing. A staff has `SHORTEST` of them that are `SURE` to be inside it, or
+# else `LONG` that are more likely than not.
+SHORTEST, LONG, SURE = 5, 25, 235
+_SHORTEST_ALONE = 8
+# The least sum of three rows that makes a line.
+FAINTEST = 100
+_HALF = 128
+
+
+def decode_staves(maps: Maps, row: float, column: float) -> list[Staff]:
+  """The staves in pixels of a picture in which the maps' rows and columns have these sizes.
+
+  Each connected patch of the inside is one staff. Its commonest count of lines is the staff's,
+  and the columns that have that count place them.
+  """
+  line, inside = cv2.split(maps)
+  mass = cv2.boxFilter(line, cv2.CV_16U, (1, 3), normalize=False, borderType=cv2.BORDER_CONSTANT)
+  padded = cv2.copyMakeBorder(line, 1, 1, 0, 0, cv2.BORDER_CONSTANT)
+  # Opened, so that a bridge of a column or two does not join one staff to the next.
+  body = cv2.morphologyEx((inside >= _HALF).view(np.uint8), cv2.MORPH_OPEN, np.ones((1, 3)))
+  _, patches, boxes, _ = cv2.connectedComponentsWithStats(body)
+  # An outer line lies on its patch's very edge.
+  patches = cv2.dilate(patches.astype(np.float32), np.ones((5, 1), np.uint8))
+  peaks = (line > padded[:-2]) & (line >= padded[2:]) & (mass >= FAINTEST) & (patches > 0)
+  xs, ys = np.nonzero(peaks.T)
+  centres = ys + (padded[ys + 2, xs].astype(np.float32) - padded[ys, xs]) / mass[ys, xs]
+  strengths, owners = np.minimum(mass[ys, xs] / 255, 1), patches[ys, xs]
+  sure = cv2.erode(inside, np.ones((1, SHORTEST), np.uint8))[ys, xs] >= SURE
+  kept, staves = boxes[:, cv2.CC_STAT_WIDTH] >= LONG, []
+  kept[owners[sure].astype(int)] = True
+  for patch in np.flatnonzero(kept[1:]) + 1:
+    own = np.flatnonzero(owners == patch)
+    if len(own) and (staff := _staff(xs[own], centres[own], strengths[own], row, column)):
+      staves.append(staff)
+  return staves
+
+
+def _staff(
+  xs: np.ndarray, ys: np.ndarray, strengths: np.ndarray, row: float, column: float
+) -> Staff | None:
+  """From one patch's peaks, sorted by column and then by row."""
+  counts = np.bincount(xs)
+  lines = int((np.bincount(counts)[1:] * np.sqrt(np.arange(1, counts.max() + 1))).argmax()) + 1
+  whole = counts[xs] == lines
+  columns, heights = xs[whole][::lines], ys[whole].reshape(-1, lines)
+  present = np.flatnonzero(2 * counts > lines)
+  if len(present) < (SHORTEST if lines > 1 else _SHORTEST_ALONE):
+    return None
+  if lines > 1:
+    gaps = np.diff(heights)
+    usual = np.median(gaps, axis=0)
+    # A missing line and a stray one can make up the count, but then they shift the staff.
+    middle = heights.mean(axis=1).astype(np.float32)
+    shift = np.abs(middle - cv2.medianBlur(middle[None], 5)[0])
+    sound = (np.abs(gaps - usual) < 0.3 * usual).all(axis=1) & (shift < 0.5 * usual.min())
+    if sound.any():
+      columns, heights = columns[sound], heights[sound]
+  span = np.arange(present[0], present[-1] + 1)
+  filled = _with_inner_lines(_filled(span, columns, heights, xs, ys))
+  along = (np.r_[span[0], span[1:-1] + 0.5, span[-1] + 1]) * column - 0.5
+  return Staff(
+    lines=tuple(np.stack([along, (y + 0.5) * row - 0.5], axis=1) for y in filled),
+    spacing=float(np.median(heights[:, -1] - heights[:, 0])) * row / max(len(filled) - 1, 1),
+    thickness=1.0,
+    confidence=float(strengths[whole].mean() * len(columns) / len(span)),
+  )
+
+
+def _with_inner_lines(lines: np.ndarray) -> np.ndarray:
+  """A gap of twice the others has lost a line."""
+  gaps = np.diff(lines.mean(axis=1))
+  if len(gaps) < 2:
+    return lines
+  lost = np.flatnonzero(np.abs(gaps / np.sort(gaps)[(len(gaps) - 1) // 2] - 2) < 0.25)
+  return np.insert(lines, lost + 1, (lines[lost] + lines[lost + 1]) / 2, axis=0)
+
+
+def _filled(
+  span: np.ndarray, columns: np.ndarray, heights: np.ndarray, xs: np.ndarray, ys: np.ndarray
+) -> np.ndarray:
+  """Each line's row in all columns of `span`. Where lines are missing, the rest lead them."""
+  filled = np.array([np.interp(span, columns, line) for line in heights.T])
+  loose = (span[0] <= xs) & (xs <= span[-1]) & ~np.isin(xs, columns)
+  if loose.any():
+    at = xs[loose] - span[0]
+    misses = ys[loose] - filled[:, at]
+    miss = misses[np.abs(misses).argmin(axis=0), np.arange(len(at))]
+    near = np.abs(miss) < 3
+    total, number = (np.bincount(at[near], w, len(span)) for w in (miss[near], None))
+    filled += total / np.maximum(number, 1)
+  return filled

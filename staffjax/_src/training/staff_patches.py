@@ -1,0 +1,149 @@
+"""Patches for the staff finder and the scale network, which see pages small."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from staffjax._src.models.architectures import Finder, Scale
+from staffjax._src.pages.levels import PAPER, levelled, shade
+from staffjax._src.pages.page import Gray, Page
+from staffjax._src.staves.maps import staff_maps
+from staffjax._src.synthesis import deformations, scanner
+from staffjax._src.synthesis.chance import Rng, chance, log_uniform, pick
+from staffjax._src.synthesis.damage import damage_patch
+from staffjax._src.synthesis.drawing import Drawing
+from staffjax._src.synthesis.paper import letterbox, surround
+from staffjax._src.synthesis.warp import Warp
+from staffjax._src.training.cache import Entry
+from staffjax._src.training.crops import Crop, Patch, ink_planes, relit
+from staffjax._src.training.recipe import Recipe
+
+
+def finder_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray]) -> Patch:
+  """ "pixels", twice as wide as high, and the "maps" that the finder should give."""
+  size, (least, greatest) = recipe.patches.size, recipe.patches.spacing
+  spacing = rng.triangular(least, (least + greatest) / 2, greatest)
+  if not entry.staves():
+    # Nothing tells the size of a page with no staves.
+    spacing *= log_uniform(rng, 0.6, 2)
+  crop = _crop(rng, entry, spacing, (size, 2 * size))
+  pixels, step = _picture(rng, crop, papers), Finder.block[1]
+  maps = staff_maps(crop.staves(), size, 2 * size // step, step)
+  if chance(rng, 0.12):
+    pixels = _part_by_gutter(rng, pixels, maps, step)
+  if chance(rng, 0.2):
+    outside, desk = pick(rng, (surround, surround, letterbox))(rng, crop.shape)
+    pixels = (pixels + outside * (255 * desk - pixels)).astype(np.uint8)
+    maps *= 1 - outside[:, step // 2 :: step, None]
+  if chance(rng, 0.25):
+    pixels = _end_picture(rng, pixels, maps, step)
+  for axis, odds in enumerate((0.15, 0.25)):
+    if chance(rng, odds):
+      pixels, maps = np.flip(pixels, axis), np.flip(maps, axis)
+  return {"pixels": pixels[..., None], "maps": maps}
+
+
+def scale_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray]) -> Patch:
+  """ "pixels", and the "angle" and "bin" of their staves; a bin of -1 if none can be measured."""
+  spacing = log_uniform(rng, *recipe.patches.spacing)
+  crop = _crop(rng, entry, spacing, (Scale.window,) * 2)
+  turn = pick(rng, (*[0] * 7, 90, rng.uniform(-90, 90), rng.uniform(-90, 90)))
+  crop = dataclasses.replace(
+    crop, warp=dataclasses.replace(crop.warp, degrees=crop.warp.degrees + turn)
+  )
+  angle, place, most = 0.0, -1.0, 0.6 * Scale.window
+  for staff in crop.staves():
+    points = np.array([np.linspace(line[:-1], line[1:], 8) for line in staff.lines])
+    seen = (np.abs(points - Scale.window / 2) < 0.45 * Scale.window).all(axis=-1).mean(axis=1)
+    steps = points[:, -1] - points[:, 0]
+    run = ((steps[..., 0] + 1j * steps[..., 1]) ** 2 / (np.hypot(*steps.T).T + 1e-6) * seen).sum()
+    if abs(run) > most:
+      own = (staff.spacing or entry.spacing) * crop.warp.zoom[1]
+      most, angle = abs(run), np.degrees(np.angle(run)) / 2
+      place = Scale.bins_an_octave * np.log2(own / Scale.least)
+  return {
+    "pixels": _picture(rng, crop, papers)[..., None],
+    "angle": np.array((angle + 90) * Scale.angles / 180, np.float32),
+    "bin": np.array(place if 0 <= place <= Scale.bins - 1 else -1, np.float32),
+  }
+
+
+def _part_by_gutter(rng: Rng, pixels: Gray, maps: np.ndarray, step: int) -> Gray:
+  """Two facing pages, whose staves may be nearly in line."""
+  columns, width = maps.shape[1], int(rng.integers(2, 7))
+  left, shift = int(rng.integers(columns // 4, 3 * columns // 4)), int(rng.normal(0, 3))
+  start, end = left * step, (left + width) * step
+  picture = pixels.astype(np.float32)
+  picture[:, start:end] = np.quantile(picture[:, start:end], 0.8)
+  maps[:, left : left + width] = 0
+  rows = np.clip(np.arange(len(pixels)) + shift, 0, len(pixels) - 1)
+  picture[:, end:], maps[:, left + width :] = picture[rows, end:], maps[rows, left + width :]
+  away = np.abs(np.arange(pixels.shape[1]) - rng.uniform(start, end)) / log_uniform(rng, 1, 15)
+  return (picture * (1 - rng.uniform(0, 0.6) * np.exp(-away))).astype(np.uint8)
+
+
+def _end_picture(rng: Rng, pixels: Gray, maps: np.ndarray, step: int) -> Gray:
+  """The picture's edge, often with a scanner's dark strip, and beyond it paper as in inference."""
+  pixels, axis = pixels.copy(), int(chance(rng, 0.35))
+  edge = int(rng.integers(0.6 * pixels.shape[axis], pixels.shape[axis]))
+  picture, truth, way = pixels.swapaxes(0, axis), maps.swapaxes(0, axis), pick(rng, (1, -1))
+  picture, truth = picture[::way], truth[::way]
+  strip = pick(rng, (0, 1, 1, 2, 3, int(rng.integers(3, 12))))
+  picture[edge - strip : edge] = picture[edge - strip : edge] * rng.uniform(0, 0.8)
+  picture[edge:] = 255 if np.median(pixels[::8, ::8]) == 255 else PAPER
+  truth[round((edge - strip) / (step if axis else 1)) :] = 0
+  return pixels
+
+
+def _crop(rng: Rng, entry: Entry, spacing: float, shape: tuple[int, int]) -> Crop:
+  zoom = spacing / (entry.spacing or 20)
+  warp = Warp.draw(rng, zoom, spacing)
+  if chance(rng, 0.4):
+    warp = Warp(zoom=(zoom, zoom), degrees=pick(rng, (0, warp.degrees / 2)))
+  size = np.array(entry.shape[::-1])
+  inset = np.minimum(0.3 * np.array(shape[::-1]) / zoom, size / 2)
+  centre = rng.uniform(inset, size - inset).round()
+  return Crop(entry=entry, centre=centre, warp=warp, shape=shape)
+
+
+def _picture(rng: Rng, crop: Crop, papers: Sequence[Gray]) -> Gray:
+  entry = crop.entry
+  if entry.kind == "gray" or (entry.kind == "bilevel" and chance(rng, 0.5)):
+    window, source = crop.read()
+    border = cv2.BORDER_REPLICATE if entry.kind == "gray" else cv2.BORDER_CONSTANT
+    pixels = shade(~np.atleast_3d(crop.resample(~window, source, border))[..., :-1])
+    return relit(rng, pixels) if chance(rng, 0.6) else pixels
+  if chance(rng, 0.14):
+    # A bilevel scan's damage is finer than a pixel of the small picture.
+    pixels = damage_patch(rng, _drawing(_doubled(crop)), "bilevel")[0]
+    return cv2.resize(pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+  drawing = _drawing(crop)
+  if chance(rng, 0.12):
+    drawing = deformations.LOCAL["interrupted"](rng, drawing)
+  if chance(rng, 0.17):
+    ink = functools.reduce(cv2.max, cv2.split(drawing.planes))
+    return ~(ink if chance(rng, 0.85) else (ink > rng.uniform(25, 70)) * np.uint8(255))
+  sharp = chance(rng, 0.7)
+  pixels = scanner.photograph(rng, drawing, colour=False, papers=papers, shrunk=sharp, ends=False)[
+    0
+  ]
+  page = Page(pixels=pixels, gray=pixels, bilevel=False, negative=False)
+  return levelled(page, colour=False) if chance(rng, 0.6) else pixels
+
+
+def _drawing(crop: Crop) -> Drawing:
+  window, source = crop.read()
+  if crop.entry.kind == "bilevel":
+    window = ink_planes(window, crop.entry.spacing)
+  planes = crop.resample(window, source, cv2.BORDER_CONSTANT)
+  return Drawing(planes=planes, spacing=crop.spacing, printed=crop.entry.printed)
+
+
+def _doubled(crop: Crop) -> Crop:
+  warp, (height, width) = crop.warp, crop.shape
+  waves = tuple(dataclasses.replace(wave, length=2 * wave.length) for wave in warp.waves)
+  warp = dataclasses.replace(warp, zoom=(2 * warp.zoom[0], 2 * warp.zoom[1]), waves=waves)
+  return dataclasses.replace(crop, warp=warp, shape=(2 * height, 2 * width))

@@ -1,0 +1,51 @@
+import dataclasses
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from staffjax._src.doubt.places import Place
+from staffjax._src.doubt.risks import doubt_from_risks
+from tests.staves.pages import staff
+
+SHAPE, STAVES = (400, 800), [staff(60), staff(240)]
+
+
+def doubt(risks, staves=STAVES, to_page=lambda points: points):
+  return doubt_from_risks(risks, 16, to_page, staves, SHAPE)
+
+
+def risks_with(*blocks):
+  risks = np.zeros((25, 50, 3), np.uint8)
+  for row, column, kind, risk in blocks:
+    risks[row, column, kind] = risk
+  return risks
+
+
+def test_places_come_worst_first_with_their_own_reasons():
+  found = doubt(risks_with((4, 10, 0, 90), (4, 11, 0, 60), (16, 3, 2, 200), (20, 20, 1, 3)))
+  assert found.places == (
+    Place(box=(48, 256, 64, 272), reason="unclear_ink"),
+    Place(box=(160, 64, 192, 80), reason="symbols_lost"),
+  )
+  assert found.score > doubt(risks_with((4, 10, 0, 90))).score > doubt(risks_with()).score == 0
+
+
+def test_places_of_a_scaled_page_lie_on_the_page_itself():
+  (place,) = doubt(risks_with((4, 10, 0, 90)), to_page=lambda p: (p + 0.5) / 2 - 0.5).places
+  assert place.box == (80, 32, 88, 40)
+
+
+@given(st.integers(0, 99), st.floats(0.01, 1))
+def test_places_never_cover_much_of_a_page(seed, share):
+  rng = np.random.default_rng(seed)
+  risks = rng.integers(256, size=(25, 50, 3)) * (rng.random((25, 50, 1)) < share)
+  boxes = np.array([place.box for place in doubt(risks.astype(np.uint8)).places])
+  assert 0 < np.prod(boxes[:, 2:] - boxes[:, :2], axis=1).sum() <= 0.03 * 400 * 800
+
+
+def test_a_staff_that_the_finder_is_unsure_of_comes_first():
+  unsure = [STAVES[0], dataclasses.replace(STAVES[1], confidence=0.5)]
+  found = doubt(risks_with((4, 10, 0, 90)), unsure)
+  assert found.reason == found.places[0].reason == "odd_staff"
+  assert found.places[0].box[1] < 240 < 296 < found.places[0].box[3]

@@ -1,0 +1,57 @@
+"""Guards the shipped weights: worse ones fail here, with no outside data."""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+
+from staffjax._src.datasets.example import Example
+from staffjax._src.methods.registry import load_model
+from staffjax._src.synthesis.dataset import damaged_page
+from staffjax._src.synthesis.generator import Generator
+from staffjax._src.training.validation import validate
+
+pytestmark = pytest.mark.slow
+# Kinds and looks. No recipe draws from this seed.
+PAGES = {
+  "print": (["piano", "ties"], ["clean", "bilevel"]),
+  "pen": (["quill", "broad_nib"], ["gray", "colour"]),
+  "chant": (["manuscript"], ["colour"]),
+}
+SEED = 77
+# In percent, the damaged share and the line left: about a fifth above what the weights score.
+BOUNDS = {
+  ("default", "print"): (14.5, 0.6),
+  ("default", "pen"): (18.5, 5.8),
+  ("open", "print"): (11.5, 1.6),
+  ("open", "pen"): (34.5, 9.0),
+  ("manuscript", "chant"): (44.0, 1.6),
+}
+
+
+@functools.cache
+def examples(name):
+  kinds, looks = PAGES[name]
+  generator = Generator(seed=SEED, kinds=kinds, spacing=(16, 24), size=(800, 1400))
+  loads = (functools.cache(functools.partial(damaged_page, generator, n, looks)) for n in range(6))
+  return [Example(name=name, files=(), load=load) for load in loads]
+
+
+def harm(model, pages):
+  scores = validate(model, examples(pages), wholeness=True).scores
+  return scores["damaged"], scores["line_left"]
+
+
+@pytest.mark.parametrize(("name", "pages"), BOUNDS)
+def test_symbols_stay_whole_and_lines_go(name, pages):
+  np.testing.assert_array_less(harm(load_model(name), pages), BOUNDS[name, pages])
+
+
+def test_slightly_worse_weights_would_fail():
+  model, rng = load_model("default"), np.random.default_rng(0)
+  noisy = {
+    k: w + rng.normal(0, 0.15 * w.std(), w.shape).astype("f") for k, w in model.weights.items()
+  }
+  found = harm(dataclasses.replace(model, weights=noisy), "print")
+  assert (np.array(found) > BOUNDS["default", "print"]).any()
