@@ -94,7 +94,8 @@ def test_the_script_runs_without_staffjax_or_jax(exported, tmp_path):
 def test_the_script_scales_and_turns_as_the_product_does(exported, look, zoom, degrees):
   spec = importlib.util.spec_from_file_location("script", exported / "remove_staff.py")
   spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
-  pixels, side = handwriting(1, look, (420, 420)).page.rgb, round(420 * zoom)
+  drawn = round(560 / min(zoom, 1))
+  pixels, side = handwriting(1, look, (drawn, drawn)).page.rgb, round(drawn * zoom)
   smooth = cv2.INTER_NEAREST if look == "bilevel" else cv2.INTER_AREA
   pixels = cv2.resize(pixels, (side, side), interpolation=smooth)
   turn = cv2.getRotationMatrix2D(((side - 1) / 2,) * 2, degrees, 1)

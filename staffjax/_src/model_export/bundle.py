@@ -93,6 +93,7 @@ def _for_the_script(graphs: Graphs, shape: Labeller) -> dict[str, bytes]:
     "tiles": jax.ShapeDtypeStruct((1, side, side, 3 if shape.colour else 1), np.uint8),
     "bilevel": jax.ShapeDtypeStruct((1,), np.bool_),
     "spacing": jax.ShapeDtypeStruct((1,), np.float32),
+    "box": jax.ShapeDtypeStruct((4,), np.float32),
   }
   windows = jax.ShapeDtypeStruct((WINDOWS, Scale.window, Scale.window), np.uint8)
   return {

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, UInt8
 
 from staffjax._src.inference import scale, self_guided
@@ -12,6 +13,7 @@ from staffjax._src.inference.program import Program
 from staffjax._src.models.folder import Model
 from staffjax._src.models.layers import Request, Tiles, trim
 from staffjax._src.models.networks import assemble
+from staffjax._src.pages.levels import PAPER
 
 # The windows of a first glance at a page, and then those of a closer look.
 WINDOWS = scale.LEVELS * (scale.GLANCE**2 + scale.LOOK**2)
@@ -30,14 +32,24 @@ class Graphs:
   def halo(self) -> int:
     return max(self.program.tiler.halo[0], self_guided.HALO if self.program.finder else 0)
 
-  def labels(self, tiles: Tiles, bilevel: Array, spacing: Array | None = None) -> Tiles:
-    """Without a `spacing`, each tile's own is measured."""
+  def labels(
+    self, tiles: Tiles, bilevel: Array, spacing: Array | None = None, box: Array | None = None
+  ) -> Tiles:
+    """Without a `spacing`, each tile's own is measured.
+
+    `box` is the page's top, left, bottom and right in the tiles. Beyond it the finder sees paper.
+    """
     labeller, finder, sizer = (self.models[role] for role in ("labeller", "finder", "scale"))
     guide = None
     if self.program.finder:
       if spacing is None:
         spacing = self_guided.measured_spacings(sizer.architecture, sizer.weights, tiles)
-      guide = self_guided.guide_of(finder.architecture, finder.weights, tiles, spacing, self.halo)
+      seen = tiles
+      if box is not None:
+        ys, xs = np.indices(tiles.shape[1:3], np.float32, sparse=True)
+        on_page = (box[0] <= ys) & (ys < box[2]) & (box[1] <= xs) & (xs < box[3])
+        seen = jnp.where(on_page[..., None] | bilevel[:, None, None, None], tiles, np.uint8(PAPER))
+      guide = self_guided.guide_of(finder.architecture, finder.weights, seen, spacing, self.halo)
     network = assemble(labeller.architecture, len(labeller.classes), labeller.weights)
     request = Request(bilevel=bilevel, finish=self.program.finish, guide=guide)
     return network.classify(trim(tiles, self.halo - network.halo), request).outputs

@@ -69,11 +69,13 @@ def label(folder: pathlib.Path, rgb: np.ndarray) -> np.ndarray:
   known["spacing"] = np.array([spacing * zoom], np.float32)
   margins = halo, halo + -height % side, halo, halo + -width % side
   page = cv2.copyMakeBorder(page, *margins, border, value=[255] * 3)
-  rows = []
-  for y in range(0, height, side):
-    band = page[None, y : y + side + 2 * halo, :, : 3 if facts["colour"] else 1]
-    tiles = (band[:, :, x : x + side + 2 * halo].copy() for x in range(0, width, side))
-    rows.append(np.hstack([labeller.run(None, {"tiles": t, **known})[0][0] for t in tiles]))
+
+  def tile(y: int, x: int) -> np.ndarray:
+    tiles = page[None, y : y + side + 2 * halo, x : x + side + 2 * halo, : 1 + 2 * facts["colour"]]
+    box = np.array([-y, -x, height - y, width - x], np.float32) + halo
+    return labeller.run(None, {"tiles": tiles.copy(), "box": box, **known})[0][0]
+
+  rows = [np.hstack([tile(y, x) for x in range(0, width, side)]) for y in range(0, height, side)]
   labels, *odds = cv2.split(np.vstack(rows)[:height, :width])
   if zoom == 1 and not quarter and not skew:
     return labels
