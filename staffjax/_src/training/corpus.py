@@ -13,7 +13,7 @@ from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import Example, LabelledPage
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.methods.registry import load_model
-from staffjax._src.models.architectures import Finder, Labeller
+from staffjax._src.models.architectures import Labeller
 from staffjax._src.models.folder import Model
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray
@@ -145,7 +145,7 @@ def build_corpus(
     [pages(borrowed, settings.borrowed * bool(sources.symbols)), pages(written, settings.written)],
     [pages(engraved, settings.engraved * bool(engravers))],
   ]
-  if isinstance(recipe.network, Finder):
+  if not isinstance(recipe.network, Labeller):
     # Staves of one line are rare, and the slowest to learn.
     generated = (entry for pool in pools[2:] for dataset in pool for entry in dataset)
     pools[3].append([e for e in generated if any(len(s.lines) == 1 for s in e.staves())])

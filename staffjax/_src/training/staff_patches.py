@@ -8,16 +8,16 @@ import cv2
 import numpy as np
 
 from staffjax._src.models.architectures import Finder, Scale
-from staffjax._src.pages.levels import PAPER, levelled, shade
+from staffjax._src.pages.levels import levelled, shade
 from staffjax._src.pages.page import Gray, Page
 from staffjax._src.staves.maps import staff_maps
 from staffjax._src.synthesis import deformations, scanner
 from staffjax._src.synthesis.chance import Rng, chance, log_uniform, pick
 from staffjax._src.synthesis.damage import damage_patch
 from staffjax._src.synthesis.drawing import Drawing
-from staffjax._src.synthesis.paper import letterbox, surround
 from staffjax._src.synthesis.warp import Warp
 from staffjax._src.training.cache import Entry
+from staffjax._src.training.clutter import cluttered
 from staffjax._src.training.crops import Crop, Patch, ink_planes, relit
 from staffjax._src.training.recipe import Recipe
 
@@ -30,16 +30,9 @@ def finder_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray])
     # Nothing tells the size of a page with no staves.
     spacing *= log_uniform(rng, 0.6, 2)
   crop = _crop(rng, entry, spacing, (size, 2 * size))
-  pixels, step = _picture(rng, crop, papers), Finder.block[1]
-  maps = staff_maps(crop.staves(), size, 2 * size // step, step)
-  if chance(rng, 0.12):
-    pixels = _part_by_gutter(rng, pixels, maps, step)
-  if chance(rng, 0.2):
-    outside, desk = pick(rng, (surround, surround, letterbox))(rng, crop.shape)
-    pixels = (pixels + outside * (255 * desk - pixels)).astype(np.uint8)
-    maps *= 1 - outside[:, step // 2 :: step, None]
-  if chance(rng, 0.25):
-    pixels = _end_picture(rng, pixels, maps, step)
+  staves = crop.staves()
+  maps = staff_maps(staves, size, 2 * size // Finder.block[1], Finder.block[1])
+  pixels = cluttered(rng, _picture(rng, crop, papers), maps, staves)
   for axis, odds in enumerate((0.15, 0.25)):
     if chance(rng, odds):
       pixels, maps = np.flip(pixels, axis), np.flip(maps, axis)
@@ -69,33 +62,6 @@ def scale_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray]) 
     "angle": np.array((angle + 90) * Scale.angles / 180, np.float32),
     "bin": np.array(place if 0 <= place <= Scale.bins - 1 else -1, np.float32),
   }
-
-
-def _part_by_gutter(rng: Rng, pixels: Gray, maps: np.ndarray, step: int) -> Gray:
-  """Two facing pages, whose staves may be nearly in line."""
-  columns, width = maps.shape[1], int(rng.integers(2, 7))
-  left, shift = int(rng.integers(columns // 4, 3 * columns // 4)), int(rng.normal(0, 3))
-  start, end = left * step, (left + width) * step
-  picture = pixels.astype(np.float32)
-  picture[:, start:end] = np.quantile(picture[:, start:end], 0.8)
-  maps[:, left : left + width] = 0
-  rows = np.clip(np.arange(len(pixels)) + shift, 0, len(pixels) - 1)
-  picture[:, end:], maps[:, left + width :] = picture[rows, end:], maps[rows, left + width :]
-  away = np.abs(np.arange(pixels.shape[1]) - rng.uniform(start, end)) / log_uniform(rng, 1, 15)
-  return (picture * (1 - rng.uniform(0, 0.6) * np.exp(-away))).astype(np.uint8)
-
-
-def _end_picture(rng: Rng, pixels: Gray, maps: np.ndarray, step: int) -> Gray:
-  """The picture's edge, often with a scanner's dark strip, and beyond it paper as in inference."""
-  pixels, axis = pixels.copy(), int(chance(rng, 0.35))
-  edge = int(rng.integers(0.6 * pixels.shape[axis], pixels.shape[axis]))
-  picture, truth, way = pixels.swapaxes(0, axis), maps.swapaxes(0, axis), pick(rng, (1, -1))
-  picture, truth = picture[::way], truth[::way]
-  strip = pick(rng, (0, 1, 1, 2, 3, int(rng.integers(3, 12))))
-  picture[edge - strip : edge] = picture[edge - strip : edge] * rng.uniform(0, 0.8)
-  picture[edge:] = 255 if np.median(pixels[::8, ::8]) == 255 else PAPER
-  truth[round((edge - strip) / (step if axis else 1)) :] = 0
-  return pixels
 
 
 def _crop(rng: Rng, entry: Entry, spacing: float, shape: tuple[int, int]) -> Crop:
