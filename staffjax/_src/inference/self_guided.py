@@ -3,7 +3,7 @@
 It has no loops and no branches, so it labels every cell and runs the finder at every factor.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -43,6 +43,7 @@ def guide_of(
   tiles: Tiles,
   spacing: Float[Array, " batch"],
   halo: int,
+  prepare: Callable[[Tiles, int], Tiles] = lambda small, factor: small,
 ) -> Guide:
   """For the cells inside the halo. A spacing of 0 is one that could not be measured."""
   assert isinstance(architecture, architectures.Finder)
@@ -55,7 +56,9 @@ def guide_of(
   for factor in FACTORS:
     room = [(0, -n % (2 * architecture.stride * factor)) for n in tiles.shape[1:3]]
     small = guidance.shrunk(jnp.pad(tiles, [(0, 0), *room, (0, 0)], constant_values=255), factor)
-    nearest = guidance.nearest_lines(guidance.as_maps(finder(shade(small, jnp)[..., None])))
+    nearest = guidance.nearest_lines(
+      guidance.as_maps(finder(shade(prepare(small, factor), jnp)[..., None]))
+    )
     found = guidance.guide_at(nearest, jnp.asarray(corners), grid, factor, spacing)
     suits, other = (shrink_factor(spacing) == factor)[:, None, None], guide or found
     offsets, samples = (jnp.where(suits, found[k], other[k]) for k in (0, 2))

@@ -94,6 +94,7 @@ def _for_the_script(graphs: Graphs, shape: Labeller) -> dict[str, bytes]:
     "bilevel": jax.ShapeDtypeStruct((1,), np.bool_),
     "spacing": jax.ShapeDtypeStruct((1,), np.float32),
     "box": jax.ShapeDtypeStruct((4,), np.float32),
+    "levels": jax.ShapeDtypeStruct((2, 3 if shape.colour else 1), np.float32),
   }
   windows = jax.ShapeDtypeStruct((WINDOWS, Scale.window, Scale.window), np.uint8)
   return {

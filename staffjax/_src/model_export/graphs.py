@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +14,7 @@ from staffjax._src.inference.program import Program
 from staffjax._src.models.folder import Model
 from staffjax._src.models.layers import Request, Tiles, trim
 from staffjax._src.models.networks import assemble
-from staffjax._src.pages.levels import PAPER
+from staffjax._src.pages.levels import PAPER, apply_levels
 
 # The windows of a first glance at a page, and then those of a closer look.
 WINDOWS = scale.LEVELS * (scale.GLANCE**2 + scale.LOOK**2)
@@ -33,23 +34,32 @@ class Graphs:
     return max(self.program.tiler.halo[0], self_guided.HALO if self.program.finder else 0)
 
   def labels(
-    self, tiles: Tiles, bilevel: Array, spacing: Array | None = None, box: Array | None = None
+    self, tiles: Tiles, bilevel: Array, spacing: Any = None, box: Any = None, levels: Any = None
   ) -> Tiles:
     """Without a `spacing`, each tile's own is measured.
 
-    `box` is the page's top, left, bottom and right in the tiles. Beyond it the finder sees paper.
+    Args:
+      box: The page's top, left, bottom and right in the tiles. Beyond it the finder sees paper.
+      levels: With `box`, for tiles that are not levelled yet.
     """
     labeller, finder, sizer = (self.models[role] for role in ("labeller", "finder", "scale"))
+
+    def as_in_the_product(small: Tiles, factor: int) -> Tiles:
+      if box is None:
+        return small
+      ys, xs = (factor * (n + 1) for n in np.indices(small.shape[1:3], np.float32, sparse=True))
+      on_page = (box[0] < ys) & (ys <= box[2]) & (box[1] < xs) & (xs <= box[3])
+      shown = on_page[..., None] | bilevel[:, None, None, None]
+      return jnp.where(shown, apply_levels(small, levels, jnp), np.uint8(PAPER))
+
     guide = None
     if self.program.finder:
       if spacing is None:
         spacing = self_guided.measured_spacings(sizer.architecture, sizer.weights, tiles)
-      seen = tiles
-      if box is not None:
-        ys, xs = np.indices(tiles.shape[1:3], np.float32, sparse=True)
-        on_page = (box[0] <= ys) & (ys < box[2]) & (box[1] <= xs) & (xs < box[3])
-        seen = jnp.where(on_page[..., None] | bilevel[:, None, None, None], tiles, np.uint8(PAPER))
-      guide = self_guided.guide_of(finder.architecture, finder.weights, seen, spacing, self.halo)
+      guide = self_guided.guide_of(
+        finder.architecture, finder.weights, tiles, spacing, self.halo, as_in_the_product
+      )
+    tiles = tiles if levels is None else apply_levels(tiles, levels, jnp)
     network = assemble(labeller.architecture, len(labeller.classes), labeller.weights)
     request = Request(bilevel=bilevel, finish=self.program.finish, guide=guide)
     return network.classify(trim(tiles, self.halo - network.halo), request).outputs

@@ -62,11 +62,11 @@ def label(folder: pathlib.Path, rgb: np.ndarray) -> np.ndarray:
   turn[:, 2] += (canvas - upright) / 2
   border = cv2.BORDER_CONSTANT if bilevel else cv2.BORDER_REPLICATE
   page = cv2.warpAffine(page, turn, canvas, None, cv2.INTER_CUBIC, border, [255] * 3)
-  page = np.clip(page * gain.astype("f") + np.float32(offset + 0.5), 0, 255).astype(np.uint8)
 
   (height, width), side, halo = page.shape[:2], facts["centre"], facts["halo"]
   known = {"bilevel": np.array([bilevel and len(np.unique(page)) <= 2])}
   known["spacing"] = np.array([spacing * zoom], np.float32)
+  known["levels"] = np.array([gain, [offset] * 3], np.float32)[:, : 1 + 2 * facts["colour"]]
   margins = halo, halo + -height % side, halo, halo + -width % side
   page = cv2.copyMakeBorder(page, *margins, border, value=[255] * 3)
 
