@@ -12,7 +12,7 @@ from staffjax._src.staves.staff import Polyline, Staff
 
 # For each block of a page, out of 255: the chance of each of these errors.
 Risks = UInt8[np.ndarray, "rows columns 3"]
-KINDS = ("symbols_lost", "line_left", "unclear_ink")
+RISKS = ("symbols_lost", "line_left", "unclear_ink")
 
 # Line that is left in does less harm than a cut symbol.
 _HARM = np.array([1.0, 0.6, 1.0], np.float32)
@@ -49,7 +49,7 @@ def doubt_from_risks(
       places += _on_page(boxes * block, kinds, to_page, shape)
       break
     count = min(count, len(rows)) * 3 // 4
-  by_reason = dict(zip(KINDS, rates.tolist(), strict=True))
+  by_reason = dict(zip(RISKS, rates.tolist(), strict=True))
   by_reason["odd_staff"] = _STANDS_OUT * len(odd) ** 0.5
   total = sum(by_reason.values())
   reason = places[0].reason if places and total >= _STANDS_OUT else None
@@ -87,7 +87,7 @@ def _on_page(
   low = np.floor(corners.min(axis=1) + 1e-6).clip(0, shape[::-1])
   high = np.ceil(corners.max(axis=1) - 1e-6).clip(0, shape[::-1])
   return [
-    Place(box=(left, top, right, bottom), reason=KINDS[kind])
+    Place(box=(left, top, right, bottom), reason=RISKS[kind])
     for (left, top, right, bottom), kind in zip(
       np.c_[low, high].astype(int).tolist(), kinds, strict=True
     )

@@ -11,12 +11,12 @@ from flax import nnx
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
+from staffjax._src.doubt.risks import RISKS
 from staffjax._src.models.layers import Features, Weights, apart, as_ink, fold, product
 
 CELL = 4
 # The usual share of ink, which centres the inputs.
 MEAN_INK = 0.15
-RISKS = ("symbols_lost", "line_left", "unclear_ink")
 
 Logits = Float[Array, "*cells 16 classes"]
 # The tile, row and column of each of some cells.

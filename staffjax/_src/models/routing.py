@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt8
 
+from staffjax._src.doubt.risks import RISKS
 from staffjax._src.models.layers import Features, Finish, Labelled, Request, Tiles, apart
-from staffjax._src.models.perceptron import CELL, RISKS, Answer, Cells, Logits, Perceptron, Scene
+from staffjax._src.models.perceptron import CELL, Answer, Cells, Logits, Perceptron, Scene
 
 Grid = Bool[Array, "batch rows columns"]
 # A stage also passes on a cell where it thinks that it may have dropped a stroke, by these odds.

@@ -1,6 +1,7 @@
 """The geometry of one staff."""
 
 import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 from jaxtyping import Float
@@ -34,3 +35,8 @@ class Staff:
     """The direction from end to end in degrees, positive where it descends to the right."""
     start, end = self.ends.tolist()
     return float(np.degrees(np.arctan2(end[1] - start[1], end[0] - start[0])))
+
+
+def median_spacing(staves: Iterable[Staff]) -> float:
+  """0 if no staff has more than one line."""
+  return float(np.median([staff.spacing for staff in staves if staff.spacing] or [0]))

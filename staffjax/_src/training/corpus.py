@@ -18,7 +18,7 @@ from staffjax._src.models.folder import Model
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray
 from staffjax._src.staves.from_points import staves_of_labels
-from staffjax._src.staves.staff import Staff
+from staffjax._src.staves.staff import Staff, median_spacing
 from staffjax._src.synthesis.damage import read_papers
 from staffjax._src.synthesis.dataset import damaged_page
 from staffjax._src.synthesis.drawing import exact_labels
@@ -213,7 +213,7 @@ def _real_job(example: Example, balance: bool) -> _Job:
       planes=np.dstack([pixels, labels]),
       labels=labels,
       kind="bilevel" if page.bilevel else "gray",
-      spacing=float(np.median([staff.spacing for staff in staves if staff.spacing] or [0])),
+      spacing=median_spacing(staves),
       staves=staves,
       pseudo=loaded.from_lines,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from staffjax._src.pages.levels import levelled, shade
 from staffjax._src.pages.page import Mask, Page
-from staffjax._src.staves.staff import Staff
+from staffjax._src.staves.staff import Staff, median_spacing
 from staffjax._src.synthesis.chance import Field
 
 # A mark that takes less of the light than this is paper.
@@ -15,7 +15,7 @@ FAINT = 0.1
 
 
 def usual_spacing(staves: Sequence[Staff]) -> float:
-  return float(np.median([staff.spacing for staff in staves if staff.spacing] or [20]))
+  return median_spacing(staves) or 20.0
 
 
 def darkness_of(page: Page, staves: Sequence[Staff]) -> Field:

@@ -7,7 +7,7 @@ import cv2
 import jax
 import numpy as np
 
-from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.datasets.example import Example
 from staffjax._src.inference.scale import estimate_geometry, window_votes
 from staffjax._src.models.architectures import Finder, Scale, round_up
 from staffjax._src.models.folder import Model
@@ -15,6 +15,7 @@ from staffjax._src.models.networks import assemble
 from staffjax._src.pages.levels import levelled, shade
 from staffjax._src.staves.decoder import decode_staves
 from staffjax._src.staves.matching import match_lines
+from staffjax._src.staves.staff import median_spacing
 
 MEASURES = {"finder": "line_f1", "scale": "spacing_right"}
 _SPACING, _ROUNDING = 7.5, 512
@@ -28,21 +29,17 @@ def staff_scores(model: Model, examples: Sequence[Example]) -> dict[str, float]:
     right = [
       abs(estimate_geometry(page.page.gray, vote).spacing / spacing - 1) < 0.1
       for page in pages
-      if (spacing := _spacing(page))
+      if (spacing := median_spacing(page.staves or ()))
     ]
     return {MEASURES["scale"]: 100 * sum(right) / max(len(right), 1)}
   network = assemble(model.architecture, 0, model.weights)
   find = jax.jit(lambda pixels: (255 * jax.nn.sigmoid(network(pixels)) + 0.5).astype(np.uint8))
   counts = np.zeros(3)
   for page in pages:
-    step = (_spacing(page) or 20) / _SPACING
+    step = (median_spacing(page.staves or ()) or 20) / _SPACING
     gray = shade(np.atleast_3d(levelled(page.page, colour=True, balance=True)))
     small = cv2.resize(gray, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
     padded = np.pad(small, [(0, round_up(n, _ROUNDING) - n) for n in small.shape], "maximum")
     maps = np.asarray(find(padded[None, ..., None]))[0]
     counts += match_lines(decode_staves(maps, step, step * Finder.block[1]), page.staves or ())
   return {MEASURES["finder"]: float(200 * counts[0] / max(counts[1:].sum(), 1))}
-
-
-def _spacing(page: LabelledPage) -> float:
-  return float(np.median([staff.spacing for staff in page.staves or () if staff.spacing] or [0]))
