@@ -53,3 +53,7 @@ def contents(out):
   """Every file but the manifests, hidden ones too."""
   files = (path for path in out.rglob("*") if path.is_file() and path.suffix != ".jsonl")
   return {path.relative_to(out).as_posix(): path.read_bytes() for path in files}
+
+
+def in_order(out):
+  return [content for _, content in sorted(contents(out).items())]

@@ -190,3 +190,7 @@ def serve(tls=None):
       yield library
     finally:
       server.shutdown()
+
+
+def only_canvas(library):
+  return library.files["/book/manifest.json"]["items"][0]

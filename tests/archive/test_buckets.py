@@ -1,14 +1,11 @@
 """Buckets, against moto's S3 server on loopback."""
 
 import json
-import logging
 import secrets
 import time
 
-import boto3
 import pytest
 from moto.core import enable_iam_authentication
-from moto.server import ThreadedMotoServer
 
 from staffjax._src.archive.inputs import buckets as listing
 from staffjax._src.archive.inputs.find import find_archive
@@ -19,22 +16,10 @@ from staffjax._src.archive.stores.opening import open_store
 from staffjax._src.cli.main import run
 from staffjax._src.methods.registry import load_method
 from staffjax._src.remote.buckets.s3 import S3Bucket
-from tests.archive.endpoint import use_endpoint
 from tests.archive.folders import add_page, complaints, contents, remove, start
 
 KINDS = "--write=symbols,staves"
 PAGES = 8
-
-
-@pytest.fixture(scope="module")
-def client():
-  logging.getLogger("werkzeug").setLevel(logging.ERROR)
-  server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-  server.start()
-  with pytest.MonkeyPatch.context() as patch:
-    use_endpoint(patch, f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-    yield boto3.Session().client("s3")
-  server.stop()
 
 
 @pytest.fixture(scope="module")
@@ -78,8 +63,8 @@ class Bucket:
 
 
 @pytest.fixture
-def bucket(client, scans):
-  bucket = Bucket(client)
+def bucket(s3, scans):
+  bucket = Bucket(s3)
   for path in scans.rglob("*"):
     key = f"scans/{path.relative_to(scans).as_posix()}"
     bucket.put(*((key, path.read_bytes()) if path.is_file() else (f"{key}/", b"")))
@@ -187,9 +172,9 @@ def test_a_kill_loses_only_the_pages_in_flight(bucket, local, capsys, tmp_path):
   assert len(bucket.get("out/manifest.jsonl").splitlines()) == recorded() == PAGES + 8
 
 
-def test_parts_of_a_manifest_are_merged_in_order(client, monkeypatch):
+def test_parts_of_a_manifest_are_merged_in_order(s3, monkeypatch):
   monkeypatch.setattr(journal, "_MOST_LOOSE_PARTS", 3)
-  store = open_store(Bucket(client).out)
+  store = open_store(Bucket(s3).out)
   killed = journal.Journal(store, ".0-of-2")
   for number in range(10):
     killed.append({"staffjax_manifest": 1, "number": number})
@@ -201,8 +186,8 @@ def test_parts_of_a_manifest_are_merged_in_order(client, monkeypatch):
   assert [json.loads(line)["number"] for line in lines] == list(range(10))
 
 
-def test_a_key_cannot_lead_out_of_a_local_folder(client, scans, tmp_path):
-  bucket = Bucket(client)
+def test_a_key_cannot_lead_out_of_a_local_folder(s3, scans, tmp_path):
+  bucket = Bucket(s3)
   for key in ("scans/../up.png", f"scans/{tmp_path}/top.png"):
     bucket.put(key, (scans / "a.png").read_bytes())
   assert remove(bucket.scans, tmp_path / "out") == 0

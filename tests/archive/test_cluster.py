@@ -9,17 +9,14 @@ import signal
 import socket
 import threading
 
-import boto3
 import dask
 import pytest
-from moto.server import ThreadedMotoServer
 
 import staffjax
 from benchmarks.loopback_cluster import Cluster
 from staffjax._src.archive.running import tasks
 from staffjax._src.cli.main import run
 from tests.archive.clusters import Scripted, listens_on, wait_until
-from tests.archive.endpoint import use_endpoint
 from tests.archive.folders import add_page, contents, records, remove
 from tests.archive.library import Service, page
 
@@ -44,16 +41,6 @@ def local(scans, tmp_path_factory):
   out = tmp_path_factory.mktemp("local")
   assert remove(scans, out, f"--write={KINDS}") == 0
   return out
-
-
-@pytest.fixture(scope="module")
-def s3():
-  server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-  server.start()
-  with pytest.MonkeyPatch.context() as patch:
-    use_endpoint(patch, f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-    yield boto3.Session().client("s3")
-  server.stop()
 
 
 @pytest.fixture(scope="module")

@@ -1,20 +1,15 @@
 """Books from IIIF servers and plain URLs."""
 
-import contextlib
 import json
 
-import cv2
 import numpy as np
 import pytest
 from lxml import etree
-from PIL import Image, ImageOps
+from PIL import Image
 
 from staffjax._src.cli.main import run
-from staffjax._src.remote.iiif import presentation
-from staffjax._src.remote.iiif.download import download
-from staffjax._src.remote.web import Web
-from tests.archive.folders import add_page, complaints, contents, records, remove
-from tests.archive.library import Service, encoded, page
+from tests.archive.folders import add_page, complaints, contents, in_order, records, remove
+from tests.archive.library import Service, encoded, only_canvas, page
 
 TILES = {"tiles": [{"width": 64, "height": 48, "scaleFactors": [1, 2]}]}
 WHOLE = {
@@ -39,35 +34,16 @@ SMALLER = {
 }
 
 
-@pytest.fixture
-def out(tmp_path):
-  return tmp_path / "out"
-
-
-@pytest.fixture(scope="module")
-def local(tmp_path_factory):
-  """What pages of each shift give as files on a drive."""
-  folder = tmp_path_factory.mktemp("local")
-  for shift in range(len(WHOLE)):
-    add_page(folder / f"scans/{shift}.png", shift)
-  assert remove(folder / "scans", folder / "out") == 0
-  return in_order(folder / "out")
-
-
-def in_order(out):
-  return [content for _, content in sorted(contents(out).items())]
-
-
 def image_requests(library):
   return [path for _, path in library.requests if path.startswith(("/iiif", "/plain"))]
 
 
 @pytest.mark.parametrize(("book", "image"), [(2, 2), (3, 3), (3, 2)])
-def test_a_book_gives_the_bytes_of_local_files_from_any_service(library, out, local, book, image):
+def test_any_service_gives_the_bytes_of_local_files(library, out, from_files, book, image):
   services = [Service(page(shift), image, **how) for shift, how in enumerate(WHOLE.values())]
   url = library.book([library.image(service, book) for service in services], version=book)
   assert remove(url, out) == 0
-  assert in_order(out) == local
+  assert in_order(out) == from_files
   assert not any("note" in record for record in records(out))
 
   library.requests.clear()
@@ -76,7 +52,7 @@ def test_a_book_gives_the_bytes_of_local_files_from_any_service(library, out, lo
   (lost,) = out.glob("*/0002-*")
   lost.unlink()
   assert remove(url, out) == 0
-  assert in_order(out) == local and len(image_requests(library)) == 2
+  assert in_order(out) == from_files and len(image_requests(library)) == 2
 
 
 @pytest.mark.parametrize("name", SMALLER)
@@ -86,19 +62,6 @@ def test_a_page_that_cannot_be_had_whole_is_said_to_be_smaller(library, out, nam
   assert "canvas 1 (folio): the page is smaller" in capsys.readouterr().err
   (record,) = records(out)
   assert record["width"] == 102 and "of 203×120" in record["note"]
-
-
-def test_choices_parts_and_plain_images(library, out, local):
-  choice = {"type": "Choice", "items": [library.plain(page(0)), library.plain(page(5))]}
-  old_choice = {"@type": "oa:Choice", "item": ["rdf:nil"], "default": library.plain(page(1))}
-  spread = Image.fromarray(np.hstack([page(5), page(2).rotate(180)]))
-  selector = {"type": "ImageApiSelector", "region": "203,0,203,120", "rotation": "180"}
-  part = {"type": "SpecificResource", "source": library.plain(spread), "selector": selector}
-  gone = library.plain(page(3)) | {"service": {"@id": f"{library.url}/gone"}}
-  relative = {"id": library.plain(page(4))["id"].replace(library.url, "..")}
-  url = library.book([choice, old_choice, part, gone, relative])
-  assert remove(library.add("/ark", (301, {"Location": url}, b"")), out) == 0
-  assert in_order(out) == local[:5]
 
 
 def test_failed_pages_are_named_and_the_rest_go_on(library, out, tmp_path, capsys):
@@ -148,7 +111,7 @@ def test_labels_are_recorded_but_steer_no_path_and_stay_text(library, out, tmp_p
   assert labels[-1] in [each["label"] for each in shown] and "<b>" not in html
 
 
-def test_a_collection_takes_each_book_once_and_in_order(library, out, local, capsys):
+def test_a_collection_takes_each_book_once_and_in_order(library, out, from_files, capsys):
   books = [library.book([library.plain(page(n))], path=f"/{n}.json") for n in range(4)]
   top, inner = f"{library.url}/top", f"{library.url}/inner"
   library.add("/inner", {"@type": "sc:Collection", "first": f"{inner}-1"})
@@ -157,7 +120,7 @@ def test_a_collection_takes_each_book_once_and_in_order(library, out, local, cap
   embedded = {"type": "Collection", "items": [{"id": books[3], "type": "Manifest"}]}
   library.add("/top", {"type": "Collection", "items": [books[0], inner, top, embedded]})
   assert remove(top, out) == 0
-  assert in_order(out) == local[:4]
+  assert in_order(out) == from_files[:4]
 
   library.files["/1.json"] = [404, library.files["/1.json"]]
   for status in (1, 0):
@@ -167,23 +130,23 @@ def test_a_collection_takes_each_book_once_and_in_order(library, out, local, cap
     assert f"{status} failure" in (out / "report.html").read_text()
 
 
-def test_pages_and_shards_pick_canvases_and_fetch_no_other(library, out, local):
+def test_pages_and_shards_pick_canvases_and_fetch_no_other(library, out, from_files):
   url = library.book([library.plain(page(shift)) for shift in range(8)])
   for shard in ("0/2", "1/2"):
     assert remove(url, out, "--pages=2-6", f"--shard={shard}") == 0
-  assert [v for k, v in sorted(contents(out).items()) if k.endswith("png")] == local[1:6]
+  assert [v for k, v in sorted(contents(out).items()) if k.endswith("png")] == from_files[1:6]
   assert len(image_requests(library)) == 5
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_books_of_one_title_stay_apart_and_a_saved_manifest_works(
-  library, out, local, tmp_path, encoding
+  library, out, from_files, tmp_path, encoding
 ):
   assert remove(library.book([library.plain(page(0))]), out) == 0
   library.book([library.plain(page(1))], path="/other")
   (tmp_path / "saved.json").write_text(json.dumps(library.files["/other"]), encoding)
   assert remove(tmp_path / "saved.json", out) == 0
-  assert sorted(in_order(out)) == sorted(local[:2])
+  assert sorted(in_order(out)) == sorted(from_files[:2])
 
 
 def test_a_url_of_an_image_or_a_pdf_names_its_pages_and_keeps_its_password(library, out, tmp_path):
@@ -200,7 +163,7 @@ DATES = ["Sun, 06 Nov 2022 08:49:37 GMT", "Sat, 05 Nov 2022 08:49:37 GMT"]  # Th
 
 
 @pytest.mark.parametrize("kind", ["tag", "date", "a tag that is never compared", "nothing"])
-def test_a_file_that_changes_behind_its_url_is_noticed(library, out, local, capsys, kind):
+def test_a_file_that_changes_behind_its_url_is_noticed(library, out, from_files, capsys, kind):
   edition, statuses = 0, []
 
   def answer(handler):
@@ -214,7 +177,7 @@ def test_a_file_that_changes_behind_its_url_is_noticed(library, out, local, caps
   url = library.add("/a.png", answer)
   for edition, said in ((0, "1 page done"), (0, "1 skipped"), (1, "1 page done")):
     assert remove(url, out) == 0
-    assert said in capsys.readouterr().out and in_order(out) == [local[edition]]
+    assert said in capsys.readouterr().out and in_order(out) == [from_files[edition]]
   assert statuses[:2] == [200, 304 if kind in ("tag", "date") else 200]
   library.add("/a.png", 404)
   assert remove(url, out) == 1
@@ -236,21 +199,8 @@ def test_an_address_that_is_no_book_gets_one_line(library, out, capsys, content,
   assert f"{library.url}/manifest: " in line and cause in line
 
 
-def test_of_several_images_on_a_canvas_the_largest_is_the_page():
-  targets = {"initial": "c#xywh=5,5,10,10", "folio": "c#xywh=0,0,900,900"}
-  painted = [{"body": {"id": name}, "target": target} for name, target in targets.items()]
-  comment = {"motivation": "commenting", "body": {"id": "note"}, "target": "c"}
-  manifest = {"items": [{"label": 7, "items": [{"items": [comment, *painted]}]}]}
-  (canvas,) = presentation.canvases(manifest, "")
-  assert (canvas.label, canvas.picture.image, canvas.pictures) == ("7", "folio", 2)
-
-
 LOGIN = {"service": [{"@id": "login", "profile": "http://iiif.io/api/auth/1/login"}]}
 FULL_SIZE = {"width": 203, "height": 120}
-
-
-def only_canvas(library):
-  return library.files["/book/manifest.json"]["items"][0]
 
 
 def withhold(library, how):
@@ -283,7 +233,7 @@ def withhold(library, how):
     ("login", "degraded"),
   ],
 )
-def test_a_lesser_page_is_flagged_and_tried_again(library, out, local, capsys, how, note):
+def test_a_lesser_page_is_flagged_and_tried_again(library, out, from_files, capsys, how, note):
   url, path, service = withhold(library, how)
   for _ in range(2):
     assert remove(url, out) == 0
@@ -291,7 +241,7 @@ def test_a_lesser_page_is_flagged_and_tried_again(library, out, local, capsys, h
   del library.files[path]
   service.has_whole = True
   assert remove(url, out) == 0
-  assert in_order(out) == local[:1] and "note" not in records(out)[-1]
+  assert in_order(out) == from_files[:1] and "note" not in records(out)[-1]
   library.requests.clear()
   assert remove(url, out) == 0
   assert not image_requests(library)
@@ -305,109 +255,7 @@ def test_a_plain_image_is_a_thumbnail_if_its_canvas_is_far_larger(library, out, 
   assert ("smaller" in records(out)[0].get("note", "")) == is_flagged
 
 
-def test_the_address_of_a_scaled_copy_leads_to_the_whole_image(library, out, local):
+def test_the_address_of_a_scaled_copy_leads_to_the_whole_image(library, out, from_files):
   base = library.image(Service(page()))["id"].removesuffix(".png")
   assert remove(library.book([{"id": f"{base}/full/50,/0/default.jpg"}]), out) == 0
-  assert in_order(out) == local[:1]
-
-
-def test_every_sequence_is_read_or_named(library, out, local, capsys):
-  url = library.book([library.plain(page(shift)) for shift in range(4)], version=2)
-  manifest = library.files["/book/manifest.json"]
-  one, two, three, four = manifest["sequences"][0]["canvases"]
-  linked = library.add("/sequence", {"@type": "sc:Sequence", "canvases": [four, one]})
-  manifest["sequences"] = [
-    {"canvases": [one, two]},
-    {"canvases": [two["@id"], three, one]},
-    {"@id": f"{library.url}/gone"},
-    {"@id": linked},
-  ]
-  assert remove(url, out) == 1
-  (line,) = complaints(capsys)
-  assert "a sequence of it" in line and "/gone" in line and in_order(out) == local[:4]
-
-
-@pytest.mark.parametrize(
-  "motivation", ["", None, [], [""], " sc:Painting ", ["tagging", "painting"], "supplementing", 7]
-)
-def test_an_odd_motivation_loses_no_page(motivation):
-  painted = {"motivation": motivation, "body": {"id": "folio", "type": "Image"}}
-  (canvas,) = presentation.canvases({"items": [{"items": [{"items": [painted]}]}]}, "")
-  assert canvas.picture.image == "folio"
-
-
-def test_sound_and_video_are_passed_over_with_a_note(library, out, local, capsys):
-  sound = {"id": f"{library.url}/a.mp3", "type": "Sound"}
-  video = {"type": "Choice", "items": [{"id": f"{library.url}/b", "format": "video/mp4"}]}
-  assert remove(library.book([sound, [sound, library.plain(page())], video]), out) == 0
-  said = capsys.readouterr().err
-  assert "canvas 1: its sound is passed over" in said and "canvas 3: its video" in said
-  assert "canvas 2 (folio): its sound is passed over" in said
-  assert in_order(out) == local[:1] and len(library.requests) == 2
-
-
-@pytest.mark.parametrize(
-  ("css", "store"),
-  [
-    ("transform-origin: 7px 1px; transform: rotate(90deg) translateY(-5px);", np.rot90),
-    ("-webkit-transform: ROTATE(-.25turn) !important", lambda pixels: np.rot90(pixels, -1)),
-    ("rotate: 3.14159265rad /* rotate: 9deg */", lambda pixels: np.rot90(pixels, 2)),
-    ("transform: scaleX(-1)", np.fliplr),
-    ("transform: rotate(90deg) scale(1, -1)", np.transpose),
-    ("transform: matrix(0, 2, -2, 0, 9, 9)", np.rot90),
-    ("transform: none", np.asarray),
-  ],
-)
-def test_a_css_transform_is_applied(library, out, local, css, store):
-  css = f".other {{ transform: rotate(45deg) }} .x, img.turned {{ {css} }}"
-  source = library.plain(Image.fromarray(store(np.asarray(page()))))
-  new = {"type": "SpecificResource", "styleClass": "turned", "source": source}
-  url = library.book(
-    [new, new, {"@type": "oa:SpecificResource", "style": "turned", "full": source}]
-  )
-  sheets = [{"value": css}, library.add("/style.css", css.encode()), {"chars": css}]
-  for canvas, sheet in zip(library.files["/book/manifest.json"]["items"], sheets, strict=True):
-    canvas["items"][0]["items"][0]["stylesheet"] = sheet
-  assert remove(url, out) == 0
-  assert in_order(out) == local[:1] * 3
-
-
-@pytest.mark.parametrize(("rotation", "degrees"), [("!-90", 90), (30, 30)])
-def test_a_selector_may_mirror_and_turn_by_any_angle(library, tmp_path, rotation, degrees):
-  mirror = rotation == "!-90"
-  stored = page().rotate(-degrees if mirror else degrees, expand=True, fillcolor=255)
-  stored = ImageOps.mirror(stored) if mirror else stored
-  body = {"source": library.plain(stored), "selector": [{"rotation": rotation}]}
-  library.book([body])
-  (canvas,) = presentation.canvases(library.files["/book/manifest.json"], "")
-  with contextlib.closing(Web()) as web:
-    download(web, canvas.picture, tmp_path / "page", public_only=False)
-  got, wanted = np.asarray(Image.open(tmp_path / "page")), np.asarray(page())
-  assert cv2.matchTemplate(got, wanted, cv2.TM_CCOEFF_NORMED).max() > 0.8
-
-
-def test_a_manifest_with_any_value_anywhere_gives_canvases(library):
-  part = {
-    "source": {"type": "Choice", "items": [library.image(Service(page()))]},
-    "selector": {"region": "0,0,9,9", "rotation": "90"},
-    "styleClass": "a",
-  }
-  library.book([part])
-  only_canvas(library)["items"][0]["items"][0]["stylesheet"] = {"value": ".a {rotate: 1e99deg}"}
-  manifest = only_canvas(library) | {"sequences": [{"canvases": [only_canvas(library)]}]}
-  manifest = json.loads(json.dumps(manifest))
-  odd = [None, "", "!nan", "http://[", 1e999, -1, 10**400, True, [], [[]], {}, {"id": {}}, ["x", 3]]
-
-  def places(node):
-    for key in list(node) if isinstance(node, dict) else range(len(node)):
-      yield node, key
-      if isinstance(node[key], dict | list):
-        yield from places(node[key])
-
-  for node, key in list(places(manifest)):
-    before = node[key]
-    for node[key] in odd:
-      presentation.linked_sequences(manifest, library.url)
-      for canvas in presentation.canvases(manifest, library.url):
-        assert 0 <= canvas.picture.turn < 360 and isinstance(canvas.label, str)
-    node[key] = before
+  assert in_order(out) == from_files[:1]

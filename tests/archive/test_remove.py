@@ -28,11 +28,6 @@ def scans(tmp_path):
 
 
 @pytest.fixture
-def out(tmp_path):
-  return tmp_path / "out"
-
-
-@pytest.fixture
 def again(scans, out, capsys):
   """After a first run, runs once more and tells how many of the three pages were redone."""
   assert remove(scans, out) == 0

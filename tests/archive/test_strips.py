@@ -28,11 +28,6 @@ def page(tmp_path):
 
 
 @pytest.fixture
-def out(tmp_path):
-  return tmp_path / "out"
-
-
-@pytest.fixture
 def redone(page, out, capsys):
   def redone(*flags):
     capsys.readouterr()

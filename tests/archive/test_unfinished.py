@@ -22,11 +22,6 @@ def scans(tmp_path):
 
 
 @pytest.fixture
-def out(tmp_path):
-  return tmp_path / "out"
-
-
-@pytest.fixture
 def said(out, capsys):
   """The report's warnings, which stand both on the terminal and on the page."""
 
