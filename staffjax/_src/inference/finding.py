@@ -12,6 +12,7 @@ from jaxtyping import Array, UInt8
 from staffjax._src.inference.tiling import Corners, Pair, Tiler, placed
 from staffjax._src.models import guidance
 from staffjax._src.models.architectures import Finder
+from staffjax._src.models.layers import apart
 from staffjax._src.models.networks import assemble
 from staffjax._src.pages.levels import PAPER, apply_levels, shade
 from staffjax._src.staves.maps import FACTORS, shrink_factor
@@ -69,8 +70,12 @@ def find_lines(
   blank = jnp.zeros((rows + 2 * sieve.halo[0], columns + 2 * sieve.halo[1], 2), jnp.uint8)
   maps = finder.scan(find, blank, small, extent)
   centre = np.s_[:, sieve.halo[0] : -sieve.halo[0], sieve.halo[1] : -sieve.halo[1]]
+
+  def nearest_in(tiles: Array) -> Array:
+    return guidance.nearest_lines(tiles)[centre]
+
   nearest = sieve.scan(
-    lambda all_, tiles, corners: placed(all_, guidance.nearest_lines(tiles)[centre], corners),
+    lambda all_, tiles, corners: placed(all_, apart(nearest_in, tiles), corners),
     jnp.full((rows, columns), 127, jnp.int8),
     maps,
     -(-extent // np.array([1, _COLUMNS])),

@@ -20,7 +20,15 @@ LEVELS = 4
 # Windows along each side of a level: at first, and unless those settle it.
 GLANCE, LOOK = 3, 9
 BATCH = LEVELS * GLANCE**2
-BINS = Scale.bins + (LEVELS - 1) * Scale.bins_an_octave
+_BINS = np.arange(Scale.bins + (LEVELS - 1) * Scale.bins_an_octave)
+_ANGLES = np.arange(Scale.angles) * 180 / Scale.angles - 90
+# Takes each level's bins to those of the page's own pixels.
+_ON_THE_PAGE = np.vstack(
+  [np.eye(Scale.bins, len(_BINS), level * Scale.bins_an_octave) for level in range(LEVELS)]
+)
+# Wavy staves spread over this many degrees to each side.
+_WAVY, _TURNS = 25, (_ANGLES[:, None] - _ANGLES + 90) % 180 - 90
+_ALIKE_ANGLES, _ALIKE_BINS = 1.0 * (abs(_TURNS) <= _WAVY), 1.0 * (abs(_BINS[:, None] - _BINS) <= 2)
 # Sums of probabilities: enough to look no further, and enough to go by.
 SETTLED, _LEAST = 4.0, 0.4
 
@@ -99,22 +107,14 @@ def tally(votes: Votes, xp: ModuleType = np) -> tuple[Any, Any, Any]:
   by_level = votes.reshape(LEVELS, -1, Scale.angles, Scale.bins)
   # A window that is sure counts for more than many that are not.
   weighed = (by_level * by_level.sum((2, 3), keepdims=True)).sum(1)
-  shifts = Scale.bins_an_octave * np.arange(LEVELS)
-  table: Any = sum(
-    xp.pad(weighed[level], ((0, 0), (shift, BINS - Scale.bins - shift)))
-    for level, shift in enumerate(shifts.tolist())
-  )
-  bins, angles = np.arange(BINS), np.arange(Scale.angles) * 180 / Scale.angles - 90
-  alike = 1.0 * (np.abs(bins[:, None] - bins) <= 2)
-  # Wavy staves spread over many angles.
-  turns = (angles[:, None] - angles + 90) % 180 - 90
-  support = 1.0 * (np.abs(turns) <= 25) @ table @ alike
+  table = weighed.swapaxes(0, 1).reshape(Scale.angles, -1) @ _ON_THE_PAGE
+  support = _ALIKE_ANGLES @ table @ _ALIKE_BINS
   best = 1.0 * (np.arange(table.size).reshape(table.shape) == (support + table).argmax())
   row, column = best.sum(1), best.sum(0)
-  turn = turns @ row
-  near = table * (column @ alike) * (abs(turn) <= 25)[:, None]
+  turn = _TURNS @ row
+  near = table * (column @ _ALIKE_BINS) * (abs(turn) <= _WAVY)[:, None]
   total = near.sum() + 1e-9
-  spacing = Scale.least * xp.exp((near * bins).sum() / total * (np.log(2) / Scale.bins_an_octave))
-  angle = row @ angles + (near.sum(1) * turn).sum() / total
+  spacing = Scale.least * xp.exp((near * _BINS).sum() / total * (np.log(2) / Scale.bins_an_octave))
+  angle = row @ _ANGLES + (near.sum(1) * turn).sum() / total
   angle -= 180 * xp.floor(angle / 180 + 0.5)
   return xp.where(total >= _LEAST, spacing, 0), angle, total

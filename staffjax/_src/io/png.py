@@ -28,8 +28,10 @@ _INCHES_A_METRE = 1 / 0.0254
 def encode_mask(ink: Mask, dpi: Dpi = None) -> bytes:
   """One bit a pixel, True as black. Pillow and OpenCV take four times as long to pack the bits."""
   height, width = ink.shape
-  rows = np.zeros((height, 1 + (width + 7) // 8), np.uint8)  # Each starts with its filter: none.
-  np.invert(np.packbits(ink, axis=1), out=rows[:, 1:])
+  bits = np.empty((height, 8 + width + -width % 8), bool)
+  bits[:, :8], bits[:, 8 + width :] = False, True  # Each row starts with its filter: none.
+  np.logical_not(ink, out=bits[:, 8 : 8 + width])
+  rows = np.packbits(bits)  # Row by row, it would hold the GIL.
   deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
   return _file(width, height, 1, 0, dpi, deflate.compress(rows.data) + deflate.flush())
 

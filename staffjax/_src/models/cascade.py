@@ -27,6 +27,7 @@ from staffjax._src.models.layers import (
   Request,
   Tiles,
   Weights,
+  apart,
   as_ink,
   fold,
   pooled,
@@ -124,14 +125,15 @@ class Cascade(Network):
     """Weighs a cell's darkness, and that against its lightest neighbour, as the context says."""
     down = jnp.maximum(jnp.maximum(mean[:, :-2], mean[:, 1:-1]), mean[:, 2:])
     lightest = jnp.maximum(jnp.maximum(down[:, :, :-2], down[:, :, 1:-1]), down[:, :, 2:])
-    paper, pixel, pair = (
-      as_ink(plane, jnp.float32)[..., 0]
-      for plane in (lightest, trim(darkest, 1), trim(darkest_pair, 1))
-    )
-    said = self.gate.dense(context)
-    a, b, c, d = (_for_cells(said[..., k]) for k in range(4))
+    batch, rows, columns, _ = lightest.shape
+    planes = apart(lambda *same: same, lightest, trim(darkest, 1), trim(darkest_pair, 1))
+    blocks = batch, -1, _BLOCK, columns
+    paper, pixel, pair = (as_ink(plane, jnp.float32).reshape(blocks) for plane in planes)
+    # Stored once for each row of blocks, so that the arithmetic runs along whole rows.
+    said = apart(lambda x: jnp.moveaxis(x, -1, 0).repeat(_BLOCK, -1), self.gate.dense(context))
+    a, b, c, d = said[:, :, :, None]
     contrast = (10 + 10 * a) * (pixel - paper) + (15 + 10 * b) * (pair - paper)
-    return contrast + (8 + 10 * c) * (pair - 0.15) + 3 * d - 5
+    return (contrast + (8 + 10 * c) * (pair - 0.15) + 3 * d - 5).reshape(batch, rows, columns)
 
 
 def _is_dark(pixels: Tiles) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int8, UInt8
 
 from staffjax._src.models.architectures import Cascade, Finder
-from staffjax._src.models.layers import Guide, Tiles, pooled
+from staffjax._src.models.layers import Guide, Tiles, apart, pooled
 from staffjax._src.models.line_weight import EVERY
 from staffjax._src.models.perceptron import CELL
 from staffjax._src.staves.decoder import FAINTEST, LONG, SHORTEST, SURE
@@ -41,17 +41,25 @@ def as_maps(logits: Array) -> Maps:
 
 def nearest_lines(maps: Maps) -> Nearest:
   """How far below each row the nearest line runs. Lines outside every staff are left out."""
-  line = maps[..., 0].astype(jnp.float32)
+  return _nearest(apart(_centres, maps[..., 0], _in_a_staff(maps[..., 1])))
+
+
+def _centres(line: Array, in_a_staff: Array) -> Array:
+  """At each peak, the line's offset, lowered by a large number so that 0 means "no line"."""
+  line = line.astype(jnp.float32)
   above, below = _shifted(line, 1, 1), _shifted(line, -1, 1)
   mass = above + line + below
   peaks = (line > above) & (line >= below) & (mass >= FAINTEST)
-  peaks &= _in_a_staff(maps[..., 1])
-  # Lowered by a large number, so that the 0 that shifts in means "no line".
-  centres = jnp.where(peaks, (below - above) / (mass + 1) - 1e3, 0)
-  best = centres + 1e3
+  centres = jnp.where(peaks & in_a_staff, (below - above) / (mass + 1) - 1e3, 0)
+  return jnp.pad(centres, ((0, 0), (_SEARCH, _SEARCH), (0, 0)))
+
+
+def _nearest(centres: Array) -> Nearest:
+  height = centres.shape[1] - 2 * _SEARCH
+  best = centres[:, _SEARCH:-_SEARCH] + 1e3
   for rows in range(1, _SEARCH + 1):
     for by in (rows, -rows):
-      other = _shifted(centres, -by, 1) + (1e3 + by)
+      other = centres[:, _SEARCH + by : _SEARCH + by + height] + (1e3 + by)
       best = jnp.where(jnp.abs(other) < jnp.abs(best), other, best)
   return (jnp.minimum(_FINE * best + 128.5, 128 + _NONE).astype(jnp.int16) - 128).astype(jnp.int8)
 

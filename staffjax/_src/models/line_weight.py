@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from staffjax._src.models.layers import Tiles, as_ink
+from staffjax._src.models.layers import Tiles, apart, as_ink
 
 # The lines are sampled in one of this many cells along them.
 EVERY = 4
 # The paper is the lightest cell within this many rows.
 _TO_PAPER = 3
 # In black pixels of thickness: the usual line, and the bins of a histogram of its logarithm.
-_USUAL, _BIN = 2.5, 0.65
+_USUAL, _BIN, _IN_NO_BIN = 2.5, 0.65, 1e3
 _CENTRES = np.log(0.25 / _USUAL) + _BIN * np.arange(7, dtype=np.float32)
 
 
@@ -30,30 +30,33 @@ def line_weight(
   """
   batch, rows, samples = offsets.shape
   groups = as_ink(cells, jnp.float32).reshape(batch, rows, samples, EVERY)
-  ink = jnp.pad(groups[..., 1] + groups[..., 2], ((0, 0), (_TO_PAPER,) * 2, (0, 0)), "edge")
+  around = (0, 0), (_TO_PAPER,) * 2, (0, 0)
+  ink = apart(lambda ink: jnp.pad(ink, around, "edge"), groups[..., 1] + groups[..., 2])
   near = [ink[:, k : k + rows] for k in range(2 * _TO_PAPER + 1)]
   weight = 2 * (near[2] + near[3] + near[4] - 3 * functools.reduce(jnp.minimum, near))
-  size = jnp.log(weight * (1 / _USUAL) + 0.01)[..., None]
-  bins = jax.nn.relu(1 - jnp.abs(size - _CENTRES) / _BIN) * (jnp.abs(offsets) <= 2)[..., None]
-  count, total = (_box_sums(plane, block, reach) for plane in (bins, bins * size))
+  sizes = jnp.where(jnp.abs(offsets) <= 2, jnp.log(weight * (1 / _USUAL) + 0.01), _IN_NO_BIN)
+  # The axes within a block come first, so that the sums over them run along whole rows.
+  split = batch, rows // block, block, -1, block // EVERY
+  sizes = apart(lambda sizes: sizes.reshape(split).transpose(2, 4, 0, 1, 3), sizes)
+  bins = jax.nn.relu(1 - jnp.abs(sizes - _CENTRES.reshape(-1, 1, 1, 1, 1, 1)) / _BIN)
+  count, total = (_box_sums(plane, reach) for plane in (bins, bins * sizes))
   # Each bin has a say by the square of its count, and symbols, which only add ink, have less.
-  say = count * np.exp(-0.7 * _CENTRES)
-  found = (say * total).sum(-1) / ((say * count).sum(-1) + 0.5)
+  say = count * np.exp(-0.7 * _CENTRES).reshape(-1, 1, 1, 1)
+  found = sum(say * total) / (sum(say * count) + 0.5)
   return jnp.stack([jnp.exp(found) - 1, found], axis=-1)
 
 
-def _box_sums(plane: Array, block: int, reach: int) -> Array:
+def _box_sums(plane: Float[Array, "bins down across batch rows columns"], reach: int) -> Array:
   """Without the box's first and last rows, whose paper would lie beyond a tile's halo."""
-  batch, rows, _, bins = plane.shape
-  split = plane.reshape(batch, rows // block, block, -1, block // EVERY, bins)
+  _, block, across, *_ = plane.shape
 
   def rows_from(first: int, last: int) -> Array:
-    cells = (split[:, :, y, :, x] for y in range(first, last) for x in range(block // EVERY))
+    cells = (plane[:, y, x] for y in range(first, last) for x in range(across))
     return functools.reduce(jnp.add, cells)
 
   upper, lower = rows_from(0, _TO_PAPER), rows_from(block - _TO_PAPER, block)
   middle, side = rows_from(_TO_PAPER, block - _TO_PAPER), 2 * reach + 1
   parts = [middle + lower, *[upper + middle + lower] * (side - 2), upper + middle]
-  height, width = (n - side + 1 for n in middle.shape[1:3])
-  down = functools.reduce(jnp.add, (part[:, k : k + height] for k, part in enumerate(parts)))
-  return functools.reduce(jnp.add, (down[:, :, k : k + width] for k in range(side)))
+  height, width = (n - side + 1 for n in middle.shape[2:])
+  down = functools.reduce(jnp.add, (part[:, :, k : k + height] for k, part in enumerate(parts)))
+  return functools.reduce(jnp.add, (down[..., k : k + width] for k in range(side)))

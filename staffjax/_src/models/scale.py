@@ -14,7 +14,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from staffjax._src.models import architectures
-from staffjax._src.models.layers import Network, Tiles, Weights, as_ink
+from staffjax._src.models.layers import Network, Tiles, Weights, apart, as_ink
 
 _SIDE, _ANGLES, _BINS = (
   architectures.Scale.window,
@@ -60,9 +60,13 @@ def _rays(ink: Float[Array, "batch side side"]) -> Float[Array, "batch angles ra
   both = rows.swapaxes(1, 2) @ across
   real = both[:, :_HALF, :_SIDE] - both[:, _HALF:, _SIDE:]
   imaginary = both[:, :_HALF, _SIDE:] + both[:, _HALF:, :_SIDE]
-  power = (real * real + imaginary * imaginary).reshape(len(ink), -1)
-  sampled = (jnp.take(power, places, axis=1, mode="clip") * shares).sum(axis=1)
-  return 0.5 * jnp.log(sampled + 2.0) - 1.5
+  # With the batch last, each place is one run of memory.
+  power = apart(jnp.transpose, (real * real + imaginary * imaginary).reshape(len(ink), -1))
+  sampled = sum(
+    jnp.take(power, place, axis=0, mode="clip") * share[..., None]
+    for place, share in zip(places, shares, strict=True)
+  )
+  return jnp.moveaxis(0.5 * jnp.log(sampled + 2.0) - 1.5, -1, 0)
 
 
 @functools.cache

@@ -40,7 +40,7 @@ def decode_staves(maps: Maps, row: float, column: float) -> list[Staff]:
   kept, staves = boxes[:, cv2.CC_STAT_WIDTH] >= LONG, []
   kept[owners[sure].astype(int)] = True
   for patch in np.flatnonzero(kept[1:]) + 1:
-    own = np.flatnonzero(owners == patch)
+    (own,) = (owners == patch).nonzero()
     if len(own) and (staff := _staff(xs[own], centres[own], strengths[own], row, column)):
       staves.append(staff)
   return staves
@@ -54,35 +54,43 @@ def _staff(
   lines = int((np.bincount(counts)[1:] * np.sqrt(np.arange(1, counts.max() + 1))).argmax()) + 1
   whole = counts[xs] == lines
   columns, heights = xs[whole][::lines], ys[whole].reshape(-1, lines)
-  present = np.flatnonzero(2 * counts > lines)
+  (present,) = (2 * counts > lines).nonzero()
   if len(present) < (SHORTEST if lines > 1 else _SHORTEST_ALONE):
     return None
   if lines > 1:
-    gaps = np.diff(heights)
-    usual = np.median(gaps, axis=0)
+    gaps = heights[:, 1:] - heights[:, :-1]
+    usual = _middle(gaps)
     # A missing line and a stray one can make up the count, but then they shift the staff.
-    middle = heights.mean(axis=1).astype(np.float32)
+    middle = heights.sum(axis=1, dtype=np.float32) / lines
     shift = np.abs(middle - cv2.medianBlur(middle[None], 5)[0])
     sound = (np.abs(gaps - usual) < 0.3 * usual).all(axis=1) & (shift < 0.5 * usual.min())
     if sound.any():
       columns, heights = columns[sound], heights[sound]
   span = np.arange(present[0], present[-1] + 1)
-  filled = _with_inner_lines(_filled(span, columns, heights, xs, ys))
-  along = (np.r_[span[0], span[1:-1] + 0.5, span[-1] + 1]) * column - 0.5
+  filled = _filled(span, columns, heights, xs, ys)
+  filled = _with_inner_lines(filled, usual) if lines > 2 else filled
+  points = np.empty((*filled.shape, 2))
+  points[..., 0], points[..., 1] = (span + 0.5) * column - 0.5, (filled + 0.5) * row - 0.5
+  points[:, 0, 0] -= column / 2
+  points[:, -1, 0] += column / 2
   return Staff(
-    lines=tuple(np.stack([along, (y + 0.5) * row - 0.5], axis=1) for y in filled),
-    spacing=float(np.median(heights[:, -1] - heights[:, 0])) * row / max(len(filled) - 1, 1),
+    lines=tuple(points),
+    spacing=float(_middle(heights[:, -1] - heights[:, 0])) * row / max(len(filled) - 1, 1),
     thickness=1.0,
-    confidence=float(strengths[whole].mean() * len(columns) / len(span)),
+    confidence=float(strengths[whole].sum()) / len(strengths[whole]) * len(columns) / len(span),
   )
 
 
-def _with_inner_lines(lines: np.ndarray) -> np.ndarray:
+def _middle(values: np.ndarray) -> np.ndarray:
+  """The lower median along the first axis. NumPy's own holds the GIL for much longer."""
+  return np.sort(values, axis=0)[(len(values) - 1) // 2]
+
+
+def _with_inner_lines(lines: np.ndarray, gaps: np.ndarray) -> np.ndarray:
   """A gap of twice the others has lost a line."""
-  gaps = np.diff(lines.mean(axis=1))
-  if len(gaps) < 2:
+  (lost,) = (np.abs(gaps / _middle(gaps) - 2) < 0.25).nonzero()
+  if not len(lost):
     return lines
-  lost = np.flatnonzero(np.abs(gaps / np.sort(gaps)[(len(gaps) - 1) // 2] - 2) < 0.25)
   return np.insert(lines, lost + 1, (lines[lost] + lines[lost + 1]) / 2, axis=0)
 
 
@@ -91,7 +99,9 @@ def _filled(
 ) -> np.ndarray:
   """Each line's row in all columns of `span`. Where lines are missing, the rest lead them."""
   filled = np.array([np.interp(span, columns, line) for line in heights.T])
-  loose = (span[0] <= xs) & (xs <= span[-1]) & ~np.isin(xs, columns)
+  lacking = np.zeros(xs[-1] + 1, bool)
+  lacking[span], lacking[columns] = True, False
+  loose = lacking[xs]
   if loose.any():
     at = xs[loose] - span[0]
     misses = ys[loose] - filled[:, at]
