@@ -29,6 +29,7 @@ from staffjax._src.staves.geometry import reading_order
 from staffjax._src.staves.maps import shrink_factor
 from staffjax._src.staves.staff import Staff
 from staffjax._src.system.errors import UsageError
+from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.stopwatch import stage
 
 _LOG = logging.getLogger("staffjax")
@@ -45,6 +46,7 @@ class NetworkMethod:
   device_count: Use only this many of the local devices.
   precision: "float32", "bfloat16" or "auto".
   wide: Run the accelerators' form of the program. By default on all but a CPU.
+  finder: In place of the one that the model's card names.
   gated: Keep a compact network's staff labels to the lines that the finder sees.
   """
 
@@ -59,6 +61,7 @@ class NetworkMethod:
     device_count: int | None = None,
     precision: str = "auto",
     wide: bool | None = None,
+    finder: Model | None = None,
     gated: bool = True,
   ) -> None:
     shape = model.labeller
@@ -70,12 +73,12 @@ class NetworkMethod:
     wide = local[0].platform != "cpu" if wide is None else wide
     size = round_up(tile or shape.tile, shape.stride)
     self.name, self.model, self.labeller = name, model, shape
-    self.engine = Engine({"labeller": model, **companions(model)}, local)
-    finder = self.engine.models["finder"].architecture
-    assert isinstance(finder, Finder)
+    models = {"labeller": model, **companions(model)} | ({"finder": finder} if finder else {})
+    self.engine, finds = Engine(models, local), models["finder"].architecture
+    assert isinstance(finds, Finder)
     self.program = Program(
       labeller=shape,
-      finder=finder if is_guided(model) and (gated or isinstance(shape, Cascade)) else None,
+      finder=finds if is_guided(model) and (gated or isinstance(shape, Cascade)) else None,
       classes=len(model.classes),
       threshold=model.reading.threshold,
       tile=size,
@@ -83,7 +86,7 @@ class NetworkMethod:
       precision=devices.resolve_precision(precision, local[0], shape.kind),
       wide=wide,
     )
-    self._finding = Program(labeller=None, finder=finder, wide=wide)
+    self._finding = Program(labeller=None, finder=finds, wide=wide)
     digests = [self.engine.models[role].digest() for role in ("labeller", "finder", "scale")]
     # With "auto", a run may span and resume on machines that round differently.
     self.fingerprint = f"{digests[0]}-{digests[1][:4]}{digests[2][:4]}-{precision}"
@@ -92,7 +95,8 @@ class NetworkMethod:
   @property
   def waiting_pages(self) -> int:
     """The pages that should be in flight beyond one for each core, to keep the devices busy."""
-    return 2 * len(self.engine.devices) if self.program.wide else 1
+    # Any more would only take turns on the cores, and stall the others when they hold the GIL.
+    return min(2 * len(self.engine.devices), usable_cores()) if self.program.wide else 1
 
   @functools.cached_property
   def page_function(self) -> Callable[[Any], jax.Array]:

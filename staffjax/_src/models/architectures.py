@@ -56,7 +56,7 @@ class Cascade:
   context: int = 16
   window: int = 12
   hidden: tuple[int, ...] = (64, 64)
-  junction: tuple[int, ...] = (192, 160, 160)
+  junction: tuple[int, ...] = (256, 224, 192)
   junction_window: int = 16
   surround: tuple[int, ...] = (32, 48)
   along: tuple[int, ...] = (36, 124)

@@ -212,7 +212,11 @@ def _slopes(inputs: tuple[Array, Array], slope: Array) -> tuple[Array, Array]:
   """JAX's own rule would multiply in float32."""
   (x, kernel), slope = inputs, slope.astype(jnp.bfloat16)
   by_x = _summed(slope, kernel.T.astype(x.dtype)).astype(x.dtype)
-  return by_x, _summed(x.reshape(-1, x.shape[-1]).T, slope.reshape(-1, slope.shape[-1]))
+  x, slope = x.reshape(-1, x.shape[-1]), slope.reshape(-1, slope.shape[-1])
+  # A CPU has no fast kernel for a product with a transposed left side, so the smaller is stored so.
+  if x.shape[1] > slope.shape[1]:
+    return by_x, apart(_summed, apart(jnp.transpose, slope), x).T
+  return by_x, _summed(apart(jnp.transpose, x), slope)
 
 
 _bfloat16_product.defvjp(lambda *inputs: (_bfloat16_product(*inputs), inputs), _slopes)

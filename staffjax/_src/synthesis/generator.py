@@ -23,6 +23,7 @@ from staffjax._src.synthesis.lettering import Nib
 from staffjax._src.synthesis.lookalikes import frame_page, scatter_lookalikes
 from staffjax._src.synthesis.penmanship import write_by_hand
 from staffjax._src.synthesis.quill import write_with_quill
+from staffjax._src.synthesis.worksheets import write_worksheet
 from staffjax._src.system.errors import UsageError
 
 # "score" is real music from any engraver that is installed.
@@ -30,7 +31,7 @@ SCORE_KINDS = ("score", *ENGRAVERS)
 _CHANT_LINES = {"manuscript": None, "one_line_chant": 1, "staffless": 0}
 KINDS = (
   *music.TEXTURES, *SCORE_KINDS, *_CHANT_LINES, "handwriting", "borrowed", "decoys", "no_staff",
-  "quill", "broad_nib", "many_lines", "collage", "document",
+  "quill", "broad_nib", "many_lines", "collage", "document", "worksheet",
 )  # fmt: skip
 USUAL_MIX = (
   *["piano"] * 5, *["vocal"] * 3, *["orchestral"] * 3, "tablature", "tablature", "mensural",
@@ -46,7 +47,10 @@ WIDE_MIX = (
 # Written with a pen, for the labeller.
 PEN_MIX = (*["quill"] * 5, *["broad_nib"] * 2, *["handwriting"] * 3)
 # Layouts and lookalikes, for the staff finder.
-LAYOUT_MIX = (*["collage"] * 10, *["document"] * 3, "many_lines", "many_lines", "one_line_chant")
+LAYOUT_MIX = (
+  *["collage"] * 10, *["worksheet"] * 7, *["document"] * 3, "many_lines", "many_lines",
+  "one_line_chant", "percussion", "tablature", "ledgers", "ledgers", "runs", "decoys",
+)  # fmt: skip
 _REARRANGED = (
   "piano", "vocal", "melody", "melody", "tablature", "mensural", "square", "manuscript",
   "manuscript", "handwriting", "quill", "percussion",
@@ -130,6 +134,8 @@ class Generator:
       return write_by_hand(rng, height, width, spacing, 0.35, Nib.draw(rng, spacing))
     if kind == "many_lines":
       return write_by_hand(rng, height, width, spacing, count=pick(rng, (6, 6, 7, 7, 8)))
+    if kind == "worksheet":
+      return write_worksheet(rng, height, width, spacing)
     if kind == "quill":
       return write_with_quill(rng, height, width, spacing)
     if kind == "borrowed":

@@ -1,7 +1,7 @@
 """Pages in chunked TensorStore arrays, so that a patch is read without decoding its page.
 
 An entry is a folder: `pixels` (Zarr), `anchors.npy`, `junctions.npy`, `staves.json`,
-and last `page.json`.
+and last `page.json`. The mistakes of a model may follow, in a file that is named after it.
 """
 
 import dataclasses
@@ -31,6 +31,7 @@ _CONTEXT = ts.Context(
 )
 
 Anchors = Int[np.ndarray, "points 3"]
+Points = Int[np.ndarray, "points 2"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,6 +61,7 @@ class Entry:
   kind: "drawing", "bilevel" or "gray".
   spacing: Of the staves; 0 if unknown.
   counts: Pixels of each label, from 0 to the highest on the page.
+  mistakes: The x and y of places where the starting model is wrong, if they were mined.
   """
 
   folder: pathlib.Path
@@ -68,12 +70,13 @@ class Entry:
   counts: tuple[int, ...]
   printed: bool
   pseudo: bool = False
+  mistakes: Points | None = dataclasses.field(default=None, compare=False)
 
   def anchors(self) -> Anchors:
     """Rows of label, x and y, sorted by label: places worth centring a patch on."""
     return _open(self.folder)[1]
 
-  def junctions(self) -> Int[np.ndarray, "points 2"]:
+  def junctions(self) -> Points:
     """The x and y of places where thin strokes run through lines."""
     return _open(self.folder)[2]
 
@@ -106,6 +109,16 @@ def cached(root: pathlib.Path, key: Any, make: Callable[[], Content]) -> Entry:
     _write(folder, make())
   facts = read_json(folder / "page.json")
   return Entry(folder=folder, counts=tuple(facts.pop("counts")), **facts)
+
+
+def with_mistakes(entry: Entry, model: str, mine: Callable[[Entry], Points]) -> Entry:
+  """The entry with the mistakes of the model that has this digest, which `mine` finds once."""
+  path = entry.folder / f"mistakes-{model}.npy"
+  if not path.is_file():
+    with atomic_write(path) as file:
+      np.save(file, mine(entry).astype(np.int32))
+  points = np.load(path)
+  return dataclasses.replace(entry, mistakes=points if len(points) else None)
 
 
 def _write(folder: pathlib.Path, content: Content) -> None:

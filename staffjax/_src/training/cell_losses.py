@@ -6,7 +6,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
@@ -47,7 +46,7 @@ def cascade_loss(network: Cascade, batch: Batch, settings: Loss, dtype: DTypeLik
   # A stroke that the gate overlooks gets no second look.
   stakes = jnp.where(inked, 1 + 3 * (roles != junctions.PLAIN).any(-1), 1)
   known = gray & (inked | (truth != label.UNLABELLED).all(-1))
-  loss = masked_mean(stakes * optax.sigmoid_binary_cross_entropy(gate, inked), known)
+  loss = masked_mean(stakes * _cross_entropy(gate, inked), known)
 
   on_line = guide.on_line(None).reshape(gate.shape)
   asked = jnp.where(
@@ -73,7 +72,7 @@ def compact_loss(network: Compact, batch: Batch, settings: Loss, dtype: DTypeLik
   gate = network.gate.dense(context).reshape(present.shape).astype(jnp.float32)
   stake = jnp.where((roles == junctions.HIDDEN_SPINE).any(-1), settings.hidden_spine_weight, 1.0)
   stakes = jnp.where(present, stake[..., None], 1.0)
-  loss = masked_mean(stakes * optax.sigmoid_binary_cross_entropy(gate, present), known)
+  loss = masked_mean(stakes * _cross_entropy(gate, present), known)
 
   labelled = (truth != label.UNLABELLED).any(-1)
   inked = present.any(-1) | (~bilevel[:, None] & (gate.max(-1) > GATE_LOGIT) & labelled)
@@ -83,6 +82,15 @@ def compact_loss(network: Compact, batch: Batch, settings: Loss, dtype: DTypeLik
   ask = functools.partial(_ask, network.scene(pad_with_paper(pixels, network.reach), context))
   stages = tuple(network.stages)
   return settings.gate_weight * loss + _stage_losses(stages, ask, priority, batch, settings)
+
+
+@jax.custom_jvp
+def _cross_entropy(logits: Array, truth: Array) -> Array:
+  """Of a yes or no. Optax's takes `log1p` twice, which a CPU does not vectorise."""
+  return jax.nn.relu(logits) - logits * truth + jnp.log(1 + jnp.exp(-jnp.abs(logits)))
+
+
+_cross_entropy.defjvps(lambda change, _, x, truth: change * (jax.nn.sigmoid(x) - truth), None)
 
 
 def _stage_losses(
@@ -149,7 +157,7 @@ def _pixel_losses(
   any_ink = top + jnp.log(sum(jnp.exp(kind - top) for kind in kinds))
   ink = (truth != label.BACKGROUND) & (truth != label.UNLABELLED)
   which = any_ink - sum(jnp.where(truth == k, kind, 0) for k, kind in enumerate(kinds, 1))
-  edge = optax.sigmoid_binary_cross_entropy(any_ink - paper, ink)
+  edge = _cross_entropy(any_ink - paper, ink)
   open_question = ~bilevel[:, None, None] & (truth != label.UNLABELLED)
 
   spine, hidden = roles == junctions.SPINE, roles == junctions.HIDDEN_SPINE
@@ -177,5 +185,5 @@ def _risk_losses(answer: Answer, truth: Array, roles: Array, bilevel: Array) -> 
     (left & (roles == junctions.GAP)).any(-1) | (left.sum(-1) >= 6),
     (spine & dropped).any(-1) | (_is_bare(truth) & (stray.sum(-1) >= 3)),
   ]
-  losses = optax.sigmoid_binary_cross_entropy(answer.risks, jnp.stack(errors, axis=-1))
+  losses = _cross_entropy(answer.risks, jnp.stack(errors, axis=-1))
   return losses * (truth != label.UNLABELLED).any(-1, keepdims=True)

@@ -1,4 +1,4 @@
-"""What misleads a staff finder, added to its patches: rules, blots, gutters and page edges."""
+"""What misleads a staff finder, added to its patches: rules, blots, show-through and edges."""
 
 from collections.abc import Sequence
 
@@ -19,9 +19,11 @@ def cluttered(rng: Rng, pixels: Gray, maps: np.ndarray, staves: Sequence[Staff])
   """The patch with some of these. `maps` lose, in place, what no longer shows."""
   picture = pixels.astype(np.float32)
   for staff in (staff for staff in staves if len(staff.lines) >= 4):
-    for spoil, odds in ((_fade_inner_line, 0.05), (_add_rule, 0.09), (_blot, 0.03)):
+    for spoil, odds in ((_fade_inner_line, 0.05), (_add_rule, 0.09), (_blot, 0.04)):
       if chance(rng, odds):
         spoil(rng, picture, staff.lines)
+  if staves and chance(rng, 0.1):
+    _show_through(rng, picture)
   if chance(rng, 0.12):
     _part_by_gutter(rng, picture, maps, int(rng.uniform(0.25, 0.75) * maps.shape[1]))
   if chance(rng, 0.2):
@@ -56,7 +58,7 @@ def _add_rule(rng: Rng, picture: Field, lines: Sequence[Polyline]) -> None:
   outer, inner = pick(rng, (lines[:2], lines[:-3:-1], lines[:-3:-1]))
   depth = (_without_lines(picture) - picture) * _along(rng, inner, picture.shape, 3)
   if len(inked := depth.sum(axis=0)[depth.any(axis=0)]):
-    away = pick(rng, (rng.uniform(1.35, 1.75), rng.uniform(1.35, 3), 2))
+    away = pick(rng, (rng.uniform(1.27, 1.75), rng.uniform(1.35, 3), 2))
     band = _along(rng, outer + away * (outer - inner), picture.shape, rng.uniform(1, 1.4))
     picture -= band * np.median(inked) * rng.uniform(0.6, 1.1)
 
@@ -67,6 +69,12 @@ def _blot(rng: Rng, picture: Field, lines: Sequence[Polyline]) -> None:
   (left, top), bottom = lines[0][index] - (0, rng.uniform(0, 8)), lines[-1][index, 1]
   corners = np.rint([(left, top), (left + rng.uniform(12, 42), bottom + rng.uniform(0, 10))])
   cv2.rectangle(picture, *corners.astype(int).tolist(), rng.uniform(0, 70), cv2.FILLED)
+
+
+def _show_through(rng: Rng, picture: Field) -> None:
+  """Thin paper: the other side is as sharp as this one in a small picture, and only paler."""
+  back = np.roll(picture[:, ::-1], rng.integers(8, 60), axis=0) / (picture.max() + 1)
+  picture *= 1 - rng.uniform(0.15, 0.48) * (1 - cv2.GaussianBlur(back, (0, 0), rng.uniform(0.3, 1)))
 
 
 def _part_by_gutter(rng: Rng, picture: Field, maps: np.ndarray, left: int) -> None:

@@ -13,7 +13,7 @@ from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import Example, LabelledPage
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.methods.registry import load_model
-from staffjax._src.models.architectures import Labeller
+from staffjax._src.models.architectures import Labeller, Scale
 from staffjax._src.models.folder import Model
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray
@@ -26,7 +26,8 @@ from staffjax._src.synthesis.generator import USUAL_MIX, Generator
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.settings import UNSTORED
 from staffjax._src.training import holdout
-from staffjax._src.training.cache import Content, Entry, cached
+from staffjax._src.training.cache import Content, Entry, cached, with_mistakes
+from staffjax._src.training.mining import miner
 from staffjax._src.training.monitor import tracked
 from staffjax._src.training.pseudo_labels import pseudo_labelled
 from staffjax._src.training.recipe import Recipe
@@ -173,6 +174,17 @@ def build_corpus(
       f"{recipe.name} needs. Give other data, or choose another recipe."
     )
   return corpus
+
+
+def mined(corpus: Corpus, start: Model | None) -> Corpus:
+  """With the mistakes of the model that the run starts from."""
+  if not start or isinstance(start.architecture, Scale):
+    raise UsageError("patches.mined needs a labeller or a staff finder to start from. Give --init.")
+  mine, digest = miner(start), start.digest()
+  entries = tracked(list(dict.fromkeys(corpus.entries())), "Finding mistakes")
+  found = {entry: with_mistakes(entry, digest, mine) for entry in entries}
+  pools = ([[found[entry] for entry in dataset] for dataset in pool] for pool in corpus.pools)
+  return dataclasses.replace(corpus, pools=tuple(pools))
 
 
 def _has_boxes(folder: str) -> bool:

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from staffjax._src.synthesis.chance import chance, pick
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.crops import Patch
@@ -36,7 +37,11 @@ def numbered_patch(corpus: Corpus, recipe: Recipe, number: int) -> Patch:
   dataset = pool[rng.choice(len(pool), p=sizes / sizes.sum())]
   cutters = {"finder": finder_patch, "scale": scale_patch}
   cut = cutters.get(recipe.network.kind, cut_patch)
-  return cut(rng, dataset[rng.integers(len(dataset))], recipe, corpus.papers)
+  mined = recipe.patches.mined > 0 and chance(rng, recipe.patches.mined)
+  hard = [entry for entry in dataset if entry.mistakes is not None] if mined else []
+  entry = (hard or dataset)[rng.integers(len(hard or dataset))]
+  centre = pick(rng, entry.mistakes) if hard and entry.mistakes is not None else None
+  return cut(rng, entry, recipe, corpus.papers, centre)
 
 
 def local_batches(

@@ -27,13 +27,16 @@ from staffjax._src.training.relining import relined
 _MOST_ZOOM = 1.25
 
 
-def cut_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray] = ()) -> Patch:
+def cut_patch(
+  rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray] = (), at: np.ndarray | None = None
+) -> Patch:
   """ "pixels", with a channel axis; their "labels" and "roles"; and whether they are "bilevel".
 
-  For a cascade also the "offsets" of the lines, and their "spacing".
+  For a cascade also the "offsets" of the lines, and their "spacing". The patch shows the
+  place `at`, or one of its own choice.
   """
   settings, guided = recipe.patches, isinstance(recipe.network, Cascade)
-  centre = _centre(rng, entry, recipe)
+  centre = _centre(rng, entry, recipe) if at is None else at + rng.uniform(-30, 30, 2).round()
   # Ink alone can be drawn anew, but only if all of it has a label that drawings know.
   redraw = settings.augment and entry.kind == "bilevel" and len(entry.counts) <= len(label.CLASSES)
   reline = entry.pseudo and settings.relined > 0 and chance(rng, settings.relined)

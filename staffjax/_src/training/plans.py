@@ -117,6 +117,9 @@ _COMPACT_DEFAULT = tuple(
 )
 # A cascade starts from the perceptrons of the compact network that the stages before it made.
 _GRAFT = {"graft": "true"}
+_NARROW = {"network.junction": "192,160,160"}
+_ALL_INK = {"patches.shares": "0.28,0.01,0.12,0.1,0.27,0.22", "loss.junction_cells": "0.08"}
+_MINED = {"patches.mined": "0.45"}
 
 PLANS = {
   "compact_open": _COMPACT_OPEN,
@@ -132,12 +135,13 @@ PLANS = {
     terms=_NON_COMMERCIAL,
     stages=(
       *_COMPACT_DEFAULT,
-      Stage(_GRAFT | _length(5000, 0.002, 0, 1) | {"loss.stray_weight": "1"}),
+      Stage(_GRAFT | _NARROW | _length(5000, 0.002, 0, 1) | {"loss.stray_weight": "1"}),
       # The compact network labels the scans again: a cascade would teach itself its own errors.
       Stage(
         _length(12000, 0.002, 0.6, 6) | {"patches.shares": "0.29,0.01,0.1,0.09,0.28,0.23"},
         teacher=3,
       ),
+      Stage(_GRAFT | _MINED | _length(12000, 0.002, 0, 7) | _ALL_INK, teacher=3),
     ),
   ),
   "scale": dataclasses.replace(_COMPACT_OPEN, model="scale", stages=(Stage({}),)),
@@ -148,6 +152,7 @@ PLANS = {
       Stage(_length(3500, 0.004, 0, 0)),
       Stage(_length(6000, 0.003, 0, 1)),
       Stage(_length(6000, 0.003, 0.9, 2)),
+      Stage(_length(8000, 0.003, 0.7, 3) | _MINED | {"patches.shares": "0,0,0.36,0.53,0.11"}),
     ),
   ),
   "finder": Plan(

@@ -42,6 +42,7 @@ class Patches:
     bilevel_share: Of the patches that are scanned anew, those that come out bilevel.
     balanced: Centre patches on each class equally often.
     junctions: The share of patches that are centred where a thin stroke runs through a line.
+    mined: The share that are centred, before that, where the starting model is wrong.
     coarse: The share that are scanned at half size and enlarged, as coarse pages are when read.
     relined: The share of those from pseudo-labelled pages whose lines are moved under the symbols.
     workers: Processes that make patches; 0 for threads. By default, -1, threads on a CPU and a
@@ -64,6 +65,7 @@ class Patches:
   bilevel_share: float = 0.55
   balanced: bool = False
   junctions: float = 0.0
+  mined: float = 0.0
   coarse: float = 0.04
   relined: float = 0.0
   workers: int = -1
@@ -75,7 +77,8 @@ class Patches:
     )
     least = min(self.generated, self.borrowed, self.written, self.engraved)
     _require(least >= 0, "no count can be negative")
-    _require(0 <= self.junctions <= 1 and 0 <= self.coarse <= 1, "junctions and coarse are shares")
+    shares = self.junctions, self.mined, self.coarse
+    _require(all(0 <= share <= 1 for share in shares), "junctions, mined and coarse are shares")
     _require(
       not self.spacing or (len(self.spacing) == 2 and 0 < self.spacing[0] <= self.spacing[1]),
       "spacing must be empty, or a least and a greatest value above 0",

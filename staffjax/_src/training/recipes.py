@@ -96,7 +96,7 @@ FINDER_OPEN = Recipe(
     spacing=(4.2, 11.0),
     shares=(0.0, 0.0, 0.45, 0.4, 0.15),
     generated=400,
-    written=400,
+    written=500,
     written_kinds=LAYOUT_MIX,
     engraved=270,
   ),

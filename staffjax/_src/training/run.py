@@ -16,7 +16,7 @@ from staffjax._src.pages import labels as label
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training import finetune, loop, recipes, workdir
-from staffjax._src.training.corpus import Corpus, Sources, gather
+from staffjax._src.training.corpus import Corpus, Sources, gather, mined
 from staffjax._src.training.recipe import Recipe
 
 _UNSTATED = "Not stated. Give --terms when training to record them."
@@ -67,6 +67,8 @@ def run_training(
       recipe = finetune.as_adapted(recipe, resumed.recipe)
     elif recipe.adapt:
       recipe, start = finetune.adapt(recipe, corpus, start)
+    if recipe.patches.mined:
+      corpus = mined(corpus, start)
     inputs = {**_census(corpus), "init": start.digest() if start else ""}
     if resumed and (order.init in SHIPPED or (recipe.adapt and not order.init)):
       # A shipped model may have changed since, and its part is played.

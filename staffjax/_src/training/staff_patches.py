@@ -22,14 +22,16 @@ from staffjax._src.training.crops import Crop, Patch, ink_planes, relit
 from staffjax._src.training.recipe import Recipe
 
 
-def finder_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray]) -> Patch:
+def finder_patch(
+  rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray], at: np.ndarray | None = None
+) -> Patch:
   """ "pixels", twice as wide as high, and the "maps" that the finder should give."""
   size, (least, greatest) = recipe.patches.size, recipe.patches.spacing
   spacing = rng.triangular(least, (least + greatest) / 2, greatest)
   if not entry.staves():
     # Nothing tells the size of a page with no staves.
     spacing *= log_uniform(rng, 0.6, 2)
-  crop = _crop(rng, entry, spacing, (size, 2 * size))
+  crop = _crop(rng, entry, spacing, (size, 2 * size), at)
   staves = crop.staves()
   maps = staff_maps(staves, size, 2 * size // Finder.block[1], Finder.block[1])
   pixels = cluttered(rng, _picture(rng, crop, papers), maps, staves)
@@ -39,10 +41,12 @@ def finder_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray])
   return {"pixels": pixels[..., None], "maps": maps}
 
 
-def scale_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray]) -> Patch:
+def scale_patch(
+  rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray], at: np.ndarray | None = None
+) -> Patch:
   """ "pixels", and the "angle" and "bin" of their staves; a bin of -1 if none can be measured."""
   spacing = log_uniform(rng, *recipe.patches.spacing)
-  crop = _crop(rng, entry, spacing, (Scale.window,) * 2)
+  crop = _crop(rng, entry, spacing, (Scale.window,) * 2, at)
   turn = pick(rng, (*[0] * 7, 90, rng.uniform(-90, 90), rng.uniform(-90, 90)))
   crop = dataclasses.replace(
     crop, warp=dataclasses.replace(crop.warp, degrees=crop.warp.degrees + turn)
@@ -64,15 +68,17 @@ def scale_patch(rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray]) 
   }
 
 
-def _crop(rng: Rng, entry: Entry, spacing: float, shape: tuple[int, int]) -> Crop:
+def _crop(
+  rng: Rng, entry: Entry, spacing: float, shape: tuple[int, int], at: np.ndarray | None
+) -> Crop:
   zoom = spacing / (entry.spacing or 20)
   warp = Warp.draw(rng, zoom, spacing)
   if chance(rng, 0.4):
     warp = Warp(zoom=(zoom, zoom), degrees=pick(rng, (0, warp.degrees / 2)))
   size = np.array(entry.shape[::-1])
   inset = np.minimum(0.3 * np.array(shape[::-1]) / zoom, size / 2)
-  centre = rng.uniform(inset, size - inset).round()
-  return Crop(entry=entry, centre=centre, warp=warp, shape=shape)
+  centre = rng.uniform(inset, size - inset) if at is None else at + rng.uniform(-inset, inset) / 2
+  return Crop(entry=entry, centre=centre.round(), warp=warp, shape=shape)
 
 
 def _picture(rng: Rng, crop: Crop, papers: Sequence[Gray]) -> Gray:

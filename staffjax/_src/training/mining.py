@@ -1,0 +1,83 @@
+"""Hard-example mining: finds where the starting model is wrong on the training pages.
+
+A trained network errs at about one symbol in a hundred, so most patches teach it nothing.
+"""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+from jaxtyping import Float
+
+from staffjax._src.inference.method import NetworkMethod
+from staffjax._src.inference.scale import Geometry
+from staffjax._src.methods.registry import load_model
+from staffjax._src.models.architectures import Finder
+from staffjax._src.models.folder import Model
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Page
+from staffjax._src.staves.maps import staff_maps
+from staffjax._src.staves.staff import Staff
+from staffjax._src.synthesis.drawing import exact_labels
+from staffjax._src.training import junctions
+from staffjax._src.training.cache import Entry, Points
+
+# Errors are summed in blocks of this side, and so many blocks of a page are drawn.
+_BLOCK, _DRAWN = 16, 512
+Errors = Float[np.ndarray, "rows columns"]
+
+
+def miner(start: Model) -> Callable[[Entry], Points]:
+  """Gives the x and y of a page's errors, the worst most often. It may have none."""
+  if isinstance(start.architecture, Finder):
+    method, errors_of = NetworkMethod(load_model("open"), finder=start), _staff_errors
+  else:
+    method, errors_of = NetworkMethod(start), _label_errors
+
+  def mine(entry: Entry) -> Points:
+    errors = errors_of(method, entry, *_page_and_labels(entry))
+    if not errors.any():
+      return np.zeros((0, 2), np.int32)
+    odds = errors.ravel().astype(float)
+    drawn = np.random.default_rng(0).choice(errors.size, _DRAWN, p=odds / odds.sum())
+    return np.stack(np.divmod(drawn, errors.shape[1])[::-1], axis=1) * _BLOCK + _BLOCK // 2
+
+  return mine
+
+
+def _page_and_labels(entry: Entry) -> tuple[Page, label.Labels]:
+  planes = entry.window(0, 0, *entry.shape)[0]
+  if entry.kind == "drawing":
+    labels = exact_labels(planes)
+    return Page.of((labels == label.BACKGROUND) * np.uint8(255)), labels
+  return Page.of(planes[..., 0] if planes.shape[2] == 2 else planes[..., :3]), planes[..., -1]
+
+
+def _label_errors(method: NetworkMethod, entry: Entry, page: Page, truth: label.Labels) -> Errors:
+  """Thin strokes that are lost or nearly so, and line that is left between symbols."""
+  probabilities = method.separate(page, probabilities=True).probabilities
+  assert probabilities is not None
+  taken = cv2.add(probabilities[..., label.BACKGROUND], probabilities[..., label.STAFF])
+  roles = junctions.roles(truth, entry.spacing or 20)
+  spine = (roles == junctions.SPINE) | (roles == junctions.HIDDEN_SPINE)
+  wrong = taken * spine + (~taken >> 2) * (roles == junctions.GAP)
+  shape = [max(1, n // _BLOCK) for n in wrong.shape]
+  even = wrong[: shape[0] * _BLOCK, : shape[1] * _BLOCK]
+  sums = cv2.resize(even.astype(np.float32), shape[::-1], interpolation=cv2.INTER_AREA)
+  # In pixels. One alone seldom cuts a stroke, and a long cut is still one.
+  return np.clip(sums * _BLOCK**2 / 255 - 1, 0, 8) ** 1.5
+
+
+def _staff_errors(method: NetworkMethod, entry: Entry, page: Page, truth: label.Labels) -> Errors:
+  """Where a staff or its outer line is missed, or a false one found."""
+  spacing = entry.spacing or 20
+  found = method.find_staves(page, Geometry(spacing=spacing))
+
+  def inside(staves: tuple[Staff, ...] | list[Staff]) -> np.ndarray:
+    return staff_maps(staves, len(truth), max(1, truth.shape[1] // _BLOCK), _BLOCK)[..., 1] > 0.5
+
+  # The ends and edges of a staff are never exact.
+  least = np.ones((round(0.3 * spacing), max(1, round(2.5 * spacing / _BLOCK))), np.uint8)
+  differs = (inside(found) != inside(entry.staves())).view(np.uint8)
+  wrong = cv2.morphologyEx(differs, cv2.MORPH_OPEN, least)
+  return cv2.dilate(wrong, np.ones((_BLOCK, 1), np.uint8))[_BLOCK // 2 :: _BLOCK]
