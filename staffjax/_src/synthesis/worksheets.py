@@ -23,7 +23,8 @@ def write_worksheet(rng: Rng, height: int, width: int, spacing: float) -> Drawin
   if chance(rng, 0.3):
     ruling = Ruling.draw(rng, spacing, by_hand=chance(rng, 0.5))
   counts = pick(rng, (_COUNTS, *[(pick(rng, _COUNTS),)] * 2))
-  apart, pen = log_uniform(rng, 2, 8), min(ruling.thickness, 0.2 * spacing)
+  apart = pick(rng, (2, *[log_uniform(rng, 2, 8)] * 5))
+  pen = min(ruling.thickness, 0.2 * spacing)
   left = spacing * pick(rng, (0, 0, rng.uniform(5, 11)))
   staves, top = [], spacing
   while top < height - 7 * spacing:
@@ -43,6 +44,11 @@ def write_worksheet(rng: Rng, height: int, width: int, spacing: float) -> Drawin
     top += (count - 1) * size
     if count > 1 and chance(rng, 0.25):
       top += _rules_below(rng, symbols, row[0], pen)
+    elif count > 1 and apart == 2 and chance(rng, 0.4):
+      # A part of the text's ruling, in step with the staves on both sides of it.
+      start = rng.uniform(0, 0.6 * width)
+      ends = np.array([start, start + rng.uniform(0.1, 0.4) * width])
+      fine_stroke(symbols, ends, np.full(2, top + spacing), pen)
     top += spacing * max(apart * pick(rng, (1, 1, rng.uniform(1, 2))), 4 * (count == 1))
   staves = [staff for staff in staves if staff.lines[-1][0, 1] < height - spacing]
   ruled = rule_staves(rng, lines, staves, ruling, spacing)
@@ -70,6 +76,8 @@ def _write_notes(rng: Rng, plane: Plane, staff: Staff, size: float) -> None:
   (x, top), (right, _), count = *staff.lines[0], len(staff.lines)
   if count > 1 and chance(rng, 0.15):
     _recite(rng, plane, pick(rng, staff.lines), size)
+  if count > 3 and chance(rng, 0.1):
+    _stack(rng, plane, staff, size)
   pitch, stems = size * log_uniform(rng, 2, 7), pick(rng, (0, 3, 3, 3, -3))
   radii, tilt = size * rng.uniform((0.5, 0.36), (0.7, 0.52)), pick(rng, (0, -20))
   steps = pick(rng, ((0,), (0,), (-1, 0, 1))) if count == 1 else range(-1, 2 * count)
@@ -89,6 +97,15 @@ def _recite(rng: Rng, plane: Plane, line: np.ndarray, size: float) -> None:
   width, gap, height, lift = size * rng.uniform((0.3, 0.3, 0.5, -0.3), (0.8, 0.7, 0.8, 0.15))
   while (x := x + width + gap) < right - size:
     low, high = y - lift, y - lift - height
+    fill(plane, [(x, low), (x + width, low), (x + width, high), (x, high)])
+
+
+def _stack(rng: Rng, plane: Plane, staff: Staff, size: float) -> None:
+  """Heavy chords or letters, one above another, which hide much of the inner lines."""
+  (x, top), (right, bottom) = staff.lines[0][0], staff.lines[-1][-1]
+  width, gap, high, low = size * rng.uniform((0.5, 0.9, 0, 0), (1.1, 2.5, 1.2, 1.2))
+  high, low = top + high, bottom - low
+  while (x := x + width + gap) < right - size:
     fill(plane, [(x, low), (x + width, low), (x + width, high), (x, high)])
 
 

@@ -166,6 +166,8 @@ def _pixel_losses(
     [settings.spine_weight, settings.hidden_spine_weight, settings.gap_weight],
     1.0,
   )
+  symbol = ((truth >= label.SYMBOL) & (truth != label.UNLABELLED)).any(-1, keepdims=True)
+  which *= jnp.where(symbol, 1.0, settings.bare_weight)
   faint = settings.spine_weight * settings.faint_spine_weight
   edge *= settings.edge_weight * jnp.where(spine | hidden, faint, 1.0)
   edge *= jnp.where(_is_bare(truth)[..., None], settings.stray_weight, 1.0)

@@ -22,6 +22,8 @@ def cluttered(rng: Rng, pixels: Gray, maps: np.ndarray, staves: Sequence[Staff])
     for spoil, odds in ((_fade_inner_line, 0.05), (_add_rule, 0.09), (_blot, 0.04)):
       if chance(rng, odds):
         spoil(rng, picture, staff.lines)
+  if chance(rng, 0.05):
+    _flake(rng, picture)
   if staves and chance(rng, 0.1):
     _show_through(rng, picture)
   if chance(rng, 0.12):
@@ -69,6 +71,17 @@ def _blot(rng: Rng, picture: Field, lines: Sequence[Polyline]) -> None:
   (left, top), bottom = lines[0][index] - (0, rng.uniform(0, 8)), lines[-1][index, 1]
   corners = np.rint([(left, top), (left + rng.uniform(12, 42), bottom + rng.uniform(0, 10))])
   cv2.rectangle(picture, *corners.astype(int).tolist(), rng.uniform(0, 70), cv2.FILLED)
+
+
+def _flake(rng: Rng, picture: Field) -> None:
+  """Pieces of line have come off, and specks lie about."""
+  height, width = picture.shape
+  pieces = rng.random((height // 2, width // int(rng.integers(4, 16))), np.float32)
+  gone = cv2.resize(pieces, (width, height), interpolation=cv2.INTER_NEAREST)
+  ink = np.quantile(picture, 0.03)
+  np.copyto(picture, _without_lines(picture), where=gone < rng.uniform(0.15, 0.45))
+  for y, x in rng.integers(picture.shape, size=(rng.integers(300), 2)):
+    picture[y, x : x + rng.integers(1, 7)] = ink
 
 
 def _show_through(rng: Rng, picture: Field) -> None:

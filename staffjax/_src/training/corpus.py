@@ -11,6 +11,7 @@ from jax.experimental import multihost_utils
 
 from staffjax._src.datasets.dataset import open_dataset
 from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.doubt.risks import doubtful_staves
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.methods.registry import load_model
 from staffjax._src.models.architectures import Labeller, Scale
@@ -157,6 +158,9 @@ def build_corpus(
     if _has_boxes(folder):
       scans = [scan for index, scan in enumerate(scans) if index % _ASIDE != _ASIDE - 1]
     entries = _fill(cache, [_real_job(scan, balance) for scan in scans], "Labelling scans")
+    if not isinstance(recipe.network, Labeller):
+      # A finder would learn its teacher's mistakes, and mining would seek them out.
+      entries = [entry for entry in entries if not doubtful_staves(entry.staves())]
     pools[-1].append([entry for entry in entries if any(entry.counts[1:2])])
   corpus = Corpus(
     pools=tuple(

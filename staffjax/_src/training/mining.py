@@ -54,13 +54,16 @@ def _page_and_labels(entry: Entry) -> tuple[Page, label.Labels]:
 
 
 def _label_errors(method: NetworkMethod, entry: Entry, page: Page, truth: label.Labels) -> Errors:
-  """Thin strokes that are lost or nearly so, and line that is left between symbols."""
+  """Thin strokes that are lost or nearly so, and line that is left bare or between symbols."""
   probabilities = method.separate(page, probabilities=True).probabilities
   assert probabilities is not None
   taken = cv2.add(probabilities[..., label.BACKGROUND], probabilities[..., label.STAFF])
   roles = junctions.roles(truth, entry.spacing or 20)
   spine = (roles == junctions.SPINE) | (roles == junctions.HIDDEN_SPINE)
-  wrong = taken * spine + (~taken >> 2) * (roles == junctions.GAP)
+  near = cv2.dilate(cv2.inRange(truth, label.SYMBOL, label.UNLABELLED - 1), np.ones((7, 7)))
+  left = (roles == junctions.GAP) | ((truth == label.STAFF) & (near == 0))
+  # Line that the finder has missed is kept for certain, and is no fault of the labeller.
+  wrong = taken * spine + (~taken >> 2) * (left & (taken > 0))
   shape = [max(1, n // _BLOCK) for n in wrong.shape]
   even = wrong[: shape[0] * _BLOCK, : shape[1] * _BLOCK]
   sums = cv2.resize(even.astype(np.float32), shape[::-1], interpolation=cv2.INTER_AREA)

@@ -119,6 +119,8 @@ _COMPACT_DEFAULT = tuple(
 _GRAFT = {"graft": "true"}
 _NARROW = {"network.junction": "192,160,160"}
 _ALL_INK = {"patches.shares": "0.28,0.01,0.12,0.1,0.27,0.22", "loss.junction_cells": "0.08"}
+_MOSTLY_GENERATED = {"patches.shares": "0.04,0.12,0.25,0.38,0.06,0.15"}
+_WHOLE = {"loss.hidden_spine_weight": "24", "loss.bare_weight": "2"}
 _MINED = {"patches.mined": "0.45"}
 
 PLANS = {
@@ -126,7 +128,7 @@ PLANS = {
   "open": dataclasses.replace(
     _COMPACT_OPEN,
     model="open",
-    stages=(*_COMPACT_OPEN.stages, Stage(_GRAFT | _length(8000, 0.002, 0, 3))),
+    stages=(*_COMPACT_OPEN.stages, Stage(_GRAFT | _length(12000, 0.0025, 0.5, 3) | _WHOLE)),
   ),
   "default": Plan(
     model="default",
@@ -141,10 +143,13 @@ PLANS = {
         _length(12000, 0.002, 0.6, 6) | {"patches.shares": "0.29,0.01,0.1,0.09,0.28,0.23"},
         teacher=3,
       ),
-      Stage(_GRAFT | _MINED | _length(12000, 0.002, 0, 7) | _ALL_INK, teacher=3),
+      Stage(_GRAFT | _MINED | _length(12000, 0.002, 0, 7) | _ALL_INK | _WHOLE, teacher=3),
+      Stage(_MINED | _length(12000, 0.002, 0.9, 8) | _ALL_INK | _WHOLE, teacher=3),
     ),
   ),
-  "scale": dataclasses.replace(_COMPACT_OPEN, model="scale", stages=(Stage({}),)),
+  "scale": dataclasses.replace(
+    _COMPACT_OPEN, model="scale", stages=(Stage({}), Stage(_length(5000, 0.003, 0.7, 1)))
+  ),
   "finder_open": dataclasses.replace(
     _COMPACT_OPEN,
     model="finder_open",
@@ -160,9 +165,7 @@ PLANS = {
     init="finder_open",
     sources=dataclasses.replace(_REAL, symbols=(), scans=("real/train", "mensural/train")),
     terms=_NON_COMMERCIAL,
-    stages=(
-      Stage(_length(8000, 0.003, 0.8, 1) | {"patches.shares": "0.04,0.12,0.27,0.32,0.07,0.18"}),
-    ),
+    stages=(Stage(_length(11000, 0.003, 0.7, 1) | _MINED | _MOSTLY_GENERATED),),
   ),
   "manuscript": Plan(
     model="manuscript", init="compact_open", sources=_CHANT, terms=_UNCLEAR, stages=(Stage({}),)

@@ -114,7 +114,7 @@ class Optimiser:
 class Loss:
   """Attributes:
   ink_only: On bilevel patches, leave out the paper, which inference never asks about.
-  edge_weight: The weight of "ink or paper" beside "which kind of ink". This and the next nine
+  edge_weight: The weight of "ink or paper" beside "which kind of ink". This and the next ten
     are for cascades and compact networks.
   cells: The share of a patch's cells that is labelled in a step.
   junction_cells: The share that the second perceptron labels.
@@ -125,6 +125,7 @@ class Loss:
   faint_spine_weight: A further factor on both, in "ink or paper".
   stray_weight: The same for a cell of bare paper, in which any ink would be a stray mark.
   gap_weight: The weight of a short stretch of line between two symbols.
+  bare_weight: The weight of line in a cell with no symbol, in which any would be a scrap.
   adversarial: Train a U-Net against a discriminator, with `l2_weight` × the L2 term.
   l2_norm: That term is each patch's Euclidean distance, not the mean squared error.
   pretrain: The first share of an adversarial run, which uses the L2 term alone.
@@ -143,6 +144,7 @@ class Loss:
   faint_spine_weight: float = 1.0
   stray_weight: float = 1.0
   gap_weight: float = 1.0
+  bare_weight: float = 1.0
   adversarial: bool = False
   l2_weight: float = 100.0
   l2_norm: bool = False

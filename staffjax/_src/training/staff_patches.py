@@ -35,7 +35,7 @@ def finder_patch(
   staves = crop.staves()
   maps = staff_maps(staves, size, 2 * size // Finder.block[1], Finder.block[1])
   pixels = cluttered(rng, _picture(rng, crop, papers), maps, staves)
-  for axis, odds in enumerate((0.15, 0.25)):
+  for axis, odds in enumerate((0.15, 0.35)):
     if chance(rng, odds):
       pixels, maps = np.flip(pixels, axis), np.flip(maps, axis)
   return {"pixels": pixels[..., None], "maps": maps}
