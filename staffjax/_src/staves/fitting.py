@@ -13,6 +13,7 @@ from staffjax._src.staves.staff import Staff
 
 # Points that the correction of a line's height is averaged over.
 _SMOOTH = 5
+_SIGNS = np.array([-1, 1], np.float32)
 
 
 def fitted(staves: Sequence[Staff], labels: label.Labels) -> list[Staff]:
@@ -28,13 +29,13 @@ def fitted(staves: Sequence[Staff], labels: label.Labels) -> list[Staff]:
   ends = np.array([sizes.cumsum() - sizes, sizes.cumsum() - 1])
   runs = np.add.reduceat(points[ends[1]] - points[ends[0]], tops)
   along = runs / np.hypot(*runs.T)[:, None]
-  down, steps = along[:, ::-1] * np.float32([-1, 1]), np.hypot(*runs.T) / counts / (lengths - 1)
+  down, steps = along[:, ::-1] * _SIGNS, np.hypot(*runs.T) / counts / (lengths - 1)
 
   spacings = np.array([staff.spacing or step for staff, step in zip(staves, steps, strict=True)])
   reach = np.maximum(2, np.rint(0.3 * spacings))
   shifts, depths = _bare_lines(labels, points, down[owner], reach[owner])
   points += _smoothed(shifts, depths > 0, line)[:, None] * down[owner]
-  outwards = (along * np.float32([-1, 1])[:, None, None]).repeat(counts, axis=1)
+  outwards = (along * _SIGNS[:, None, None]).repeat(counts, axis=1)
   further = _overhangs(labels, points[ends], outwards, tops, round(float(steps.max())))
   points[ends] += outwards * further.repeat(counts, axis=1)[..., None]
 
