@@ -128,7 +128,7 @@ PLANS = {
   "open": dataclasses.replace(
     _COMPACT_OPEN,
     model="open",
-    stages=(*_COMPACT_OPEN.stages, Stage(_GRAFT | _length(12000, 0.0025, 0.5, 3) | _WHOLE)),
+    stages=(*_COMPACT_OPEN.stages, Stage(_GRAFT | _length(10000, 0.0025, 0.6, 3) | _WHOLE)),
   ),
   "default": Plan(
     model="default",
@@ -143,8 +143,8 @@ PLANS = {
         _length(12000, 0.002, 0.6, 6) | {"patches.shares": "0.29,0.01,0.1,0.09,0.28,0.23"},
         teacher=3,
       ),
-      Stage(_GRAFT | _MINED | _length(12000, 0.002, 0, 7) | _ALL_INK | _WHOLE, teacher=3),
-      Stage(_MINED | _length(12000, 0.002, 0.9, 8) | _ALL_INK | _WHOLE, teacher=3),
+      Stage(_GRAFT | _MINED | _length(7000, 0.002, 0, 7) | _ALL_INK | _WHOLE, teacher=3),
+      Stage(_MINED | _length(11000, 0.002, 0.9, 8) | _ALL_INK | _WHOLE, teacher=3),
     ),
   ),
   "scale": dataclasses.replace(
