@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from staffjax._src.synthesis.generator import LAYOUT_MIX
 from staffjax._src.training.corpus import Sources
 
 
@@ -120,6 +121,11 @@ _GRAFT = {"graft": "true"}
 _NARROW = {"network.junction": "192,160,160"}
 _ALL_INK = {"patches.shares": "0.28,0.01,0.12,0.1,0.27,0.22", "loss.junction_cells": "0.08"}
 _MOSTLY_GENERATED = {"patches.shares": "0.04,0.12,0.25,0.38,0.06,0.15"}
+_MORE_WORKSHEETS = {
+  "patches.shares": "0.02,0.09,0.2,0.52,0.04,0.13",
+  "patches.written": "800",
+  "patches.written_kinds": ",".join([*LAYOUT_MIX, *["worksheet"] * 17]),
+}
 _WHOLE = {"loss.hidden_spine_weight": "24", "loss.bare_weight": "2"}
 _MINED = {"patches.mined": "0.45"}
 
@@ -165,7 +171,10 @@ PLANS = {
     init="finder_open",
     sources=dataclasses.replace(_REAL, symbols=(), scans=("real/train", "mensural/train")),
     terms=_NON_COMMERCIAL,
-    stages=(Stage(_length(11000, 0.003, 0.7, 1) | _MINED | _MOSTLY_GENERATED),),
+    stages=(
+      Stage(_length(11000, 0.003, 0.7, 1) | _MINED | _MOSTLY_GENERATED),
+      Stage(_length(12000, 0.002, 0.85, 2) | _MINED | _MORE_WORKSHEETS),
+    ),
   ),
   "manuscript": Plan(
     model="manuscript", init="compact_open", sources=_CHANT, terms=_UNCLEAR, stages=(Stage({}),)
