@@ -22,9 +22,11 @@ GLANCE, LOOK = 3, 9
 BATCH = LEVELS * GLANCE**2
 _BINS = np.arange(Scale.bins + (LEVELS - 1) * Scale.bins_an_octave)
 _ANGLES = np.arange(Scale.angles) * 180 / Scale.angles - 90
+# Rows of music repeat too, and look like a staff from afar. Nothing finer than a staff does.
+_WEIGHTS = 1.6 * 0.5 ** np.arange(LEVELS)
 # Takes each level's bins to those of the page's own pixels.
 _ON_THE_PAGE = np.vstack(
-  [np.eye(Scale.bins, len(_BINS), level * Scale.bins_an_octave) for level in range(LEVELS)]
+  [w * np.eye(Scale.bins, len(_BINS), n * Scale.bins_an_octave) for n, w in enumerate(_WEIGHTS)]
 )
 # Wavy staves spread over this many degrees to each side.
 _WAVY, _TURNS = 25, (_ANGLES[:, None] - _ANGLES + 90) % 180 - 90
