@@ -24,13 +24,13 @@ _MARGIN = 4
 
 def widths(page: Page, result: Result) -> list[tuple[int, int]]:
   """For each cut, the width that was kept and the width in the picture."""
-  found, (height, width) = [], result.labels.shape
+  found, symbols, (height, width) = [], result.symbols, page.shape
   for staff in result.staves:
     for upper, lower in zip(staff.lines, staff.lines[1:], strict=False):
       xs = np.arange(max(0, round(upper[0, 0])), min(width, round(upper[-1, 0])))
       middle = (np.interp(xs, *upper.T) + np.interp(xs, *lower.T)) / 2
       row = np.rint(middle).astype(int).clip(0, height - 1), xs
-      kept, shades = result.symbols[row], page.gray[row].astype(int)
+      kept, shades = symbols[row], page.gray[row].astype(int)
       for start, stop in np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2):
         cut = slice(max(0, start - _MARGIN), stop + _MARGIN)
         if stop - start < staff.spacing / 3 and kept[cut].sum() == stop - start:
