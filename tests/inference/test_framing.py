@@ -12,6 +12,7 @@ from staffjax._src.inference.scale import Geometry, estimate_geometry
 from staffjax._src.methods.registry import load_model
 from staffjax._src.models.folder import Reading
 from tests.samples import handwriting
+from tests.staves.pages import draw, staff
 
 
 @functools.cache
@@ -58,6 +59,16 @@ def test_spacing_and_angle_are_measured_and_undone(spacing, degrees):
   assert found.spacing == pytest.approx(spacing, rel=0.08)
   assert found.angle == pytest.approx(degrees, abs=1.5)
   assert abs(measured(Framing.of(gray.shape, found, Reading()).forward(gray)).angle) < 4
+
+
+def test_rows_of_heavy_text_are_not_taken_for_the_lines_of_faint_staves():
+  tops = range(30, 2100, 84)
+  lines = draw([staff(y, 30, 1570, lines=4, thickness=1) for y in tops], (2200, 1600), notes=False)
+  gray = np.where(lines, 215, 240).astype(np.uint8)
+  for y in tops:
+    cv2.putText(gray, "dominus in nomine " * 9, (30, y + 72), cv2.FONT_HERSHEY_COMPLEX, 1, 40, 4)
+  grainy = (gray + np.random.default_rng(0).normal(0, 4, gray.shape)).clip(0, 255).astype(np.uint8)
+  assert measured(grainy).spacing == pytest.approx(14, rel=0.08)
 
 
 def test_bare_paper_has_no_spacing():

@@ -15,9 +15,10 @@ from staffjax._src.doubt.risks import doubt_from_risks
 from staffjax._src.inference import decisions, devices
 from staffjax._src.inference.engine import Answer, Engine
 from staffjax._src.inference.framing import Framing
+from staffjax._src.inference.leftovers import take_leftovers
 from staffjax._src.inference.program import RISK_BLOCK, Program, is_guided
 from staffjax._src.inference.scale import Geometry, estimate_geometry
-from staffjax._src.models.architectures import Cascade, Finder, round_up
+from staffjax._src.models.architectures import Cascade, Compact, Finder, round_up
 from staffjax._src.models.companions import companions
 from staffjax._src.models.folder import Model, Reading
 from staffjax._src.pages.levels import measure_levels, no_levels, unlevelled
@@ -126,6 +127,8 @@ class NetworkMethod:
     with stage("trace"):
       found = _decoded(answer, framing) if "maps" in answer else self.find_staves(page, geometry)
       staves = reading_order(fitted(found, labels))
+      if self.program.finder and isinstance(shape, Compact):
+        take_leftovers(labels, planes, staves)
       doubt = None
       if "risks" in answer:
         doubt = doubt_from_risks(answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape)

@@ -4,10 +4,6 @@ import numpy as np
 
 from staffjax._src.staves.staff import Polyline, Staff
 
-# Rows and columns.
-Places = tuple[np.ndarray, np.ndarray]
-NOWHERE: Places = np.zeros(0, int), np.zeros(0, int)
-
 
 def upright(staff: Staff) -> bool:
   """Columns cross its lines, not rows."""
@@ -18,21 +14,6 @@ def as_level(line: Polyline) -> Polyline:
   """The line with rising x, in the transposed picture if it is steep."""
   line = line if _is_level(line) else line[:, ::-1]
   return line if line[0, 0] <= line[-1, 0] else line[::-1]
-
-
-def read_across(image: np.ndarray, line: Polyline, points: Polyline, reach: int) -> np.ndarray:
-  """The pixels up to `reach` from the line, beside each of `points`: one column for each."""
-  view, x = (image, points[:, 0]) if _is_level(line) else (image.T, points[:, 1])
-  return read_columns(view, x.astype(int), np.interp(x, *as_level(line).T), reach)
-
-
-def read_across_staff(
-  image: np.ndarray, staff: Staff, number: np.ndarray, points: Polyline, reach: int
-) -> np.ndarray:
-  """As `read_across`, with the line of its own `number` for each point."""
-  view, x = (image, points[:, 0]) if upright(staff) else (image.T, points[:, 1])
-  y = np.array([np.interp(x, *as_level(line).T) for line in staff.lines])
-  return read_columns(view, x.astype(int), y[number, np.arange(len(x))], reach)
 
 
 def read_columns(image: np.ndarray, x: np.ndarray, y: np.ndarray, reach: int) -> np.ndarray:
