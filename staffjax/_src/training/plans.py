@@ -120,11 +120,27 @@ _COMPACT_DEFAULT = tuple(
 _GRAFT = {"graft": "true"}
 _NARROW = {"network.junction": "192,160,160"}
 _ALL_INK = {"patches.shares": "0.28,0.01,0.12,0.1,0.27,0.22", "loss.junction_cells": "0.08"}
+# With symbols whole, the last stage attends to the edges of strokes, and to scraps of line.
+_EDGES = {
+  "patches.shares": "0.4,0.01,0.08,0.06,0.27,0.18",
+  "loss.junction_cells": "0.08",
+  "loss.edge_weight": "0.6",
+  "loss.spine_weight": "2",
+  "loss.hidden_spine_weight": "11",
+  "loss.bare_weight": "2.5",
+}
 _MOSTLY_GENERATED = {"patches.shares": "0.04,0.12,0.25,0.38,0.06,0.15"}
 _MORE_WORKSHEETS = {
   "patches.shares": "0.02,0.09,0.2,0.52,0.04,0.13",
   "patches.written": "800",
   "patches.written_kinds": ",".join([*LAYOUT_MIX, *["worksheet"] * 17]),
+}
+_ALL_LAYOUTS = {
+  "patches.shares": "0.03,0.17,0.22,0.37,0.06,0.15",
+  "patches.written": "700",
+  "patches.written_kinds": ",".join(
+    [*LAYOUT_MIX, *["worksheet"] * 8, *["no_staff", "ledgers"] * 3, "staffless"]
+  ),
 }
 _WHOLE = {"loss.hidden_spine_weight": "24", "loss.bare_weight": "2"}
 _MINED = {"patches.mined": "0.45"}
@@ -151,6 +167,7 @@ PLANS = {
       ),
       Stage(_GRAFT | _MINED | _length(7000, 0.002, 0, 7) | _ALL_INK | _WHOLE, teacher=3),
       Stage(_MINED | _length(11000, 0.002, 0.9, 8) | _ALL_INK | _WHOLE, teacher=3),
+      Stage(_MINED | _length(11000, 0.0012, 0.9, 9) | _EDGES, teacher=3),
     ),
   ),
   "scale": dataclasses.replace(
@@ -166,6 +183,7 @@ PLANS = {
       Stage(_length(8000, 0.003, 0.7, 3) | _MINED | {"patches.shares": "0,0,0.36,0.53,0.11"}),
     ),
   ),
+  # Run with stage 3 of `default` as `--teacher`.
   "finder": Plan(
     model="finder",
     init="finder_open",
@@ -174,6 +192,7 @@ PLANS = {
     stages=(
       Stage(_length(11000, 0.003, 0.7, 1) | _MINED | _MOSTLY_GENERATED),
       Stage(_length(12000, 0.002, 0.85, 2) | _MINED | _MORE_WORKSHEETS),
+      Stage(_length(12000, 0.0015, 0.95, 3) | _MINED | _ALL_LAYOUTS),
     ),
   ),
   "manuscript": Plan(
