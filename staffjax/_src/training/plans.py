@@ -25,11 +25,13 @@ class Plan:
   """Attributes:
   model: The name that it ships under.
   init: The shipped model that the first stage starts from.
+  teacher: The `--teacher` to give, where it is a stage of another plan.
   sources: Within the folder that `staffjax data` builds.
   """
 
   model: str
   init: str = ""
+  teacher: str = ""
   sources: Sources
   terms: str
   stages: tuple[Stage, ...]
@@ -183,16 +185,16 @@ PLANS = {
       Stage(_length(8000, 0.003, 0.7, 3) | _MINED | {"patches.shares": "0,0,0.36,0.53,0.11"}),
     ),
   ),
-  # Run with stage 3 of `default` as `--teacher`.
   "finder": Plan(
     model="finder",
     init="finder_open",
+    teacher="runs/default/stage-3",
     sources=dataclasses.replace(_REAL, symbols=(), scans=("real/train", "mensural/train")),
     terms=_NON_COMMERCIAL,
     stages=(
       Stage(_length(11000, 0.003, 0.7, 1) | _MINED | _MOSTLY_GENERATED),
       Stage(_length(12000, 0.002, 0.85, 2) | _MINED | _MORE_WORKSHEETS),
-      Stage(_length(12000, 0.0015, 0.95, 3) | _MINED | _ALL_LAYOUTS),
+      Stage(_length(10000, 0.0015, 0.95, 3) | _MINED | _ALL_LAYOUTS),
     ),
   ),
   "manuscript": Plan(
