@@ -44,11 +44,3 @@ def real_data():
   if not pathlib.Path(folder).is_dir():
     pytest.fail(f"STAFFJAX_DATA is {folder}, which is no folder")
   return RealData(pathlib.Path(folder))
-
-
-def pytest_collection_modifyitems(items):
-  """The cases that the shipped weights do not pass yet. They run, and are reported as such."""
-  listed = (ROOT / "tests" / "not_yet_learned.txt").read_text().splitlines()
-  for item in items:
-    if item.nodeid in listed:
-      item.add_marker(pytest.mark.xfail(reason="the weights have not learned this yet"))

@@ -4,6 +4,7 @@ import functools
 import numpy as np
 import pytest
 
+import staffjax
 from staffjax._src.inference import caches, engine
 from staffjax._src.inference.method import NetworkMethod
 from staffjax._src.pages.page import Page
@@ -74,6 +75,15 @@ def test_pages_that_run_together_come_out_as_they_do_alone():
 def test_any_size_works(shape):
   page = Page.of(np.random.default_rng(0).integers(0, 256, shape, np.uint8))
   assert method("cascade").separate(page).labels.shape == shape
+
+
+def test_a_page_on_which_no_staff_is_decoded_loses_no_ink(monkeypatch):
+  remover = staffjax.load("open")
+  assert remover(PAGES[0].pixels).staff.any()
+  monkeypatch.setattr("staffjax._src.inference.method.decode_staves", lambda *_: [])
+  result = remover(PAGES[0].pixels, probabilities=True)
+  np.testing.assert_array_equal(result.symbols, PAGES[0].gray == 0)
+  np.testing.assert_array_equal(result.probabilities.argmax(axis=-1), result.labels)
 
 
 def test_a_damaged_program_cache_is_rebuilt():

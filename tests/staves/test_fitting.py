@@ -42,6 +42,16 @@ def test_a_line_that_is_missing_in_places_is_led_by_the_rest_and_lowers_the_conf
   assert 0.5 < found[0].confidence < 0.75
 
 
+@pytest.mark.parametrize(
+  ("lines", "right", "strength", "kept"),
+  [(1, 770, 0.9, 1), (1, 770, 0.7, 0), (2, 770, 0.7, 0), (2, 300, 1, 0), (3, 300, 0.7, 1)],
+)
+def test_one_or_two_lines_that_are_faint_or_short_are_rules(lines, right, strength, kept):
+  maps = maps_of([staff(60, right=right, lines=lines, spacing=8)])
+  maps[..., 0] = maps[..., 0] * strength
+  assert len(decode_staves(maps, 1, 8)) == kept
+
+
 @given(st.integers(1, 3), st.floats(-2, 2), st.integers(-12, 12))
 def test_labels_correct_the_height_thickness_and_ends(thickness, down, along):
   truth = staff(60, thickness=thickness, wave=4)

@@ -25,6 +25,17 @@ def likeliest(page: Page, planes: Sequence[Gray]) -> label.Labels:
   return cv2.bitwise_and(labels, ~page.gray) if page.bilevel else labels
 
 
+def relabel(
+  labels: label.Labels, planes: Sequence[Gray], y: np.ndarray, x: np.ndarray, new: int
+) -> None:
+  """In place. The classes trade their probabilities, so that the likeliest stays the label."""
+  old = labels[y, x]
+  for index, plane in enumerate(planes):
+    at = y[old == index], x[old == index]
+    plane[at], planes[new][at] = planes[new][at], plane[at]
+  labels[y, x] = new
+
+
 def rest_as_staff(page: Page, symbols: Mask) -> label.Labels:
   """For networks that only select symbols: the ink they leave behind is the staff."""
   if page.bilevel:

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from staffjax._src.inference.decisions import relabel
 from staffjax._src.pages import labels as label
 from staffjax._src.staves.crossings import as_level, read_columns, upright
 from staffjax._src.staves.geometry import nominal_spacing
@@ -29,9 +30,7 @@ _MISSED = 0.2  # of a line's bare length
 def take_leftovers(
   labels: label.Labels, planes: Sequence[np.ndarray], staves: Sequence[Staff]
 ) -> None:
-  """In place. Classes trade their probabilities in `planes`, so the likeliest stays the label."""
-  if not staves:
-    return
+  """Changes the labels and their probabilities, `planes`, in place. There must be a staff."""
   level = upright(staves[0])
   view = labels if level else labels.T
   found = [np.zeros((2, 0), int)]
@@ -41,12 +40,7 @@ def take_leftovers(
     lines = [as_level(line) for staff in alike for line in staff.lines]
     found.append(_leftovers(view, lines, nominal_spacing(alike[0])))
   y, x = np.concatenate(found, axis=1)
-  if not level:
-    y, x = x, y
-  for index, plane in enumerate(planes):
-    at = y[labels[y, x] == index], x[labels[y, x] == index]
-    plane[at], planes[label.STAFF][at] = planes[label.STAFF][at], plane[at]
-  labels[y, x] = label.STAFF
+  relabel(labels, planes, y if level else x, x if level else y, label.STAFF)
 
 
 class _Cuts:

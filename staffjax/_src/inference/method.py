@@ -21,6 +21,7 @@ from staffjax._src.inference.scale import Geometry, estimate_geometry
 from staffjax._src.models.architectures import Cascade, Compact, Finder, round_up
 from staffjax._src.models.companions import companions
 from staffjax._src.models.folder import Model, Reading
+from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import measure_levels, no_levels, unlevelled
 from staffjax._src.pages.page import Page
 from staffjax._src.result import Result
@@ -127,7 +128,10 @@ class NetworkMethod:
     with stage("trace"):
       found = _decoded(answer, framing) if "maps" in answer else self.find_staves(page, geometry)
       staves = reading_order(fitted(found, labels))
-      if self.program.finder and isinstance(shape, Compact):
+      if self.program.finder and not staves:
+        y, x = np.nonzero(labels == label.STAFF)
+        decisions.relabel(labels, planes, y, x, label.SYMBOL)
+      elif self.program.finder and isinstance(shape, Compact):
         take_leftovers(labels, planes, staves)
       doubt = None
       if "risks" in answer:

@@ -12,7 +12,10 @@ Maps = UInt8[np.ndarray, "rows columns 2"]
 # A column is about one spacing. A staff has `SHORTEST` of them that are `SURE` to be inside it, or
 # else `LONG` that are more likely than not.
 SHORTEST, LONG, SURE = 5, 25, 235
-_SHORTEST_ALONE = 8
+# By the count of lines. No page teaches staves of two, so a short pair is a double rule.
+_SHORTEST_OF_FEW = {1: 8, 2: 2 * LONG}
+# One or two lines with less confidence than this are rules.
+_RULE = 0.8
 # The least sum of three rows that makes a line.
 FAINTEST = 100
 _HALF = 128
@@ -43,7 +46,7 @@ def decode_staves(maps: Maps, row: float, column: float) -> list[Staff]:
     (own,) = (owners == patch).nonzero()
     if len(own) and (staff := _staff(xs[own], centres[own], strengths[own], row, column)):
       staves.append(staff)
-  return staves
+  return [staff for staff in staves if len(staff.lines) > 2 or staff.confidence >= _RULE]
 
 
 def _staff(
@@ -55,7 +58,7 @@ def _staff(
   whole = counts[xs] == lines
   columns, heights = xs[whole][::lines], ys[whole].reshape(-1, lines)
   (present,) = (2 * counts > lines).nonzero()
-  if len(present) < (SHORTEST if lines > 1 else _SHORTEST_ALONE):
+  if len(present) < _SHORTEST_OF_FEW.get(lines, SHORTEST):
     return None
   if lines > 1:
     gaps = heights[:, 1:] - heights[:, :-1]
