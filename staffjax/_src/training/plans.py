@@ -122,7 +122,7 @@ _COMPACT_DEFAULT = tuple(
 _GRAFT = {"graft": "true"}
 _NARROW = {"network.junction": "192,160,160"}
 _ALL_INK = {"patches.shares": "0.28,0.01,0.12,0.1,0.27,0.22", "loss.junction_cells": "0.08"}
-# With symbols whole, the last stage attends to the edges of strokes, and to scraps of line.
+# With symbols whole, a stage attends to the edges of strokes, and to scraps of line.
 _EDGES = {
   "patches.shares": "0.4,0.01,0.08,0.06,0.27,0.18",
   "loss.junction_cells": "0.08",
@@ -131,6 +131,8 @@ _EDGES = {
   "loss.hidden_spine_weight": "11",
   "loss.bare_weight": "2.5",
 }
+# That stage opens more notes, and a short one with a heavier weight on hidden strokes closes them.
+_BALANCED = {"loss.hidden_spine_weight": "20", "loss.bare_weight": "3.5"}
 _MOSTLY_GENERATED = {"patches.shares": "0.04,0.12,0.25,0.38,0.06,0.15"}
 _MORE_WORKSHEETS = {
   "patches.shares": "0.02,0.09,0.2,0.52,0.04,0.13",
@@ -170,6 +172,7 @@ PLANS = {
       Stage(_GRAFT | _MINED | _length(7000, 0.002, 0, 7) | _ALL_INK | _WHOLE, teacher=3),
       Stage(_MINED | _length(11000, 0.002, 0.9, 8) | _ALL_INK | _WHOLE, teacher=3),
       Stage(_MINED | _length(11000, 0.0012, 0.9, 9) | _EDGES, teacher=3),
+      Stage(_length(3500, 0.0005, 0.9, 10) | _EDGES | _BALANCED, teacher=3),
     ),
   ),
   "scale": dataclasses.replace(
