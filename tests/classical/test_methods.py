@@ -48,6 +48,15 @@ def test_keeps_two_columns_apart(name):
   np.testing.assert_allclose([s.ends for s in found], [s.ends for s in staves], atol=8)
 
 
+@pytest.mark.parametrize("name", ["lth", "alth"])
+def test_paths_across_a_gutter_or_along_text_join_no_staves(name):
+  staves = [staff(y, x, x + 350) for x in (30, 415) for y in (30, 150, 270)]
+  truth = draw(staves)
+  for y in (110, 135, 230, 255):
+    truth[y : y + 2, 100:300] = label.SYMBOL
+  assert match_lines(ClassicalMethod(name).separate(page_of(truth)).staves, staves) == (30, 30, 30)
+
+
 @every_method
 def test_follows_interrupted_lines(name):
   truth = draw(STAVES)

@@ -7,8 +7,8 @@ import numpy as np
 
 from staffjax._src.classical.paths import stable_paths
 from staffjax._src.classical.removal import is_ruled, label_ink, runs_on_line
+from staffjax._src.classical.tracing.trace import trace_staves
 from staffjax._src.pages.page import Mask
-from staffjax._src.staves.from_points import staves_of_labels
 from staffjax._src.staves.runs import Runs
 from staffjax._src.staves.staff import Staff
 
@@ -58,7 +58,7 @@ def find_staves(ink: Mask, runs: Runs, height: int, space: int, lines: int) -> t
   x = (x[:, None] + np.arange(step) - step // 2).ravel()
   crossed = runs_on_line(runs, x, np.repeat(y, step), 1)
   labels = label_ink(ink, runs[crossed[runs.length[crossed] <= 2 * height]])
-  staves = [staff for staff in staves_of_labels(labels) if len(staff.lines) >= lines - 1]
+  staves = [staff for staff in trace_staves(labels) if len(staff.lines) >= lines - 1]
   if lines == 1:
     staves = [dataclasses.replace(s, lines=(one,), spacing=0.0) for s in staves for one in s.lines]
   return tuple(staff for staff in staves if is_ruled(ink, staff))

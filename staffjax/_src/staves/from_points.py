@@ -18,7 +18,7 @@ _LONGEST_BREAK, _WIDEST_GAP = 3.5, 2.15
 _LEVEL_ENOUGH = 4.0
 
 
-def staves_through(
+def _staves_through(
   column: np.ndarray, y: np.ndarray, step: int, spacing: float, shape: tuple[int, ...]
 ) -> list[Staff]:
   """The points lie in the middle of columns that are `step` pixels wide. `shape` is the page's."""
@@ -36,7 +36,7 @@ def staves_through(
   marked = cv2.dilate((line >= 100) * np.uint8(255), np.ones((3, 1), np.uint8))
   inside = _closed(_closed(marked, tall), long)
   staves = decode_staves(cv2.merge([line, inside]), row, step)
-  # No network has judged these.
+  # Only the finder gives a confidence.
   return [dataclasses.replace(staff, confidence=1.0) for staff in staves]
 
 
@@ -72,7 +72,7 @@ def _level_staves(labels: label.Labels) -> list[Staff]:
   if labels.shape[1] < step:
     return []
   runs = Runs.of(labels[:, step // 2 :: step] == label.STAFF)
-  return fitted(staves_through(runs.column, runs.centre, step, spacing, labels.shape), labels)
+  return fitted(_staves_through(runs.column, runs.centre, step, spacing, labels.shape), labels)
 
 
 def _closed(mask: np.ndarray, kernel: np.ndarray) -> np.ndarray:
