@@ -85,6 +85,23 @@ DEFAULT = replace(
   ),
   seed=1,
 )
+# For a book with no labels. Generated pages keep what its scans cannot teach.
+ADAPT = replace(
+  OPEN,
+  name="adapt",
+  patches=replace(
+    OPEN.patches,
+    shares=(0.0, 0.0, 0.1, 0.25, 0.0, 0.65),
+    generated=24,
+    written=40,
+    engraved=0,
+    relined=0.6,
+  ),
+  loss=replace(OPEN.loss, hidden_spine_weight=24.0, bare_weight=2.0),
+  optimiser=replace(OPEN.optimiser, rate=8e-4, decay=0.9, average=100),
+  validation=replace(OPEN.validation, every=1000, generated=2),
+  steps=1000,
+)
 
 FINDER_OPEN = Recipe(
   name="finder_open",
@@ -231,7 +248,7 @@ def _for_gray(recipe: Recipe) -> Recipe:
 RECIPES = {
   recipe.name: recipe
   for recipe in (
-    *(DEFAULT, OPEN, MANUSCRIPT, FINETUNE),
+    *(DEFAULT, OPEN, MANUSCRIPT, FINETUNE, ADAPT),
     *(FINDER, FINDER_OPEN, SCALE, COMPACT_DEFAULT, COMPACT_OPEN),
     *(SAE, _for_gray(SAE), SAE_NARROW),
     *(GAN, _for_gray(GAN), GAN_NARROW),

@@ -52,6 +52,10 @@ def run_training(
   order: Order, folder: pathlib.Path, *, device_count: int | None = None
 ) -> workdir.Progress:
   devices.configure()
+  if order.recipe == recipes.ADAPT.name:
+    if not order.sources.scans:
+      raise UsageError("the recipe adapt needs the book's pages. Give --scans=DIR.")
+    order = dataclasses.replace(order, init=order.init or "default")
   start = load_model(order.init, order.network) if order.init else None
   begun = workdir.begun(folder, order.network)
   # A run goes on under the defaults that it began with, whatever the recipe's are today.
@@ -111,6 +115,10 @@ def _defaults(order: Order, start: Model | None) -> Recipe:
     )
   elif isinstance(network, Cascade) and not _U_NET_SETTINGS.isdisjoint(order.changes):
     network = recipes.COMPACT
+  if start and recipe.name == recipes.ADAPT.name:
+    if not isinstance(start.architecture, Cascade):
+      raise UsageError(f"adapt starts from default, open or a model like them, not {order.init}.")
+    recipe = dataclasses.replace(recipe, classes=start.classes, reading=start.reading)
   try:
     return dataclasses.replace(recipe, network=network)
   except ValueError as error:
