@@ -52,6 +52,12 @@ def test_one_or_two_lines_that_are_faint_or_short_are_rules(lines, right, streng
   assert len(decode_staves(maps, 1, 8)) == kept
 
 
+@pytest.mark.parametrize(("columns", "kept"), [(14, 1), (100, 0)])
+def test_a_short_doubtful_staff_counts_if_it_fills_a_small_crop(columns, kept):
+  maps = maps_of([staff(60, 8, 104, spacing=8)])[:, :columns] // 4 * 3
+  assert len(decode_staves(maps, 1, 8)) == kept
+
+
 @given(st.integers(1, 3), st.floats(-2, 2), st.integers(-12, 12))
 def test_labels_correct_the_height_thickness_and_ends(thickness, down, along):
   truth = staff(60, thickness=thickness, wave=4)

@@ -7,6 +7,7 @@ import pytest
 
 import staffjax
 from staffjax._src.cli.main import run
+from staffjax._src.methods.registry import load_model
 from staffjax._src.training import feed, plans
 from staffjax._src.training.corpus import Sources, gather
 from staffjax._src.training.recipes import named_recipe
@@ -34,6 +35,19 @@ def test_a_stage_from_committed_weights_equals_one_after_the_first(data, tmp_pat
   assert runs.digest(tmp_path / "second") == runs.digest(tmp_path / "all") != runs.digest(first)
   card = json.loads((tmp_path / "all" / "model" / "card.json").read_text())
   assert card["terms"] == "Free." and "--stages=1" in card["init"]["command"]
+
+
+@pytest.mark.slow
+def test_the_last_stage_is_blended_with_the_one_before(data, tmp_path, monkeypatch):
+  stages = tuple(plans.Stage(runs.SETTINGS["sae"] | {"seed": seed}) for seed in "01")
+  sources = Sources(data=(data.name,))
+  plan = plans.Plan(model="m", sources=sources, terms="Free.", stages=stages, blend=0.25)
+  monkeypatch.setitem(plans.PLANS, "sae", plan)
+  staffjax.train("sae", stages="all", workdir=tmp_path, root=data.parent, config={"steps": 2})
+  first, last, final = (load_model(str(tmp_path / n)) for n in ("stage-1", "stage-2", "model"))
+  assert len({model.digest() for model in (first, last, final)}) == 3
+  for key, found in final.weights.items():
+    np.testing.assert_allclose(found, first.weights[key] / 4 + last.weights[key] * 0.75, atol=1e-6)
 
 
 @pytest.mark.slow

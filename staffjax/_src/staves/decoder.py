@@ -40,7 +40,8 @@ def decode_staves(maps: Maps, row: float, column: float) -> list[Staff]:
   centres = ys + (padded[ys + 2, xs].astype(np.float32) - padded[ys, xs]) / mass[ys, xs]
   strengths, owners = np.minimum(mass[ys, xs] / 255, 1), patches[ys, xs]
   sure = cv2.erode(inside, np.ones((1, SHORTEST), np.uint8))[ys, xs] >= SURE
-  kept, staves = boxes[:, cv2.CC_STAT_WIDTH] >= LONG, []
+  # In a small crop, a staff is long if it nearly fills it.
+  kept, staves = boxes[:, cv2.CC_STAT_WIDTH] >= min(LONG, 0.75 * line.shape[1]), []
   kept[owners[sure].astype(int)] = True
   for patch in np.flatnonzero(kept[1:]) + 1:
     (own,) = (owners == patch).nonzero()

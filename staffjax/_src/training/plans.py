@@ -27,6 +27,7 @@ class Plan:
   init: The shipped model that the first stage starts from.
   teacher: The `--teacher` to give, where it is a stage of another plan.
   sources: Within the folder that `staffjax data` builds.
+  blend: The share of the last stage's starting weights in the final ones.
   """
 
   model: str
@@ -35,6 +36,7 @@ class Plan:
   sources: Sources
   terms: str
   stages: tuple[Stage, ...]
+  blend: float = 0.0
 
 
 _NON_COMMERCIAL = (
@@ -131,20 +133,11 @@ _EDGES = {
   "loss.hidden_spine_weight": "11",
   "loss.bare_weight": "2.5",
 }
-# That stage opens more notes, and a short one with a heavier weight on hidden strokes closes them.
-_BALANCED = {"loss.hidden_spine_weight": "20", "loss.bare_weight": "3.5"}
 _MOSTLY_GENERATED = {"patches.shares": "0.04,0.12,0.25,0.38,0.06,0.15"}
 _MORE_WORKSHEETS = {
   "patches.shares": "0.02,0.09,0.2,0.52,0.04,0.13",
   "patches.written": "800",
   "patches.written_kinds": ",".join([*LAYOUT_MIX, *["worksheet"] * 17]),
-}
-_ALL_LAYOUTS = {
-  "patches.shares": "0.03,0.17,0.22,0.37,0.06,0.15",
-  "patches.written": "700",
-  "patches.written_kinds": ",".join(
-    [*LAYOUT_MIX, *["worksheet"] * 8, *["no_staff", "ledgers"] * 3, "staffless"]
-  ),
 }
 _WHOLE = {"loss.hidden_spine_weight": "24", "loss.bare_weight": "2"}
 _MINED = {"patches.mined": "0.45"}
@@ -172,8 +165,9 @@ PLANS = {
       Stage(_GRAFT | _MINED | _length(7000, 0.002, 0, 7) | _ALL_INK | _WHOLE, teacher=3),
       Stage(_MINED | _length(11000, 0.002, 0.9, 8) | _ALL_INK | _WHOLE, teacher=3),
       Stage(_MINED | _length(11000, 0.0012, 0.9, 9) | _EDGES, teacher=3),
-      Stage(_length(3500, 0.0005, 0.9, 10) | _EDGES | _BALANCED, teacher=3),
     ),
+    # The seventh stage opens fewer notes, and the eighth leaves less line.
+    blend=0.5,
   ),
   "scale": dataclasses.replace(
     _COMPACT_OPEN, model="scale", stages=(Stage({}), Stage(_length(5000, 0.003, 0.7, 1)))
@@ -197,7 +191,6 @@ PLANS = {
     stages=(
       Stage(_length(11000, 0.003, 0.7, 1) | _MINED | _MOSTLY_GENERATED),
       Stage(_length(12000, 0.002, 0.85, 2) | _MINED | _MORE_WORKSHEETS),
-      Stage(_length(10000, 0.0015, 0.95, 3) | _MINED | _ALL_LAYOUTS),
     ),
   ),
   "manuscript": Plan(

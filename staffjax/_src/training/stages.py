@@ -9,7 +9,7 @@ import jax
 from jax.experimental import multihost_utils
 
 from staffjax._src.methods.registry import load_model
-from staffjax._src.models.folder import write_model
+from staffjax._src.models.folder import Model, write_model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import say
@@ -82,10 +82,18 @@ def run_stages(
     start = str(folder / f"stage-{number}")
     progress = run_training(stage, pathlib.Path(start))
     if not jax.process_index():
-      write_model(load_model(start), folder / "model")
+      model = load_model(start)
+      if plan.blend and number == len(plan.stages):
+        model = _blended(model, load_model(stage.init), plan.blend)
+      write_model(model, folder / "model")
     if jax.process_count() > 1:
       multihost_utils.sync_global_devices("stage")
   return progress, pathlib.Path(start)
+
+
+def _blended(model: Model, other: Model, share: float) -> Model:
+  weights = {k: share * other.weights[k] + (1 - share) * w for k, w in model.weights.items()}
+  return dataclasses.replace(model, weights=weights)
 
 
 def _teacher(number: int, folder: pathlib.Path) -> str:
