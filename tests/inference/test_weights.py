@@ -22,10 +22,10 @@ PAGES = {
 SEED = 77
 # In percent, the damaged share and the line left: about a fifth above what the weights score.
 BOUNDS = {
-  ("default", "print"): (14.5, 0.6),
-  ("default", "pen"): (18.5, 5.8),
-  ("open", "print"): (11.5, 1.6),
-  ("open", "pen"): (34.5, 9.0),
+  ("default", "print"): (11.8, 0.4),
+  ("default", "pen"): (12.0, 4.2),
+  ("open", "print"): (8.6, 0.7),
+  ("open", "pen"): (13.2, 5.9),
   ("manuscript", "chant"): (44.0, 1.6),
 }
 
