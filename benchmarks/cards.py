@@ -81,6 +81,7 @@ def main(argv: Sequence[str]) -> None:
   model, used = load_model(source), _sets_used(plan)
   tests = [f"{book}/test" for book in BOOKS] if "chant-layers" in used else _TESTS
   scores = _scores(source, root, tests) if isinstance(model.architecture, Labeller) else {}
+  validation = {k: v for k, v in model.about["scores"].items() if k.startswith("validation")}
   about: dict[str, Any] = {key: value for key, value in model.about.items() if key != "init"} | {
     "command": f"staffjax train --recipe={_RECIPE.value} --stages=all --workdir=runs/{plan.model}"
     + (f" --teacher={plan.teacher}" if plan.teacher else ""),
@@ -89,7 +90,7 @@ def main(argv: Sequence[str]) -> None:
     **({"blend": plan.blend} if plan.blend else {}),
     "credits": {name: str(CREDITS[name]) for name in used},
     "terms": plan.terms,
-    "scores": {"validation": model.about["scores"]["validation"], **scores},
+    "scores": validation | scores,
   }
   if plan.model in _DIFFERENCES:
     about["differs_from_paper"] = " ".join((*_DIFFERENCES[plan.model], *_ALL_PAPERS))

@@ -93,7 +93,8 @@ def run_stages(
 
 def _blended(model: Model, other: Model, share: float) -> Model:
   weights = {k: share * other.weights[k] + (1 - share) * w for k, w in model.weights.items()}
-  return dataclasses.replace(model, weights=weights)
+  scores = {"validation before the blend": model.about["scores"]["validation"]}
+  return dataclasses.replace(model, weights=weights, about={**model.about, "scores": scores})
 
 
 def _teacher(number: int, folder: pathlib.Path) -> str:
