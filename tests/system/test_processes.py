@@ -4,7 +4,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from multiprocessing.connection import Connection
 
 import psutil
 import pytest
@@ -62,6 +64,23 @@ def test_a_crash_and_a_stall_fail_alone():
   assert beside.result() == "done"
   assert isinstance(crash.exception(), WorkerDiedError)
   assert isinstance(stall.exception(), WorkerTimeoutError)
+
+
+@pytest.mark.slow
+def test_a_crash_closes_no_descriptor_twice(monkeypatch):
+  # A second close would hit whatever file another thread had opened meanwhile.
+  closed, close = [], Connection._close
+
+  def slowly(connection):
+    closed.append(connection)
+    time.sleep(0.5 if threading.current_thread() is caller else 0.05)
+    close(connection)
+
+  caller = threading.current_thread()
+  monkeypatch.setattr(Connection, "_close", slowly)
+  with pytest.raises(WorkerDiedError):
+    isolated(functools.partial(os._exit, 1))
+  assert closed and len(closed) == len(set(closed))
 
 
 def test_a_worker_that_was_killed_while_idle_fails_no_call():

@@ -5,7 +5,6 @@ Each worker is a loky executor of one process, because a crash breaks a whole ex
 """
 
 import concurrent.futures
-import contextlib
 import multiprocessing
 import multiprocessing.util
 import os
@@ -56,6 +55,9 @@ class _Worker:
     self._executor = loky.ProcessPoolExecutor(
       1, initializer=_prepare, initargs=self._lifeline[:1], env=_ONE_THREAD
     )
+    # After a crash loky's thread closes this too, and a second close could hit another file.
+    sender = self._executor._result_queue._writer
+    self._close_sender = sender.close = _one_at_a_time(sender.close)
 
   def call(self, work: Callable[[], T], seconds: float | None) -> T:
     try:
@@ -74,8 +76,7 @@ class _Worker:
 
   def end(self) -> None:
     # loky would wait for ever for the rest of a result whose sender was killed.
-    with contextlib.suppress(AttributeError):
-      self._executor._result_queue._writer.close()
+    self._close_sender()
     self._executor.shutdown(kill_workers=True)
     self.disown()
 
@@ -138,8 +139,21 @@ class _Pool:
     return worker
 
   def _drop(self, worker: _Worker) -> None:
-    self.workers.discard(worker)
+    try:
+      self.workers.remove(worker)
+    except KeyError:  # `close` came first.
+      return
     worker.end()
+
+
+def _one_at_a_time(action: Callable[[], None]) -> Callable[[], None]:
+  lock = threading.Lock()
+
+  def locked() -> None:
+    with lock:
+      action()
+
+  return locked
 
 
 def _cannot_start(cause: str) -> StaffjaxError:
