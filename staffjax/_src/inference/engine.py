@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import mmap
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -189,8 +190,12 @@ def _framed(
 ) -> np.ndarray:
   """An array of `shape` with the page at `offset`, then white or its edge as far as `filled`."""
   # XLA takes an array without a copy only if it starts on a multiple of 64 bytes.
-  memory = np.empty(math.prod(shape) + 64, np.uint8)
-  whole = memory[-memory.ctypes.data % 64 :][: math.prod(shape)].reshape(shape)
+  size = math.prod(shape)
+  if filled == shape[:2]:
+    memory = np.empty(size + 64, np.uint8)
+  else:  # In a fresh mapping, the part that is never written takes no memory.
+    memory = np.frombuffer(mmap.mmap(-1, size + 64, access=mmap.ACCESS_COPY), np.uint8)
+  whole = memory[-memory.ctypes.data % 64 :][:size].reshape(shape)
   frame, (bottom, right) = whole[: filled[0], : filled[1]], np.add(pixels.shape[:2], offset)
   rows = frame[offset:bottom]
   rows[:, offset:right] = pixels

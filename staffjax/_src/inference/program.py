@@ -114,7 +114,7 @@ class Program:
   ) -> dict[str, Array]:
     """The second half, for a band of the page that starts at row `top` and has the size `most`."""
     from staffjax._src.models import guidance
-    from staffjax._src.models.layers import Labelled, Request, pooled
+    from staffjax._src.models.layers import Labelled, Request, apart, pooled
     from staffjax._src.models.networks import assemble
 
     shape = self.labeller
@@ -124,7 +124,8 @@ class Program:
     bilevel, factor = jnp.full(self.batch, facts["bilevel"]), shrink_factor(spacing)
 
     def label(tiles: Array, corners: Corners) -> Labelled:
-      tiles, guide = apply_levels(tiles, facts["levels"], jnp), None
+      level = functools.partial(apply_levels, levels=facts["levels"], xp=jnp)
+      tiles, guide = apart(level, tiles) if tiles.shape[-1] == 3 else level(tiles), None
       if shape.colour and not isinstance(shape, Cascade):
         tiles = jnp.broadcast_to(tiles, (*tiles.shape[:3], 3))
       if nearest is not None:

@@ -56,6 +56,9 @@ def no_levels(channels: int) -> Levels:
 
 def apply_levels(pixels: Any, levels: Levels, xp: ModuleType = np) -> Any:
   """`pixels` are bytes, with a last axis of channels."""
+  if xp is not np and pixels.shape[-1] == 3:  # XLA does not vectorise along so short an axis.
+    planes = [apply_levels(pixels[..., k, None], levels[:, k], xp) for k in range(3)]
+    return xp.concatenate(planes, axis=-1)
   return xp.clip(pixels * levels[0] + (levels[1] + 0.5), 0, 255).astype(np.uint8)
 
 
