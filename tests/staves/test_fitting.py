@@ -42,6 +42,34 @@ def test_a_line_that_is_missing_in_places_is_led_by_the_rest_and_lowers_the_conf
   assert 0.5 < found[0].confidence < 0.75
 
 
+def worst_miss(found, truth):
+  (ours,), (theirs,) = found, truth
+  pairs = zip(ours.lines, theirs.lines, strict=True)
+  return max(np.abs(a[:, 1] - np.interp(a[:, 0], *b.T))[1:-1].max() for a, b in pairs)
+
+
+@pytest.mark.parametrize("wave", [0, 10])
+def test_a_ledger_line_in_place_of_the_lowest_does_not_lift_the_staff(wave):
+  truth = [staff(60, spacing=8, wave=wave)]
+  maps = maps_of(truth)
+  maps[:, 30:50] = maps_of([staff(52, spacing=8, wave=wave)])[:, 30:50]
+  assert worst_miss(decode_staves(maps, 1, 8), truth) < 0.7
+
+
+def test_a_line_that_is_pulled_aside_for_a_while_follows_the_rest():
+  truth = [staff(60, spacing=8, wave=10)]
+  maps, line = maps_of(truth), maps_of([Staff(lines=truth[0].lines[2:3], spacing=0, thickness=1)])
+  maps[:, 40:46, 0] += np.roll(line[:, 40:46, 0], 2, axis=0) - line[:, 40:46, 0]
+  assert worst_miss(decode_staves(maps, 1, 8), truth) < 0.7
+
+
+def test_a_sloping_staff_keeps_its_slope_to_the_very_ends():
+  lines = tuple(np.array([[32, y], [768, y + 147.2]]) for y in range(40, 80, 8))
+  (found,) = decode_staves(maps_of([Staff(lines=lines, spacing=8, thickness=1)]), 1, 8)
+  x, y = found.lines[0][[0, -1]].T
+  np.testing.assert_allclose(y, 40 + 0.2 * (x - 32), atol=0.3)
+
+
 @pytest.mark.parametrize(
   ("lines", "right", "strength", "kept"),
   [(1, 770, 0.9, 1), (1, 770, 0.7, 0), (2, 770, 0.7, 0), (2, 300, 1, 0), (3, 300, 0.7, 1)],

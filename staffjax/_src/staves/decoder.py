@@ -19,6 +19,8 @@ _RULE = 0.8
 # The least sum of three rows that makes a line.
 FAINTEST = 100
 _HALF = 128
+# A line's place in its staff is the median over this many columns each way.
+_SLOWLY = 10
 
 
 def decode_staves(maps: Maps, row: float, column: float) -> list[Staff]:
@@ -61,22 +63,25 @@ def _staff(
   (present,) = (2 * counts > lines).nonzero()
   if len(present) < _SHORTEST_OF_FEW.get(lines, SHORTEST):
     return None
+  drift = np.zeros(len(counts))
   if lines > 1:
     gaps = heights[:, 1:] - heights[:, :-1]
     usual = _middle(gaps)
-    # A missing line and a stray one can make up the count, but then they shift the staff.
-    middle = heights.sum(axis=1, dtype=np.float32) / lines
-    shift = np.abs(middle - cv2.medianBlur(middle[None], 5)[0])
-    sound = (np.abs(gaps - usual) < 0.3 * usual).all(axis=1) & (shift < 0.5 * usual.min())
+    period = float(_middle(usual))
+    drift = _drift(xs, ys, strengths, present, period)
+    sound = (np.abs(gaps - usual) < 0.3 * usual).all(axis=1)
     if sound.any():
+      # A missing line and a stray one can make up the count, but then they shift the staff.
+      level = heights[:, 0] - drift[columns]
+      sound &= np.abs(level - _middle(level[sound])) < 0.5 * period
       columns, heights = columns[sound], heights[sound]
   span = np.arange(present[0], present[-1] + 1)
-  filled = _filled(span, columns, heights, xs, ys)
-  filled = _with_inner_lines(filled, usual) if lines > 2 else filled
+  filled = _filled(span, columns, heights - drift[columns, None], xs, ys - drift[xs]) + drift[span]
+  filled = _with_inner_lines(_in_parallel(filled), usual) if lines > 2 else filled
   points = np.empty((*filled.shape, 2))
   points[..., 0], points[..., 1] = (span + 0.5) * column - 0.5, (filled + 0.5) * row - 0.5
-  points[:, 0, 0] -= column / 2
-  points[:, -1, 0] += column / 2
+  # From the middle of the end columns to their edges, along the staff's own slope.
+  points[:, [0, -1]] += (points[:, [0, -1]] - points[:, [2, -3]]).sum(axis=0) / (4 * len(points))
   return Staff(
     lines=tuple(points),
     spacing=float(_middle(heights[:, -1] - heights[:, 0])) * row / max(len(filled) - 1, 1),
@@ -88,6 +93,33 @@ def _staff(
 def _middle(values: np.ndarray) -> np.ndarray:
   """The lower median along the first axis. NumPy's own holds the GIL for much longer."""
   return np.sort(values, axis=0)[(len(values) - 1) // 2]
+
+
+def _drift(
+  xs: np.ndarray, ys: np.ndarray, strengths: np.ndarray, present: np.ndarray, period: float
+) -> np.ndarray:
+  """How far the staff has moved down by each column: the unwrapped phase of its lines.
+
+  Unlike their mean, that is the same whichever of them are missing.
+  """
+  waves = strengths * np.exp(2j * np.pi / period * ys)
+  sums = np.bincount(xs, waves.real) + 1j * np.bincount(xs, waves.imag)
+  sums = np.convolve(sums, [0.5, 1, 0.5], "same")[present]
+  turns = np.angle(sums[1:] * sums[:-1].conj()).cumsum() / (2 * np.pi)
+  return period * np.interp(np.arange(xs[-1] + 1), present, np.append(0, turns))
+
+
+def _in_parallel(lines: np.ndarray) -> np.ndarray:
+  """One shape for all, from which each line departs only slowly. A beam pulls one line aside."""
+  shape = lines.sum(axis=0) / len(lines)
+  last = lines.shape[1] - 1
+  reach = min(_SLOWLY, last)
+  around = last - np.abs(last - np.abs(np.arange(last + 1)[:, None] + np.arange(-reach, reach + 1)))
+  for _ in range(2):
+    offsets = np.sort((lines - shape)[:, around])[..., reach]
+    ranked = np.sort(lines - offsets, axis=0)
+    shape = (ranked[len(lines) // 2] + ranked[(len(lines) - 1) // 2]) / 2
+  return shape + offsets
 
 
 def _with_inner_lines(lines: np.ndarray, gaps: np.ndarray) -> np.ndarray:
