@@ -22,8 +22,9 @@ GLANCE, LOOK = 3, 9
 BATCH = LEVELS * GLANCE**2
 _BINS = np.arange(Scale.bins + (LEVELS - 1) * Scale.bins_an_octave)
 _ANGLES = np.arange(Scale.angles) * 180 / Scale.angles - 90
-# Rows of music repeat too, and look like a staff from afar. Nothing finer than a staff does.
+# Rows of music repeat too, and look like a staff from afar. So coarser levels count for less.
 _WEIGHTS = 1.6 * 0.5 ** np.arange(LEVELS)
+_SHARP_WEIGHTS = (0.7 ** np.arange(LEVELS)).reshape(-1, 1, 1)
 # Takes each level's bins to those of the page's own pixels.
 _ON_THE_PAGE = np.vstack(
   [w * np.eye(Scale.bins, len(_BINS), n * Scale.bins_an_octave) for n, w in enumerate(_WEIGHTS)]
@@ -108,10 +109,11 @@ def tally(votes: Votes, xp: ModuleType = np) -> tuple[Any, Any, Any]:
   """The spacing with the most support, or 0 if it has too little; its angle; and that support."""
   by_level = votes.reshape(LEVELS, -1, Scale.angles, Scale.bins)
   # A window that is sure counts for more than many that are not.
-  weighed = (by_level * by_level.sum((2, 3), keepdims=True)).sum(1)
-  table = weighed.swapaxes(0, 1).reshape(Scale.angles, -1) @ _ON_THE_PAGE
-  support = _ALIKE_ANGLES @ table @ _ALIKE_BINS
-  best = 1.0 * (np.arange(table.size).reshape(table.shape) == (support + table).argmax())
+  table = _on_the_page((by_level * by_level.sum((2, 3), keepdims=True)).sum(1))
+  # Text gets many vague votes and a staff few sharp ones, so the squares choose the octave.
+  sharp = _on_the_page((by_level * by_level).sum(1) * _SHARP_WEIGHTS)
+  allowed = _peak(sharp, 1).sum(0) @ _ALIKE_BINS @ _ALIKE_BINS > 0
+  best = _peak(table, allowed)
   row, column = best.sum(1), best.sum(0)
   turn = _TURNS @ row
   near = table * (column @ _ALIKE_BINS) * (abs(turn) <= _WAVY)[:, None]
@@ -120,3 +122,13 @@ def tally(votes: Votes, xp: ModuleType = np) -> tuple[Any, Any, Any]:
   angle = row @ _ANGLES + (near.sum(1) * turn).sum() / total
   angle -= 180 * xp.floor(angle / 180 + 0.5)
   return xp.where(total >= _LEAST, spacing, 0), angle, total
+
+
+def _on_the_page(by_level: Any) -> Any:
+  return by_level.swapaxes(0, 1).reshape(Scale.angles, -1) @ _ON_THE_PAGE
+
+
+def _peak(table: Any, allowed: Any) -> Any:
+  """1 at the angle and the allowed bin whose neighbourhood has the most votes, and else 0."""
+  support = (_ALIKE_ANGLES @ table @ _ALIKE_BINS + table) * allowed
+  return 1.0 * (np.arange(table.size).reshape(table.shape) == support.argmax())

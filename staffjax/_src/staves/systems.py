@@ -183,7 +183,7 @@ def _where_to_look(
     return (early - spacing / 2, early + spacing / 2) if late - early < spacing else None
   if late - early > SURROUNDINGS * spacing:
     return None
-  # The tracer may begin both staves only after their clefs. Other staves then show the margin.
+  # The finder may begin both staves only after their clefs. Other staves then show the margin.
   margin = boxes[boxes[:, 0] > early - 4 * spacing, 0].min()
   return min(early - _BRACE_ROOM * spacing, margin - spacing / 2), late + spacing / 2
 
