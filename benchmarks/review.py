@@ -126,8 +126,10 @@ def _work(reviewer: Any) -> list[dict[str, Any]]:
     reviewer.settle()
     for stroke in range(_STROKES):
       version = json.dumps(tab.value("review.state.version"))
-      x, y = tab.value(f"review.state.staves[{stroke}].lines[2][0]")
-      points = [reviewer.on_screen(x + 300 + 25 * n, y + 10 * (n % 2)) for n in range(8)]
+      # Along a line, since a stroke that meets no ink has nothing to save.
+      xs, ys = np.transpose(tab.value(f"review.state.staves[{stroke}].lines[2]"))
+      along = np.linspace(xs[0], xs[-1], 100)[20:28]
+      points = [reviewer.on_screen(float(x), float(np.interp(x, xs, ys))) for x in along]
       tab.mouse("mousePressed", *points[0], button="left", clickCount=1)
       for point in points[1:]:
         tab.mouse("mouseMoved", *point, button="left")
