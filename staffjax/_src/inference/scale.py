@@ -24,7 +24,7 @@ _BINS = np.arange(Scale.bins + (LEVELS - 1) * Scale.bins_an_octave)
 _ANGLES = np.arange(Scale.angles) * 180 / Scale.angles - 90
 # Rows of music repeat too, and look like a staff from afar. So coarser levels count for less.
 _WEIGHTS = 1.6 * 0.5 ** np.arange(LEVELS)
-_SHARP_WEIGHTS = (0.7 ** np.arange(LEVELS)).reshape(-1, 1, 1)
+_DOUBLED = np.eye(len(_BINS), k=Scale.bins_an_octave)
 # Takes each level's bins to those of the page's own pixels.
 _ON_THE_PAGE = np.vstack(
   [w * np.eye(Scale.bins, len(_BINS), n * Scale.bins_an_octave) for n, w in enumerate(_WEIGHTS)]
@@ -110,10 +110,12 @@ def tally(votes: Votes, xp: ModuleType = np) -> tuple[Any, Any, Any]:
   by_level = votes.reshape(LEVELS, -1, Scale.angles, Scale.bins)
   # A window that is sure counts for more than many that are not.
   table = _on_the_page((by_level * by_level.sum((2, 3), keepdims=True)).sum(1))
-  # Text gets many vague votes and a staff few sharp ones, so the squares choose the octave.
-  sharp = _on_the_page((by_level * by_level).sum(1) * _SHARP_WEIGHTS)
-  allowed = _peak(sharp, 1).sum(0) @ _ALIKE_BINS @ _ALIKE_BINS > 0
-  best = _peak(table, allowed)
+  # Text of half a staff's spacing gets many vague votes, and the staff a few sharp ones.
+  sharp = _ALIKE_ANGLES @ _on_the_page((by_level * by_level).sum(1)) @ _ALIKE_BINS
+  first = _peak(table, 1)
+  double = first @ _DOUBLED
+  halved = (sharp * double).sum() > (sharp * first).sum()
+  best = _peak(table, xp.where(halved, double.sum(0) @ _ALIKE_BINS, 1.0))
   row, column = best.sum(1), best.sum(0)
   turn = _TURNS @ row
   near = table * (column @ _ALIKE_BINS) * (abs(turn) <= _WAVY)[:, None]
