@@ -18,7 +18,7 @@ from typing import Any
 from absl import app, flags
 
 from benchmarks import commands, sample_archive
-from staffjax._src.benchmark import workloads
+from staffjax._src.apps.benchmark import workloads
 from staffjax._src.system.tables import table
 
 _OTHER = flags.DEFINE_string("other", None, "The other checkout.", required=True)

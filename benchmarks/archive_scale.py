@@ -17,16 +17,16 @@ import jax
 import numpy as np
 from absl import app, flags
 
-from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.running.runner import run_archive
-from staffjax._src.archive.running.tally import Tally
-from staffjax._src.io.png import encode_mask
-from staffjax._src.io.read import read_page
-from staffjax._src.methods.registry import load_method
+from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.archive.running.tally import Tally
+from staffjax._src.data.synthesis.damage import damage_page
+from staffjax._src.data.synthesis.generator import Generator
+from staffjax._src.pages.io.png import encode_mask
+from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.page import Mask, Page
-from staffjax._src.result import Method, Result
-from staffjax._src.synthesis.damage import damage_page
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.pages.result import Method, Result
+from staffjax._src.pipeline.registry import load_method
 
 _METHOD = flags.DEFINE_string("method", "default", "The method to run.")
 _PAGES = flags.DEFINE_integer("pages", 2000, "Pages in the memory run.", lower_bound=0)

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from staffjax._src.staves.geometry import resample
-from staffjax._src.synthesis.drawing import Drawing, move_staves
-from staffjax._src.synthesis.warp import Points, refine
+from staffjax._src.data.synthesis.drawing import Drawing, move_staves
+from staffjax._src.data.synthesis.warp import Points, refine
+from staffjax._src.pages.staves.geometry import resample
 
 POSES = ("skew", "perspective", "binding", "opening", "waves", "sideways")
 

@@ -13,10 +13,10 @@ from typing import Any
 from absl import app, flags, logging
 
 import staffjax
-from staffjax._src.datasets.public.credits import CREDITS
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models.architectures import Labeller
-from staffjax._src.models.folder import write_model
+from staffjax._src.data.datasets.public.credits import CREDITS
+from staffjax._src.networks.architectures import Labeller
+from staffjax._src.networks.folder import write_model
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system import settings
 from staffjax._src.system.machine import keep_freed_memory
 from staffjax._src.training.plans import BOOKS, PLANS, Plan

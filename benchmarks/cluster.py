@@ -20,8 +20,8 @@ from absl import app, flags
 
 import staffjax
 from benchmarks.loopback_cluster import Cluster
-from staffjax._src.benchmark.workloads import FORMS, sample_pages, write_pages
-from staffjax._src.doubt.places import Doubt
+from staffjax._src.apps.benchmark.workloads import FORMS, sample_pages, write_pages
+from staffjax._src.pages.doubt.places import Doubt
 from staffjax._src.pages.page import Page
 from staffjax._src.system.machine import keep_freed_memory
 

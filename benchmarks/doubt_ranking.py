@@ -15,12 +15,12 @@ from absl import app, flags
 from scipy import stats
 
 from benchmarks.hard_kinds import left_and_lost
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import LabelledPage
-from staffjax._src.evaluation.metrics import score
-from staffjax._src.methods.registry import load_method
-from staffjax._src.synthesis.damage import damage_page
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.data.datasets.example import LabelledPage
+from staffjax._src.data.synthesis.damage import damage_page
+from staffjax._src.data.synthesis.generator import Generator
+from staffjax._src.pipeline.registry import load_method
+from staffjax._src.training.evaluation.metrics import score
 
 _METHODS = flags.DEFINE_list("method", "default,lth", "The methods whose results are ranked.")
 _DATA = flags.DEFINE_multi_string("data", [], "Labelled datasets, in place of generated pages.")

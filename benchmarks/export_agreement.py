@@ -12,9 +12,9 @@ import numpy as np
 from absl import app, flags
 
 import staffjax
-from staffjax._src.methods.registry import load_model
-from staffjax._src.model_export.bundle import export_model
+from staffjax._src.apps.export.bundle import export_model
 from staffjax._src.pages import labels as label
+from staffjax._src.pipeline.registry import load_model
 
 _METHOD = flags.DEFINE_string("method", "default", "The model to export.")
 

@@ -7,8 +7,8 @@ import concurrent.futures
 import pathlib
 import sys
 
-from staffjax._src.io.png import encode_mask
-from staffjax._src.io.read import read_page
+from staffjax._src.pages.io.png import encode_mask
+from staffjax._src.pages.io.read import read_page
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 
 

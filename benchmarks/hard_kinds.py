@@ -6,14 +6,14 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from staffjax._src.datasets.example import LabelledPage
+from staffjax._src.data.datasets.example import LabelledPage
+from staffjax._src.data.synthesis import drawing, scanner
+from staffjax._src.data.synthesis.chance import Rng, pick
+from staffjax._src.data.synthesis.drawing import Drawing
+from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask, Page
-from staffjax._src.result import Result
-from staffjax._src.synthesis import drawing, scanner
-from staffjax._src.synthesis.chance import Rng, pick
-from staffjax._src.synthesis.drawing import Drawing
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.pages.result import Result
 
 LOOKS = ("bilevel", "gray")
 

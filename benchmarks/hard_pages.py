@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from absl import app, flags
 
 from benchmarks.hard_kinds import KINDS, LOOKS, faults, hard_page
-from staffjax._src.methods.registry import load_method
+from staffjax._src.pipeline.registry import load_method
 
 _METHOD = flags.DEFINE_string("method", "default", "A method's name or a model folder.")
 _PAGES = flags.DEFINE_integer("pages", 5, "Pages of each kind and look.", lower_bound=1)

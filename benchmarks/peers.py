@@ -11,13 +11,13 @@ import jax
 import numpy as np
 
 from benchmarks import commands
-from staffjax._src.benchmark.timing import Work
-from staffjax._src.models import networks
-from staffjax._src.models.folder import Model
-from staffjax._src.models.pixel_cnn import WINDOW
+from staffjax._src.apps.benchmark.timing import Work
+from staffjax._src.networks import assembly
+from staffjax._src.networks.folder import Model
+from staffjax._src.networks.pixel_cnn import WINDOW
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray, Page
-from staffjax._src.result import Result
+from staffjax._src.pages.result import Result
 from staffjax._src.system.machine import usable_cores
 
 
@@ -95,7 +95,7 @@ def onnx_work(gray: Gray, folder: pathlib.Path) -> Work:
 
 def window_work(model: Model, page: Page, count: int = 2048) -> Work:
   """The pixel classifier window by window, on all devices. `count` windows stand for the page."""
-  network = networks.assemble(model.architecture, len(model.classes), model.weights)
+  network = assembly.assemble(model.architecture, len(model.classes), model.weights)
   classify = jax.jit(lambda windows: network.windows(windows).argmax(-1))
   views = np.lib.stride_tricks.sliding_window_view(page.rgb, (WINDOW, WINDOW, 3))[:64, :, 0]
   local = jax.local_devices()

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from absl import app, flags
 
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import LabelledPage
-from staffjax._src.evaluation import boxed, damage
-from staffjax._src.methods.registry import load_method
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.data.datasets.example import LabelledPage
 from staffjax._src.pages.page import Mask
-from staffjax._src.result import Result
+from staffjax._src.pages.result import Result
+from staffjax._src.pipeline.registry import load_method
+from staffjax._src.training.evaluation import boxed, damage
 
 _METHOD = flags.DEFINE_string("method", "default", "The method whose places are checked.")
 _DATA = flags.DEFINE_list("data", None, "Datasets with labels or boxes.", required=True)

@@ -22,13 +22,13 @@ import staffjax
 from benchmarks.symbol_classifier import Crops, crop, fit_and_predict
 from experiments import study
 from staffjax._src.classical.binarize import binarize
-from staffjax._src.datasets.boxes import LabelledStaff, LabelledSymbol
-from staffjax._src.evaluation import boxed
-from staffjax._src.io.read import read_page
+from staffjax._src.data.datasets.boxes import LabelledStaff, LabelledSymbol
+from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.page import Gray
-from staffjax._src.staves.json_format import staves_from_json
-from staffjax._src.straightening.components import SymbolBox, symbol_boxes
+from staffjax._src.pages.staves.json_format import staves_from_json
+from staffjax._src.pages.straightening.components import SymbolBox, symbol_boxes
 from staffjax._src.system.files import read_json
+from staffjax._src.training.evaluation import boxed
 
 _TRAIN = flags.DEFINE_string("train", None, "Pages with boxes.", required=True)
 _TEST = flags.DEFINE_string("test", None, "Pages with boxes, of another book.", required=True)

@@ -21,7 +21,7 @@ _PAGES = flags.DEFINE_integer("pages", 200_000, "Pages in the manifest.", lower_
 _SAMPLE = pathlib.Path(__file__).parents[1] / "examples" / "page.jpg"
 _REPORT = """
 import sys
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 assert run(["report", sys.argv[1], "--previews=20"]) == 0
 print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 """

@@ -24,8 +24,8 @@ import numpy as np
 from absl import app, flags
 from PIL import Image
 
-from staffjax._src.synthesis.damage import damage_page
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.data.synthesis.damage import damage_page
+from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.system.tables import table
 
 _PAGES = flags.DEFINE_integer("pages", 100_000, "Pages in the manifest.", lower_bound=10)

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 from absl import flags
 
-from staffjax._src.benchmark import workloads
+from staffjax._src.apps.benchmark import workloads
+from staffjax._src.data.synthesis.damage import read_papers
 from staffjax._src.pages.page import Gray, Page
-from staffjax._src.synthesis.damage import read_papers
 
 PAGES = flags.DEFINE_integer("pages", 200, "Files of 3500×2400 pixels in a run.", lower_bound=1)
 _PAPER = flags.DEFINE_string("paper", None, "Pictures of blank paper.", required=True)

@@ -16,10 +16,10 @@ from absl import app, flags
 
 from benchmarks import commands
 from benchmarks.camera import Camera, Photograph
-from staffjax._src.benchmark import workloads
+from staffjax._src.apps.benchmark import workloads
+from staffjax._src.data.synthesis.generator import Generator
+from staffjax._src.data.synthesis.scanner import clean_scan
 from staffjax._src.pages.page import Gray, Page
-from staffjax._src.synthesis.generator import Generator
-from staffjax._src.synthesis.scanner import clean_scan
 from staffjax._src.system.tables import table
 
 _METHOD = flags.DEFINE_string("method", "default", "The method.")

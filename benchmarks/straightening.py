@@ -23,20 +23,20 @@ import numpy as np
 from absl import app, flags
 
 from benchmarks.camera import POSES, Camera, Photograph
-from staffjax._src.io import outputs, png
-from staffjax._src.io.read import read_page
-from staffjax._src.methods.registry import load_method
+from staffjax._src.data.synthesis.damage import damage_patch
+from staffjax._src.data.synthesis.drawing import Drawing, exact_labels, paste
+from staffjax._src.data.synthesis.engraving import installed_engravers
+from staffjax._src.data.synthesis.generator import Generator
+from staffjax._src.data.synthesis.scanner import clean_scan
+from staffjax._src.pages.io import outputs, png
+from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.page import Page
-from staffjax._src.result import Method, Result
-from staffjax._src.staves.geometry import distances, length, resample
-from staffjax._src.staves.staff import Staff
-from staffjax._src.straightening import resampling
-from staffjax._src.straightening.strip import StripSettings
-from staffjax._src.synthesis.damage import damage_patch
-from staffjax._src.synthesis.drawing import Drawing, exact_labels, paste
-from staffjax._src.synthesis.engraving import installed_engravers
-from staffjax._src.synthesis.generator import Generator
-from staffjax._src.synthesis.scanner import clean_scan
+from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.staves.geometry import distances, length, resample
+from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pages.straightening import resampling
+from staffjax._src.pages.straightening.strip import StripSettings
+from staffjax._src.pipeline.registry import load_method
 from staffjax._src.system.machine import keep_freed_memory
 
 _METHOD = flags.DEFINE_string("method", "default", "The method that separates the pages.")

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from absl import app, flags
 
 import staffjax
-from staffjax._src.benchmark.workloads import FORMS, sample_pages, write_pages
+from staffjax._src.apps.benchmark.workloads import FORMS, sample_pages, write_pages
 from staffjax._src.system.machine import keep_freed_memory
 
 _METHOD = flags.DEFINE_string("method", "default", "The method to run.")

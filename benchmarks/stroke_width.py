@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from absl import app, flags
 
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.methods.registry import load_method
+from staffjax._src.data.datasets.dataset import open_dataset
 from staffjax._src.pages.page import Page
-from staffjax._src.result import Result
+from staffjax._src.pages.result import Result
+from staffjax._src.pipeline.registry import load_method
 
 _METHOD = flags.DEFINE_list("method", ["default"], "Names of methods, or model folders.")
 _DATA = flags.DEFINE_string("data", None, "A dataset of gray or colour pages.", required=True)

@@ -12,7 +12,7 @@ import optax
 from flax import nnx
 from jaxtyping import Array, Float, Int
 
-from staffjax._src.datasets.boxes import LabelledStaff
+from staffjax._src.data.datasets.boxes import LabelledStaff
 from staffjax._src.pages.page import Gray
 
 _HEIGHT, _WIDTH = 32, 24

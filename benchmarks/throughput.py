@@ -19,16 +19,16 @@ from absl import flags
 
 from benchmarks import commands, peers, sample_archive
 from experiments import study
-from staffjax._src.benchmark import workloads
-from staffjax._src.benchmark.timing import Work, hardware, race
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.methods.registry import CLASSICAL, NETWORKS, load_method
-from staffjax._src.methods.remover import Remover
-from staffjax._src.models.architectures import Architecture, PixelCnn, Sae
-from staffjax._src.models.folder import Model, Reading
-from staffjax._src.models.networks import assemble, initial_weights
+from staffjax._src.apps.benchmark import workloads
+from staffjax._src.apps.benchmark.timing import Work, hardware, race
+from staffjax._src.apps.remover import Remover
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.networks.architectures import Architecture, PixelCnn, Sae
+from staffjax._src.networks.assembly import assemble, initial_weights
+from staffjax._src.networks.folder import Model, Reading
 from staffjax._src.pages.page import Page
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.pipeline.registry import CLASSICAL, NETWORKS, load_method
 from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.tables import table
 

@@ -11,8 +11,8 @@ from PIL import Image
 
 import staffjax
 from benchmarks.camera import Camera, Photograph
-from staffjax._src.synthesis import scanner
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.data.synthesis import scanner
+from staffjax._src.data.synthesis.generator import Generator
 
 _PICTURE = pathlib.Path(__file__).parents[1] / "docs" / "straight.jpg"
 _NUMBER, _HEIGHT, _GAP = 0, 560, 12

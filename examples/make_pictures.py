@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image
 
 import staffjax
-from staffjax._src.synthesis.damage import damage_page
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.data.synthesis.damage import damage_page
+from staffjax._src.data.synthesis.generator import Generator
 
 _HERE = pathlib.Path(__file__).parent
 

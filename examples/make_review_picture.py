@@ -10,11 +10,11 @@ import tempfile
 import numpy as np
 from PIL import Image
 
-from staffjax._src.cli.main import run
-from staffjax._src.review.server import serve
-from staffjax._src.synthesis.drawing import Drawing, paste
-from staffjax._src.synthesis.engraving import engrave_random
-from staffjax._src.synthesis.scanner import photograph
+from staffjax._src.apps.cli.main import run
+from staffjax._src.apps.review.server import serve
+from staffjax._src.data.synthesis.drawing import Drawing, paste
+from staffjax._src.data.synthesis.engraving import engrave_random
+from staffjax._src.data.synthesis.scanner import photograph
 from tests.archive.browser import open_tab
 from tests.review.reviewer import Reviewer
 

@@ -13,22 +13,22 @@ from staffjax._src.system import forks as _forks  # noqa: F401 - it must see eve
 
 if TYPE_CHECKING:
   from staffjax import nn
-  from staffjax._src.archive.running.tally import Tally
-  from staffjax._src.benchmark.api import Speed, benchmark
-  from staffjax._src.datasets.dataset import open_dataset
-  from staffjax._src.datasets.example import Example
-  from staffjax._src.doubt.places import Place
-  from staffjax._src.evaluation.api import Evaluation, Scores, evaluate, score
-  from staffjax._src.inference.sliding import sliding_window
-  from staffjax._src.io.read import count_pages
-  from staffjax._src.methods.remover import Remover, load, remove_staff
-  from staffjax._src.result import Result
-  from staffjax._src.staves.staff import Staff
-  from staffjax._src.straightening.components import SymbolBox
-  from staffjax._src.straightening.strip import Strip
-  from staffjax._src.synthesis.dataset import deform
+  from staffjax._src.apps.archive.running.tally import Tally
+  from staffjax._src.apps.benchmark.api import Speed, benchmark
+  from staffjax._src.apps.remover import Remover, load, remove_staff
+  from staffjax._src.data.datasets.dataset import open_dataset
+  from staffjax._src.data.datasets.example import Example
+  from staffjax._src.data.synthesis.dataset import deform
+  from staffjax._src.pages.doubt.places import Place
+  from staffjax._src.pages.io.read import count_pages
+  from staffjax._src.pages.result import Result
+  from staffjax._src.pages.staves.staff import Staff
+  from staffjax._src.pages.straightening.components import SymbolBox
+  from staffjax._src.pages.straightening.strip import Strip
+  from staffjax._src.pipeline.sliding import sliding_window
   from staffjax._src.system.errors import StaffjaxError
   from staffjax._src.training.api import Training, train
+  from staffjax._src.training.evaluation.api import Evaluation, Scores, evaluate, score
 
 __version__ = "0.3.0"
 __all__ = [
@@ -59,20 +59,20 @@ __all__ = [
 ]
 
 _HOMES = {
-  "archive.running.tally": ("Tally",),
-  "benchmark.api": ("Speed", "benchmark"),
-  "datasets.dataset": ("open_dataset",),
-  "datasets.example": ("Example",),
-  "doubt.places": ("Place",),
-  "evaluation.api": ("Evaluation", "Scores", "evaluate", "score"),
-  "inference.sliding": ("sliding_window",),
-  "io.read": ("count_pages",),
-  "methods.remover": ("Remover", "load", "remove_staff"),
-  "result": ("Result",),
-  "staves.staff": ("Staff",),
-  "straightening.components": ("SymbolBox",),
-  "straightening.strip": ("Strip",),
-  "synthesis.dataset": ("deform",),
+  "apps.archive.running.tally": ("Tally",),
+  "apps.benchmark.api": ("Speed", "benchmark"),
+  "data.datasets.dataset": ("open_dataset",),
+  "data.datasets.example": ("Example",),
+  "pages.doubt.places": ("Place",),
+  "training.evaluation.api": ("Evaluation", "Scores", "evaluate", "score"),
+  "pipeline.sliding": ("sliding_window",),
+  "pages.io.read": ("count_pages",),
+  "apps.remover": ("Remover", "load", "remove_staff"),
+  "pages.result": ("Result",),
+  "pages.staves.staff": ("Staff",),
+  "pages.straightening.components": ("SymbolBox",),
+  "pages.straightening.strip": ("Strip",),
+  "data.synthesis.dataset": ("deform",),
   "system.errors": ("StaffjaxError",),
   "training.api": ("Training", "train"),
 }

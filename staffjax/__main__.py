@@ -1,4 +1,4 @@
-from staffjax._src.cli.main import main
+from staffjax._src.apps.cli.main import main
 
 if __name__ == "__main__":
   main()

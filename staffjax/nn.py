@@ -17,11 +17,11 @@ import jax
 import jax.numpy as jnp
 from flax import nnx
 
-from staffjax._src.inference import self_guided
-from staffjax._src.inference.compiling import check_weights
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models import architectures, networks, unet
-from staffjax._src.models.companions import companions
+from staffjax._src.networks import architectures, assembly, unet
+from staffjax._src.networks.companions import companions
+from staffjax._src.pipeline import self_guided
+from staffjax._src.pipeline.compiling import check_weights
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.recipes import COMPACT
 
@@ -67,7 +67,7 @@ class SAE(_Labeller):
     rngs: nnx.Rngs,
   ) -> None:
     config = architectures.Sae(depth=depth, filters=filters, kernel=kernel, colour=colour)
-    self._adopt(config, networks.build(config, 2, rngs))
+    self._adopt(config, assembly.build(config, 2, rngs))
 
   def encode(self, images: jax.Array) -> jax.Array:
     """The intermediate code, of shape (batch, height / stride, width / stride, filters)."""
@@ -89,7 +89,7 @@ class UNet(_Labeller):
     rngs: nnx.Rngs,
   ) -> None:
     config = architectures.UNet(filters=tuple(filters), colour=colour, window=4 << len(filters))
-    self._adopt(config, networks.build(config, 2, rngs))
+    self._adopt(config, assembly.build(config, 2, rngs))
 
 
 class PixelCNN(_Labeller):
@@ -99,7 +99,7 @@ class PixelCNN(_Labeller):
     self, *, filters: int = 64, classes: int = 3, colour: bool = True, rngs: nnx.Rngs
   ) -> None:
     config = architectures.PixelCnn(filters=filters, colour=colour)
-    self._adopt(config, networks.build(config, classes, rngs))
+    self._adopt(config, assembly.build(config, classes, rngs))
 
   def __call__(self, images: jax.Array) -> jax.Array:
     """Logits of background, staff and symbol for each pixel whose window is whole.
@@ -120,7 +120,7 @@ class Compact(_Labeller):
 
   def __init__(self, *, classes: int = 3, colour: bool = False, rngs: nnx.Rngs) -> None:
     config = dataclasses.replace(COMPACT, colour=colour)
-    self._adopt(config, networks.build(config, classes, rngs))
+    self._adopt(config, assembly.build(config, classes, rngs))
 
 
 class Discriminator(nnx.Module):
@@ -160,7 +160,7 @@ def pretrained(name: str | os.PathLike[str]) -> SAE | UNet | PixelCNN | Compact:
   kinds: dict[str, Any] = {"sae": SAE, "unet": UNet, "pixel_cnn": PixelCNN}
   config, weights = model.labeller, jax.tree.map(jnp.asarray, model.weights)
   module = nnx.eval_shape(lambda: kinds.get(config.kind, Compact)(rngs=nnx.Rngs(0)))
-  network = networks.assemble(config, len(model.classes), weights)
+  network = assembly.assemble(config, len(model.classes), weights)
   if isinstance(config, architectures.Cascade):
     network = self_guided.SelfGuided(network, companions(model))
   module._adopt(config, network)

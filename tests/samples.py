@@ -4,14 +4,14 @@ import functools
 
 import numpy as np
 
-from staffjax._src.datasets.example import LabelledPage
-from staffjax._src.models.architectures import Cascade, Compact, PixelCnn, Sae, UNet
-from staffjax._src.models.folder import Model, Reading
-from staffjax._src.models.networks import initial_weights
+from staffjax._src.data.datasets.example import LabelledPage
+from staffjax._src.data.synthesis import scanner
+from staffjax._src.data.synthesis.dataset import write_labelled
+from staffjax._src.data.synthesis.penmanship import write_by_hand
+from staffjax._src.networks.architectures import Cascade, Compact, PixelCnn, Sae, UNet
+from staffjax._src.networks.assembly import initial_weights
+from staffjax._src.networks.folder import Model, Reading
 from staffjax._src.pages.page import Page
-from staffjax._src.synthesis import scanner
-from staffjax._src.synthesis.dataset import write_labelled
-from staffjax._src.synthesis.penmanship import write_by_hand
 
 TINY = {
   "compact": Compact(widths=(8, 8), encoder=(0, 1), decoder=(1,), context=8, hidden=(16, 16)),

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.models.folder import write_model
+from staffjax._src.networks.folder import write_model
 from tests.archive.folders import add_page
 from tests.io.drawn import ink, score
 from tests.samples import untrained

@@ -10,7 +10,7 @@ import pytest
 from flax import nnx
 
 import staffjax
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 from tests.samples import handwriting, write_dataset
 
 ROOT = pathlib.Path(__file__).parents[2]

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 import staffjax
-from staffjax._src.io.outputs import EXTENSIONS
+from staffjax._src.pages.io.outputs import EXTENSIONS
 from tests.io.drawn import ink, score
 
 LTH = staffjax.load("lth")

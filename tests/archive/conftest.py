@@ -4,7 +4,7 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
-from staffjax._src.remote import pacing
+from staffjax._src.apps.remote import pacing
 from tests.archive.endpoint import use_endpoint
 from tests.archive.folders import add_page, in_order, remove
 from tests.archive.library import serve

@@ -8,7 +8,7 @@ import sys
 
 from PIL import Image
 
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 from tests.io.drawn import ink, score
 
 COMMAND = [sys.executable, "-m", "staffjax"]

@@ -4,7 +4,7 @@ import secrets
 
 import pytest
 
-from staffjax._src.remote import deadlines
+from staffjax._src.apps.remote import deadlines
 from tests.archive.endpoint import error, serve, use_endpoint
 from tests.archive.folders import complaints, contents, remove
 from tests.archive.library import encoded, page, trickle

@@ -7,15 +7,15 @@ import time
 import pytest
 from moto.core import enable_iam_authentication
 
-from staffjax._src.archive.inputs import buckets as listing
-from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.manifest import History
-from staffjax._src.archive.running.runner import run_archive
-from staffjax._src.archive.stores import journal
-from staffjax._src.archive.stores.opening import open_store
-from staffjax._src.cli.main import run
-from staffjax._src.methods.registry import load_method
-from staffjax._src.remote.buckets.s3 import S3Bucket
+from staffjax._src.apps.archive.inputs import buckets as listing
+from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.manifest import History
+from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.archive.stores import journal
+from staffjax._src.apps.archive.stores.opening import open_store
+from staffjax._src.apps.cli.main import run
+from staffjax._src.apps.remote.buckets.s3 import S3Bucket
+from staffjax._src.pipeline.registry import load_method
 from tests.archive.folders import add_page, complaints, contents, remove, start
 
 KINDS = "--write=symbols,staves"

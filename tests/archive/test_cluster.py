@@ -14,8 +14,8 @@ import pytest
 
 import staffjax
 from benchmarks.loopback_cluster import Cluster
-from staffjax._src.archive.running import tasks
-from staffjax._src.cli.main import run
+from staffjax._src.apps.archive.running import tasks
+from staffjax._src.apps.cli.main import run
 from tests.archive.clusters import Scripted, listens_on, wait_until
 from tests.archive.folders import add_page, contents, records, remove
 from tests.archive.library import Service, page
@@ -106,7 +106,7 @@ def test_a_cluster_writes_what_one_process_does(
 
 def test_a_worker_loads_one_engine_for_all_runs(steady, scans, tmp_path):
   def loaded():
-    from staffjax._src.methods import portable
+    from staffjax._src.apps import portable
 
     return [id(method) for method in portable._loaded.values() if method.name == "alth"]
 

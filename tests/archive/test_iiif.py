@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 from PIL import Image
 
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 from tests.archive.folders import add_page, complaints, contents, in_order, records, remove
 from tests.archive.library import Service, encoded, only_canvas, page
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
-from staffjax._src.remote.iiif import presentation
-from staffjax._src.remote.iiif.download import download
-from staffjax._src.remote.web import Web
+from staffjax._src.apps.remote.iiif import presentation
+from staffjax._src.apps.remote.iiif.download import download
+from staffjax._src.apps.remote.web import Web
 from tests.archive.folders import complaints, in_order, remove
 from tests.archive.library import Service, only_canvas, page
 

@@ -67,7 +67,7 @@ def test_a_stopped_run_goes_on_where_it_was(scans, unbroken, tmp_path, capsys, n
 def test_a_full_disk_stops_the_run_and_leaves_no_half_file(scans, unbroken, tmp_path, most_bytes):
   limited = (
     f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({most_bytes},) * 2);"
-    "from staffjax._src.cli.main import main; main()"
+    "from staffjax._src.apps.cli.main import main; main()"
   )
   command = [sys.executable, "-B", "-c", limited, *arguments(scans, tmp_path, KINDS)]
   process = subprocess.run(command, capture_output=True, text=True, timeout=60)
@@ -131,7 +131,7 @@ def test_a_terminal_gets_a_bar_and_a_log_plain_lines(scans, tmp_path, capsys):
 @pytest.mark.slow
 def test_a_signal_is_not_lost_between_joining_a_cluster_and_the_first_page(scans, tmp_path):
   signalled_while_loading = (
-    "import os, signal; from staffjax._src.cli import main, method_flags as m;"
+    "import os, signal; from staffjax._src.apps.cli import main, method_flags as m;"
     "load = m.load_remover;"
     "m.load_remover = lambda *a: (os.kill(os.getpid(), signal.SIGTERM), load(*a))[1]; main.main()"
   )

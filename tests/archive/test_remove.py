@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.manifest import History
-from staffjax._src.archive.running.runner import run_archive
-from staffjax._src.archive.stores.folder import Writer
-from staffjax._src.archive.stores.opening import open_store
-from staffjax._src.cli.main import run
-from staffjax._src.io import overlay
-from staffjax._src.io.read import read_page
-from staffjax._src.methods.registry import load_method
+from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.manifest import History
+from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.archive.stores.folder import Writer
+from staffjax._src.apps.archive.stores.opening import open_store
+from staffjax._src.apps.cli.main import run
+from staffjax._src.pages.io import overlay
+from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.labels import CLASSES
+from staffjax._src.pipeline.registry import load_method
 from tests.archive.folders import add_page, arguments, contents, records, remove
 
 

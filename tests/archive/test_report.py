@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.reporting import report
-from staffjax._src.archive.running.runner import run_archive
-from staffjax._src.cli.main import run
-from staffjax._src.doubt.places import REASONS
-from staffjax._src.methods.registry import load_method
+from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.reporting import report
+from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.cli.main import run
+from staffjax._src.pages.doubt.places import REASONS
 from staffjax._src.pages.labels import SYMBOL
+from staffjax._src.pipeline.registry import load_method
 from tests.archive import browser
 from tests.archive.folders import add_page, records, remove
 

@@ -4,11 +4,11 @@ import threading
 
 import pytest
 
-from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.inputs.selection import Shard
-from staffjax._src.archive.running.runner import run_archive
-from staffjax._src.cli.main import run
-from staffjax._src.methods.registry import load_method
+from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.inputs.selection import Shard
+from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.cli.main import run
+from staffjax._src.pipeline.registry import load_method
 from tests.archive.folders import add_page, records, remove
 
 

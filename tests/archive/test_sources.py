@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.inputs.selection import Shard, parse_pages
-from staffjax._src.archive.inputs.sources import Source
-from staffjax._src.archive.naming import Namer
+from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.inputs.selection import Shard, parse_pages
+from staffjax._src.apps.archive.inputs.sources import Source
+from staffjax._src.apps.archive.naming import Namer
 from staffjax._src.system.errors import UsageError
 from tests.archive.folders import add_page, remove
 

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import staffjax
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 from tests.archive.folders import contents, records, remove
 from tests.io.drawn import ink
 from tests.straightening.scores import PIANO, engraved

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 import staffjax
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 from tests.archive.folders import add_page, contents, records, remove, start
 from tests.archive.library import page
 

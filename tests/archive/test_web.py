@@ -14,8 +14,8 @@ import time
 import pytest
 import trustme
 
-from staffjax._src.remote import addresses, deadlines, pacing, web
-from staffjax._src.remote.web import Web, WebError
+from staffjax._src.apps.remote import addresses, deadlines, pacing, web
+from staffjax._src.apps.remote.web import Web, WebError
 from tests.archive.folders import contents, remove, start
 from tests.archive.library import encoded, page, serve, trickle
 

@@ -7,11 +7,11 @@ from PIL import Image
 
 from staffjax._src.classical.binarize import BINARIZERS, binarize
 from staffjax._src.classical.method import ClassicalMethod
-from staffjax._src.evaluation.metrics import score
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
-from staffjax._src.staves.matching import match_lines
+from staffjax._src.pages.staves.matching import match_lines
 from staffjax._src.system.errors import UsageError
+from staffjax._src.training.evaluation.metrics import score
 from tests.staves.pages import draw, page_of, rotate, staff
 
 every_method = pytest.mark.parametrize("name", ["stave_dp", "lth", "alth"])

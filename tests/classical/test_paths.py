@@ -9,7 +9,7 @@ from staffjax._src.classical.paths import accumulate, stable_paths, trace_back
 from staffjax._src.classical.removal import runs_in_band
 from staffjax._src.classical.stable_lines import reference_lengths
 from staffjax._src.classical.stave_paths import segment
-from staffjax._src.staves.runs import Runs
+from staffjax._src.pages.staves.runs import Runs
 from tests.staves.pages import draw, page_of, staff
 
 

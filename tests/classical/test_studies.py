@@ -6,7 +6,7 @@ import sys
 import pytest
 from PIL import Image
 
-from staffjax._src.synthesis.deformations import DEFORMATIONS
+from staffjax._src.data.synthesis.deformations import DEFORMATIONS
 from tests.staves.pages import draw, page_of, staff
 
 ROOT = pathlib.Path(__file__).parents[2]

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from staffjax._src.benchmark import agreement, host
-from staffjax._src.cli.main import COMMANDS, run
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.models.folder import write_model
+from staffjax._src.apps.benchmark import agreement, host
+from staffjax._src.apps.cli.main import COMMANDS, run
+from staffjax._src.networks.folder import write_model
+from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.training.recipes import RECIPES
 from tests.samples import untrained
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.cli.main import run
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.models.folder import write_model
+from staffjax._src.apps.cli.main import run
+from staffjax._src.networks.folder import write_model
 from staffjax._src.pages.levels import levelled
+from staffjax._src.pipeline.method import NetworkMethod
 from tests.samples import TINY, handwriting, untrained
 
 # Follows docs/export.md, and would fail if anything imported staffjax.

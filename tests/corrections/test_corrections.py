@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._src.corrections import entries, saving
-from staffjax._src.corrections.apply import correct
-from staffjax._src.corrections.patches import encode_patch
-from staffjax._src.corrections.stored import parse, read_corrections
+from staffjax._src.pages.corrections import entries, saving
+from staffjax._src.pages.corrections.apply import correct
+from staffjax._src.pages.corrections.patches import encode_patch
+from staffjax._src.pages.corrections.stored import parse, read_corrections
 from staffjax._src.pages.page import Page
-from staffjax._src.result import Result
-from staffjax._src.staves.geometry import outline
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.result import Result
+from staffjax._src.pages.staves.geometry import outline
+from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.system.errors import InputError
 
 NAME = "box 1/p\udcff"

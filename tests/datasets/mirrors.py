@@ -2,7 +2,7 @@
 
 import subprocess
 
-from staffjax._src.datasets.public.catalogue import Source
+from staffjax._src.data.datasets.public.catalogue import Source
 
 
 def git(folder, *arguments):

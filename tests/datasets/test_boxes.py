@@ -5,8 +5,8 @@ import pytest
 from PIL import Image
 
 import staffjax
-from staffjax._src.datasets.boxes import boxes_to_json
-from staffjax._src.datasets.dataset import open_dataset
+from staffjax._src.data.datasets.boxes import boxes_to_json
+from staffjax._src.data.datasets.dataset import open_dataset
 
 NOTE = {"class": "note.whole", "position": "S2", "box": [20, 10, 32, 22], "closed": True}
 DOT = {"class": "dot", "position": "L-1", "box": [70, 30, 90, 34]}

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.datasets import hispamus
-from staffjax._src.datasets.boxes import LabelledSymbol
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.public import build, digests
-from staffjax._src.datasets.public.catalogue import entries_of
-from staffjax._src.datasets.public.conversions import CONVERSIONS
+from staffjax._src.data.datasets import hispamus
+from staffjax._src.data.datasets.boxes import LabelledSymbol
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.data.datasets.public import build, digests
+from staffjax._src.data.datasets.public.catalogue import entries_of
+from staffjax._src.data.datasets.public.conversions import CONVERSIONS
 
 
 def semibreve(on_line=False, gap=False, tone=60):

@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 from staffjax import Result, StaffjaxError
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.io.outputs import write_outputs
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.pages.io.outputs import write_outputs
 from tests.samples import handwriting, write_dataset
 
 TRUTH = handwriting(4, "colour")

@@ -5,13 +5,13 @@ import shutil
 
 import pytest
 
-from staffjax._src.cli.main import run
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.public import build, catalogue
-from staffjax._src.datasets.public.catalogue import Entry, entries_of
-from staffjax._src.datasets.public.conversions import CONVERSIONS
-from staffjax._src.datasets.public.credits import CREDITS
-from staffjax._src.datasets.public.digests import digest
+from staffjax._src.apps.cli.main import run
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.data.datasets.public import build, catalogue
+from staffjax._src.data.datasets.public.catalogue import Entry, entries_of
+from staffjax._src.data.datasets.public.conversions import CONVERSIONS
+from staffjax._src.data.datasets.public.credits import CREDITS
+from staffjax._src.data.datasets.public.digests import digest
 from tests.datasets.mirrors import Mirrors, git
 
 FILES = {"a/one.txt": b"one", "a/twö [2].txt": b"two", "b/three.txt": b"three"}

@@ -5,8 +5,8 @@ import pypdfium2 as pdfium
 import pytest
 from PIL import Image
 
-from staffjax._src.datasets.public import digests
-from staffjax._src.datasets.public.conversions import CONVERSIONS
+from staffjax._src.data.datasets.public import digests
+from staffjax._src.data.datasets.public.conversions import CONVERSIONS
 from tests import samples
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._src.doubt.places import Place
-from staffjax._src.doubt.risks import doubt_from_risks
+from staffjax._src.pages.doubt.places import Place
+from staffjax._src.pages.doubt.risks import doubt_from_risks
 from tests.staves.pages import staff
 
 SHAPE, STAVES = (400, 800), [staff(60), staff(240)]

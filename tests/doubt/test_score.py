@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
-from staffjax._src.doubt.places import Doubt
+from staffjax._src.pages.doubt.places import Doubt
 from staffjax._src.pages.page import Page
-from staffjax._src.result import Result
-from staffjax._src.staves.from_points import staves_of_labels
+from staffjax._src.pages.result import Result
+from staffjax._src.pages.staves.from_points import staves_of_labels
 from tests.io.drawn import ink, score
 from tests.staves.pages import draw, result_of, staff
 

@@ -5,13 +5,13 @@ import pytest
 from PIL import Image
 
 import staffjax
-from staffjax._src.cli.main import run
-from staffjax._src.datasets.boxes import LabelledStaff, LabelledSymbol, boxes_to_json
-from staffjax._src.datasets.example import LabelledPage
-from staffjax._src.doubt.places import Place
-from staffjax._src.evaluation import boxed, coverage, damage
-from staffjax._src.evaluation.alterations import ALTERATIONS
+from staffjax._src.apps.cli.main import run
+from staffjax._src.data.datasets.boxes import LabelledStaff, LabelledSymbol, boxes_to_json
+from staffjax._src.data.datasets.example import LabelledPage
+from staffjax._src.pages.doubt.places import Place
 from staffjax._src.pages.labels import STAFF, SYMBOL
+from staffjax._src.training.evaluation import boxed, coverage, damage
+from staffjax._src.training.evaluation.alterations import ALTERATIONS
 from tests.staves.pages import draw, page_of, staff
 
 STAVES = [staff(60, spacing=20), staff(240, spacing=20)]

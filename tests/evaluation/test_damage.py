@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.cli.main import run
-from staffjax._src.evaluation import damage, scoring
+from staffjax._src.apps.cli.main import run
+from staffjax._src.training.evaluation import damage, scoring
 
 
 def page():

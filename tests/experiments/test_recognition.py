@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.datasets.boxes import LabelledStaff, LabelledSymbol, boxes_to_json
+from staffjax._src.data.datasets.boxes import LabelledStaff, LabelledSymbol, boxes_to_json
 from staffjax._src.pages.labels import SYMBOL
 from tests.staves.pages import draw, page_of, staff
 from tests.straightening.scores import with_staves

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.inference import caches, compiling, devices, engine, scale
-from staffjax._src.inference import method as methods
-from staffjax._src.methods.names import NETWORKS
-from staffjax._src.methods.registry import load_model
 from staffjax._src.pages.page import Page
+from staffjax._src.pipeline import caches, compiling, devices, engine, scale
+from staffjax._src.pipeline import method as methods
+from staffjax._src.pipeline.names import NETWORKS
+from staffjax._src.pipeline.registry import load_model
 from tests.samples import handwriting, untrained
 
 PAGE = handwriting().page

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._src.inference.framing import Framing
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.inference.scale import Geometry, estimate_geometry
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models.folder import Reading
+from staffjax._src.networks.folder import Reading
+from staffjax._src.pipeline.framing import Framing
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.pipeline.registry import load_model
+from staffjax._src.pipeline.scale import Geometry, estimate_geometry
 from tests.samples import handwriting
 from tests.staves.pages import draw, staff
 

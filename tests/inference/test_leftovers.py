@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.inference import method
-from staffjax._src.inference.leftovers import take_leftovers
 from staffjax._src.pages import labels as label
+from staffjax._src.pipeline import method
+from staffjax._src.pipeline.leftovers import take_leftovers
 from tests.staves.pages import draw, rotate, staff
 
 STAVES = [staff(90), staff(270)]

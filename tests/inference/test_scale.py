@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from staffjax._src.inference.scale import LEVELS, tally
-from staffjax._src.models.architectures import Scale
+from staffjax._src.networks.architectures import Scale
+from staffjax._src.pipeline.scale import LEVELS, tally
 
 LEVEL = Scale.angles // 2
 

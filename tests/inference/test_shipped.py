@@ -8,15 +8,15 @@ import pytest
 from PIL import Image
 
 import staffjax
-from staffjax._src.cli.main import run
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.evaluation.alterations import ALTERATIONS
-from staffjax._src.evaluation.metrics import score
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.methods.names import NETWORKS
-from staffjax._src.methods.registry import load_model
-from staffjax._src.synthesis.dataset import damaged_page
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.apps.cli.main import run
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.data.synthesis.dataset import damaged_page
+from staffjax._src.data.synthesis.generator import Generator
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.pipeline.names import NETWORKS
+from staffjax._src.pipeline.registry import load_model
+from staffjax._src.training.evaluation.alterations import ALTERATIONS
+from staffjax._src.training.evaluation.metrics import score
 from tests.samples import handwriting
 
 

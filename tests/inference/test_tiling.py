@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._src.inference.tiling import Tiler, placed
+from staffjax._src.pipeline.tiling import Tiler, placed
 
 SIDES, MOST = st.integers(1, 90), (90, 90)
 TILERS = [

@@ -6,10 +6,10 @@ import functools
 import numpy as np
 import pytest
 
-from staffjax._src.datasets.example import Example
-from staffjax._src.methods.registry import load_model
-from staffjax._src.synthesis.dataset import damaged_page
-from staffjax._src.synthesis.generator import Generator
+from staffjax._src.data.datasets.example import Example
+from staffjax._src.data.synthesis.dataset import damaged_page
+from staffjax._src.data.synthesis.generator import Generator
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.training.validation import validate
 
 pytestmark = pytest.mark.slow

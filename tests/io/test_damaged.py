@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from staffjax._src.io import limits
-from staffjax._src.io.read import open_document
+from staffjax._src.pages.io import limits
+from staffjax._src.pages.io.read import open_document
 from staffjax._src.system.errors import InputError
 from tests.io import test_deep, test_isolated, test_pdf, test_read
 

@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from staffjax._src.io import limits
-from staffjax._src.io.read import count_pages, open_document, read_page
+from staffjax._src.pages.io import limits
+from staffjax._src.pages.io.read import count_pages, open_document, read_page
 from staffjax._src.system.errors import InputError
 
 RGB = np.random.default_rng(0).integers(0, 256, (37, 53, 3), np.uint8)
@@ -286,7 +286,7 @@ def test_a_run_on_common_files_loads_no_library_for_the_others(tmp_path):
     Image.fromarray(RGB).save(tmp_path / name)
   rare = "tifffile imagecodecs pypdf pi_heif requests urllib3 boto3 botocore"
   program = (
-    "import sys; from staffjax._src.cli.main import run;"
+    "import sys; from staffjax._src.apps.cli.main import run;"
     "assert run(['remove', '.', '--out=out', '--method=lth']) == 0;"
     f"print(sorted(set({rare.split()}) & set(sys.modules)))"
   )

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.io import limits
-from staffjax._src.io.isolated import IsolatedDocument
-from staffjax._src.io.read import open_document, read_page
+from staffjax._src.pages.io import limits
+from staffjax._src.pages.io.isolated import IsolatedDocument
+from staffjax._src.pages.io.read import open_document, read_page
 from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
 from tests.io.pdfs import book, fine_pattern, nested_forms, picture

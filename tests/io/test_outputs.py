@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis.extra import numpy as arrays
 from PIL import Image
 
-from staffjax._src.io import outputs, png
+from staffjax._src.pages.io import outputs, png
 from staffjax._src.pages.labels import CLASSES
 from staffjax._src.pages.page import Page
-from staffjax._src.result import Result
+from staffjax._src.pages.result import Result
 from staffjax._src.system.errors import InputError, UsageError
 from tests.io.drawn import score
 

@@ -7,7 +7,7 @@ import pypdfium2 as pdfium
 import pytest
 from PIL import Image
 
-from staffjax._src.io.read import read_page
+from staffjax._src.pages.io.read import read_page
 from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
 from tests.io.pdfs import book, picture, stream

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from PIL import Image
 
-from staffjax._src.io import limits
-from staffjax._src.io.read import count_pages, open_document, read_page
+from staffjax._src.pages.io import limits
+from staffjax._src.pages.io.read import count_pages, open_document, read_page
 from staffjax._src.system.errors import InputError, StaffjaxError
 from tests.io.drawn import ink, score
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.models.folder import read_model, write_model
+from staffjax._src.networks.folder import read_model, write_model
 from tests.samples import untrained
 
 

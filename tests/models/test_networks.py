@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from flax import nnx
 
-from staffjax._src.models import networks, unet
-from staffjax._src.models.architectures import PixelCnn, Sae, UNet
-from staffjax._src.models.layers import Weights, convolve, trim
+from staffjax._src.networks import assembly, unet
+from staffjax._src.networks.architectures import PixelCnn, Sae, UNet
+from staffjax._src.networks.layers import Weights, convolve, trim
 from tests.samples import untrained
 
 
 def network_of(kind):
   model = untrained(kind)
-  return networks.assemble(model.architecture, 3, model.weights)
+  return assembly.assemble(model.architecture, 3, model.weights)
 
 
 def noise(*shape):
@@ -28,14 +28,14 @@ def shape_of(function, module, *shape):
 
 
 def test_published_sae_has_the_papers_size_and_code():
-  sae = networks.outline(Sae(), 3)
+  sae = assembly.outline(Sae(), 3)
   assert parameters(sae) == (25 * 96 + 96) + 5 * (25 * 96 * 96 + 96) + (25 * 96 + 1)
   assert shape_of(lambda net, x: net.encode(x), sae, 8, 256, 256, 1) == (8, 32, 32, 96)
   assert shape_of(lambda net, x: net(x), sae, 8, 256, 256, 1) == (8, 256, 256, 1)
 
 
 def test_published_generator_has_six_layers_each_way():
-  generator = networks.outline(UNet(), 3)
+  generator = assembly.outline(UNet(), 3)
   down = [(1, 64), (64, 128), (128, 256), (256, 512), (512, 512), (512, 512)]
   up = [(512, 512), (1024, 512), (1024, 256), (512, 128), (256, 64)]
   assert parameters(generator) == sum(25 * a * b + 3 * b for a, b in down + up) + 25 * 128 + 1
@@ -51,7 +51,7 @@ def test_published_discriminator_gives_one_logit_a_picture():
 
 
 def test_published_pixel_cnn_labels_the_centre_of_a_window():
-  network = networks.outline(PixelCnn(), 3)
+  network = assembly.outline(PixelCnn(), 3)
   assert parameters(network) == (49 * 3 + 1) * 64 + 2 * (49 * 64 + 1) * 64 + (16 * 64 + 1) * 3
   assert shape_of(lambda net, x: net.windows(x), network, 32, 41, 41, 3) == (32, 3)
 

@@ -4,12 +4,12 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from staffjax._src.cli.main import run
-from staffjax._src.models import networks, winograd
-from staffjax._src.models.architectures import Sae
-from staffjax._src.models.bands import in_bands
-from staffjax._src.models.folder import Model, Reading, write_model
-from staffjax._src.models.layers import convolve, trim
+from staffjax._src.apps.cli.main import run
+from staffjax._src.networks import assembly, winograd
+from staffjax._src.networks.architectures import Sae
+from staffjax._src.networks.bands import in_bands
+from staffjax._src.networks.folder import Model, Reading, write_model
+from staffjax._src.networks.layers import convolve, trim
 
 RNG = np.random.default_rng(0)
 
@@ -26,9 +26,9 @@ def test_winograd_in_bands_equals_a_plain_convolution(size, rows, columns):
 @pytest.mark.parametrize(("depth", "colour", "size"), [(2, True, (44, 20)), (3, False, (136, 24))])
 def test_a_wide_sae_in_several_bands_equals_the_papers_layers(depth, colour, size):
   shape = Sae(depth=depth, filters=48, colour=colour)
-  weights = networks.initial_weights(shape, 3)
+  weights = assembly.initial_weights(shape, 3)
   biases = {k: RNG.normal(0, 0.1, w.shape).astype("f") for k, w in weights.items() if "bias" in k}
-  sae = networks.assemble(shape, 3, weights | biases)
+  sae = assembly.assemble(shape, 3, weights | biases)
   pixels = RNG.integers(0, 256, (2, *np.add(size, 2 * shape.halo), 3 if colour else 1), np.uint8)
   wanted = trim(jax.jit(sae.as_published)(pixels), shape.halo)
   found = jax.jit(lambda tiles: sae.centre(tiles, jnp.float32))(pixels)
@@ -38,7 +38,7 @@ def test_a_wide_sae_in_several_bands_equals_the_papers_layers(depth, colour, siz
 @pytest.mark.slow
 def test_a_wide_sae_is_exported_with_the_papers_outputs(tmp_path):
   shape = Sae(depth=2, filters=48)
-  weights, classes = networks.initial_weights(shape, 3), ("background", "staff", "symbol")
+  weights, classes = assembly.initial_weights(shape, 3), ("background", "staff", "symbol")
   model = Model(architecture=shape, classes=classes, weights=weights, reading=Reading(spacing=()))
   write_model(model, tmp_path)
   flags = [f"--method={tmp_path}", f"--out={tmp_path / 'out'}", "--tile=64", "--probabilities"]
@@ -46,5 +46,5 @@ def test_a_wide_sae_is_exported_with_the_papers_outputs(tmp_path):
   session = onnxruntime.InferenceSession(tmp_path / "out" / "model.onnx")
   tiles = RNG.integers(0, 256, session.get_inputs()[0].shape, np.uint8)
   found = session.run(None, {"tiles": tiles, "bilevel": np.array([False])})[0][..., -1:]
-  logits = trim(networks.assemble(shape, 3, weights).as_published(tiles), shape.halo)
+  logits = trim(assembly.assemble(shape, 3, weights).as_published(tiles), shape.halo)
   np.testing.assert_allclose(found, 255 * jax.nn.sigmoid(logits), atol=0.51)

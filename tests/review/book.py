@@ -11,8 +11,8 @@ import numpy as np
 import requests
 from PIL import Image
 
-from staffjax._src.cli.main import run
-from staffjax._src.review.messages import key_of
+from staffjax._src.apps.cli.main import run
+from staffjax._src.apps.review.messages import key_of
 from tests.archive.folders import COMMAND
 
 SPACING, TOPS, LEFT, RIGHT = 14, (50, 170, 290), 30, 610

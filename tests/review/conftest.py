@@ -1,7 +1,7 @@
 import pytest
 
-from staffjax._src.review import updater
-from staffjax._src.review.server import serve
+from staffjax._src.apps.review import updater
+from staffjax._src.apps.review.server import serve
 from tests.archive import browser
 from tests.archive.conftest import library  # noqa: F401
 from tests.review import book

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from staffjax._src.review.server import serve
+from staffjax._src.apps.review.server import serve
 from tests.archive.folders import records
 from tests.archive.library import Service
 from tests.review import book

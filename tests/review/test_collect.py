@@ -9,8 +9,8 @@ import pypdfium2
 import pytest
 from PIL import Image
 
-from staffjax._src.cli.main import run
-from staffjax._src.collection.table import as_text
+from staffjax._src.apps.cli.main import run
+from staffjax._src.apps.collection.table import as_text
 from tests.archive.library import Service
 from tests.review import book
 from tests.review.book import DASH

@@ -12,18 +12,18 @@ import tensorstore
 from PIL import Image
 
 import staffjax
-from staffjax._src.archive import stamps
-from staffjax._src.archive.inputs.find import find_archive
-from staffjax._src.archive.manifest import History
-from staffjax._src.archive.running.runner import run_archive
-from staffjax._src.archive.stores.folder import FolderStore
-from staffjax._src.cli.main import run
-from staffjax._src.corrections.snapshots import assemble
-from staffjax._src.doubt.places import Doubt
-from staffjax._src.methods import names, registry
-from staffjax._src.review.finetune import wrong_ink
-from staffjax._src.review.server import serve
-from staffjax._src.run_folder.catalogue import Catalogue
+from staffjax._src.apps.archive import stamps
+from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.manifest import History
+from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.archive.stores.folder import FolderStore
+from staffjax._src.apps.cli.main import run
+from staffjax._src.apps.review.finetune import wrong_ink
+from staffjax._src.apps.review.server import serve
+from staffjax._src.apps.run_folder.catalogue import Catalogue
+from staffjax._src.pages.corrections.snapshots import assemble
+from staffjax._src.pages.doubt.places import Doubt
+from staffjax._src.pipeline import names, registry
 from tests.archive.folders import records
 from tests.archive.library import Service
 from tests.review import book

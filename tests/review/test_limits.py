@@ -8,8 +8,8 @@ import urllib.parse
 
 import pytest
 
-from staffjax._src.cli.main import run
-from staffjax._src.review.server import serve
+from staffjax._src.apps.cli.main import run
+from staffjax._src.apps.review.server import serve
 from tests.archive.folders import records
 from tests.review import book
 from tests.review.book import Client

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._src.corrections.patches import paint
+from staffjax._src.apps.review.tools import brush, staff_fitting
+from staffjax._src.pages.corrections.patches import paint
 from staffjax._src.pages.page import Page
-from staffjax._src.review.tools import brush, staff_fitting
-from staffjax._src.staves.geometry import distances, resample
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.geometry import distances, resample
+from staffjax._src.pages.staves.staff import Staff
 from tests.review import book
 
 TRUTH = book.truth()

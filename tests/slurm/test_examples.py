@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 from staffjax._src.training.monitor import read_metrics
 from tests.archive.folders import add_page, records
 from tests.samples import write_dataset

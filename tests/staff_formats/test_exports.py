@@ -8,10 +8,10 @@ import verovio
 from lxml import etree
 from PIL import Image
 
-from staffjax._src.io.staff_formats import jsomr, mei, page
-from staffjax._src.io.staff_formats import mung as mung_export
-from staffjax._src.result import Result
-from staffjax._src.staves.json_format import staves_from_json
+from staffjax._src.pages.io.staff_formats import jsomr, mei, page
+from staffjax._src.pages.io.staff_formats import mung as mung_export
+from staffjax._src.pages.result import Result
+from staffjax._src.pages.staves.json_format import staves_from_json
 from tests.staves.pages import draw, page_of, result_of, rotate, staff
 
 NAME = """a & <b> "c" 'é'.png"""

@@ -5,9 +5,9 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
-from staffjax._src.result import Result
-from staffjax._src.staves.geometry import axes
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.result import Result
+from staffjax._src.pages.staves.geometry import axes
+from staffjax._src.pages.staves.staff import Staff
 
 
 def staff(top, left=30, right=770, *, lines=5, spacing=14, thickness=2, wave=0.0, offsets=None):

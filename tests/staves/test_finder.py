@@ -12,9 +12,9 @@ from PIL import Image
 
 import staffjax
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.geometry import distances
-from staffjax._src.staves.json_format import staves_from_json
-from staffjax._src.staves.matching import match_lines
+from staffjax._src.pages.staves.geometry import distances
+from staffjax._src.pages.staves.json_format import staves_from_json
+from staffjax._src.pages.staves.matching import match_lines
 from tests.staves.pages import draw, rotate, staff
 
 # Strict, so that a finder that learns one takes it off the limits in docs/staves.md.

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from staffjax._src.staves.decoder import decode_staves
-from staffjax._src.staves.fitting import fitted
-from staffjax._src.staves.from_points import staves_of_labels
-from staffjax._src.staves.geometry import distances
-from staffjax._src.staves.maps import staff_maps
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.decoder import decode_staves
+from staffjax._src.pages.staves.fitting import fitted
+from staffjax._src.pages.staves.from_points import staves_of_labels
+from staffjax._src.pages.staves.geometry import distances
+from staffjax._src.pages.staves.maps import staff_maps
+from staffjax._src.pages.staves.staff import Staff
 from tests.staves.pages import draw, rotate, staff
 
 

@@ -4,8 +4,8 @@ import pathlib
 import numpy as np
 import pytest
 
-from staffjax._src.staves.json_format import staves_from_json, staves_to_json
-from staffjax._src.staves.matching import match_lines
+from staffjax._src.pages.staves.json_format import staves_from_json, staves_to_json
+from staffjax._src.pages.staves.matching import match_lines
 from tests.staves.pages import staff
 
 

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from benchmarks.camera import Photograph
+from staffjax._src.data.synthesis.drawing import Drawing, exact_labels
 from staffjax._src.pages import labels as label
-from staffjax._src.synthesis.drawing import Drawing, exact_labels
 from tests.staves.pages import draw, result_of, staff
 
 SHAPE = (640, 800)

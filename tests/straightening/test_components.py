@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from staffjax._src.pages.labels import SYMBOL
-from staffjax._src.straightening.components import symbol_boxes
-from staffjax._src.straightening.sheet import Sheet
+from staffjax._src.pages.straightening.components import symbol_boxes
+from staffjax._src.pages.straightening.sheet import Sheet
 from tests.staves.pages import draw, page_of, rotate, staff
 
 STAVES = [staff(80, wave=9), staff(260, lines=4, spacing=18)]

@@ -10,8 +10,8 @@ import staffjax
 from benchmarks.camera import Camera
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
-from staffjax._src.staves.staff import Staff
-from staffjax._src.straightening.mesh import grid
+from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pages.straightening.mesh import grid
 from tests.staves.pages import result_of, staff
 from tests.straightening.scores import PIANO, SHAPE, engraved, photographed, with_staves
 

@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.straightening import panorama
 from staffjax._src.pages.labels import SYMBOL
-from staffjax._src.straightening.aspect import square_dpi
-from staffjax._src.straightening.mesh import grid
+from staffjax._src.pages.straightening.aspect import square_dpi
+from staffjax._src.pages.straightening.mesh import grid
 from tests.staves.pages import page_of, rotate
 from tests.straightening.scores import PIANO, dark_rows, engraved, with_staves
 

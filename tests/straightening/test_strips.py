@@ -12,7 +12,7 @@ from benchmarks.camera import Camera
 from staffjax import StaffjaxError
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
-from staffjax._src.straightening.strip import StripSettings
+from staffjax._src.pages.straightening.strip import StripSettings
 from tests.staves.pages import result_of, staff
 from tests.straightening.scores import PIANO, dark_rows, engraved, photographed, with_staves
 

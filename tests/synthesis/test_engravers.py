@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
-from staffjax._src.cli.main import run
-from staffjax._src.synthesis import engraving
-from staffjax._src.synthesis.drawing import STAFF, SYMBOL, TEXT
-from staffjax._src.synthesis.engravers.excerpts import excerpt
+from staffjax._src.apps.cli.main import run
+from staffjax._src.data.synthesis import engraving
+from staffjax._src.data.synthesis.drawing import STAFF, SYMBOL, TEXT
+from staffjax._src.data.synthesis.engravers.excerpts import excerpt
 from tests.synthesis.scores import write_score
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from staffjax._src.cli.main import run
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.synthesis.dataset import damaged_page
-from staffjax._src.synthesis.deformations import DEFORMATIONS
-from staffjax._src.synthesis.generator import KINDS, SCORE_KINDS, Generator
+from staffjax._src.apps.cli.main import run
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.data.synthesis.dataset import damaged_page
+from staffjax._src.data.synthesis.deformations import DEFORMATIONS
+from staffjax._src.data.synthesis.generator import KINDS, SCORE_KINDS, Generator
 from tests.samples import write_dataset
 
 

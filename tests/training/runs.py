@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from staffjax._src.models.folder import read_model
+from staffjax._src.networks.folder import read_model
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import read_metrics
 from staffjax._src.training.run import Order, run_training

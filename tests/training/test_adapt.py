@@ -4,7 +4,7 @@ import pytest
 from PIL import Image
 
 import staffjax
-from staffjax._src.methods.registry import load_model
+from staffjax._src.pipeline.registry import load_model
 from tests.samples import handwriting
 
 BRIEF = {"steps": 2, "batch": 4, "patches.size": 128, "validation.generated": 1}

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.inference import devices
+from staffjax._src.pipeline import devices
 from staffjax._src.training import feed
 from staffjax._src.training.corpus import Sources, gather
 from staffjax._src.training.monitor import read_metrics

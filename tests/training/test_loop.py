@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
+from staffjax._src.data.synthesis.dataset import write_labelled
 from staffjax._src.pages.page import Page
-from staffjax._src.synthesis.dataset import write_labelled
 from staffjax._src.training import feed, losses
 from staffjax._src.training.corpus import Sources, gather
 from staffjax._src.training.monitor import read_metrics

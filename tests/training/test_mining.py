@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models import networks
+from staffjax._src.data.patches.cache import Content, cached
+from staffjax._src.networks import assembly
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.training import feed
-from staffjax._src.training.cache import Content, cached
 from staffjax._src.training.corpus import Corpus, mined
 from staffjax._src.training.recipes import named_recipe
 from staffjax._src.training.transfer import transferred
@@ -63,7 +63,7 @@ def test_mining_needs_a_model_to_start_from(tmp_path):
 def test_a_widened_cascade_starts_with_the_same_answers():
   old = load_model("default")
   shape = dataclasses.replace(old.architecture, hidden=(72, 80), junction=(288, 256, 200))
-  fresh = networks.initial_weights(shape, 3)
+  fresh = assembly.initial_weights(shape, 3)
   new = dataclasses.replace(old, architecture=shape, weights=transferred(old, fresh, 3, graft=True))
   page = page_of(draw(STAVES))
   before, after = (

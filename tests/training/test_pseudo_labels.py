@@ -4,14 +4,14 @@ import cv2
 import numpy as np
 import pytest
 
-from staffjax._src.datasets.boxes import LabelledStaff, LabelledSymbol
+from staffjax._src.data.datasets.boxes import LabelledStaff, LabelledSymbol
+from staffjax._src.data.labelling.box_labels import with_boxes
+from staffjax._src.data.labelling.pseudo_labels import certain_labels
+from staffjax._src.data.patches.relining import relined
+from staffjax._src.data.synthesis.dataset import damaged_page
+from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
-from staffjax._src.synthesis.dataset import damaged_page
-from staffjax._src.synthesis.generator import Generator
-from staffjax._src.training.box_labels import with_boxes
-from staffjax._src.training.pseudo_labels import certain_labels
-from staffjax._src.training.relining import relined
 from tests.staves.pages import draw, staff
 
 STAFF = staff(60, spacing=24, thickness=3)

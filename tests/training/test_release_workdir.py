@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.cli.main import run
+from staffjax._src.apps.cli.main import run
 from tests.samples import handwriting
 from tests.training import runs
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import staffjax
-from staffjax._src.cli.main import run
-from staffjax._src.methods.registry import load_model
+from staffjax._src.apps.cli.main import run
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.training import feed, plans
 from staffjax._src.training.corpus import Sources, gather
 from staffjax._src.training.recipes import named_recipe

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from staffjax._src.pages.page import Gray, Mask
-from staffjax._src.staves.runs import Runs, period_votes
+from staffjax._src.pages.staves.runs import Runs, period_votes
 from staffjax._src.system.errors import UsageError
 
 _STRIPS = 16

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Int16, UInt8
 
 from staffjax._src.pages.page import Gray, Mask
-from staffjax._src.staves.runs import Runs, period_votes
+from staffjax._src.pages.staves.runs import Runs, period_votes
 
 _SIGMA = 3  # Weight of a line's own pixels against those of its neighbours.
 _SECTIONS = 24  # Places across the page at which the search looks,

@@ -13,8 +13,8 @@ from staffjax._src.classical.binarize import binarize, local_window, wolf_thresh
 from staffjax._src.classical.removal import Separation, near_staves, ruled_length
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray, Mask
-from staffjax._src.staves.geometry import nominal_spacing
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.geometry import nominal_spacing
+from staffjax._src.pages.staves.staff import Staff
 
 _PAPER = 240
 _SURROUND = 0.3  # Areas under this share of the paper's brightness are no part of the sheet.

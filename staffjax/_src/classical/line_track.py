@@ -12,8 +12,8 @@ from staffjax._src.classical.removal import (
 )
 from staffjax._src.classical.stable_lines import find_staves, reference_lengths
 from staffjax._src.pages.page import Mask
-from staffjax._src.staves.runs import Indices, Runs
-from staffjax._src.staves.staff import Polyline
+from staffjax._src.pages.staves.runs import Indices, Runs
+from staffjax._src.pages.staves.staff import Polyline
 
 _WINDOW = 8  # spaces over which a line's local height is measured
 

@@ -8,7 +8,7 @@ from staffjax._src.classical.line_track import line_track_height
 from staffjax._src.classical.removal import Separation, near_staves
 from staffjax._src.classical.stave_dp import stave_dp
 from staffjax._src.pages.page import Gray, Mask, Page
-from staffjax._src.result import Result
+from staffjax._src.pages.result import Result
 from staffjax._src.system.errors import UsageError
 
 # The release in which these methods' results last changed. Raising it redoes finished pages.

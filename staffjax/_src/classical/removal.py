@@ -7,9 +7,9 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask
-from staffjax._src.staves.geometry import length, nominal_spacing, outline
-from staffjax._src.staves.runs import COLUMN_STRIDE, Indices, Runs
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.geometry import length, nominal_spacing, outline
+from staffjax._src.pages.staves.runs import COLUMN_STRIDE, Indices, Runs
+from staffjax._src.pages.staves.staff import Staff
 
 Separation = tuple[label.Labels, tuple[Staff, ...]]
 

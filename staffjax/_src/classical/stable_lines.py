@@ -9,8 +9,8 @@ from staffjax._src.classical.paths import stable_paths
 from staffjax._src.classical.removal import is_ruled, label_ink, runs_on_line
 from staffjax._src.classical.tracing.trace import trace_staves
 from staffjax._src.pages.page import Mask
-from staffjax._src.staves.runs import Runs
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.runs import Runs
+from staffjax._src.pages.staves.staff import Staff
 
 _ROUNDS = 16
 _STRETCH = 8  # A path is on a line where, over this many spacings,

@@ -20,9 +20,9 @@ from staffjax._src.classical.removal import (
 from staffjax._src.classical.stave_paths import Stave, find_staves, refine
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray
-from staffjax._src.staves.geometry import line_spacing, reading_order
-from staffjax._src.staves.runs import Runs
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.geometry import line_spacing, reading_order
+from staffjax._src.pages.staves.runs import Runs
+from staffjax._src.pages.staves.staff import Staff
 
 # A direction with this many times the other's evidence needs no second opinion.
 _CLEARLY_MORE = 4

@@ -10,7 +10,7 @@ from jaxtyping import Int
 from staffjax._src.classical.evidence import Pattern, line_evidence, stave_evidence
 from staffjax._src.classical.paths import WALL, accumulate, stable_paths, trace_back
 from staffjax._src.pages.page import Mask
-from staffjax._src.staves.runs import Runs, nearest
+from staffjax._src.pages.staves.runs import Runs, nearest
 
 Stretch = tuple[int, int]  # start and stop
 

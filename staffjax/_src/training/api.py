@@ -6,8 +6,8 @@ import pathlib
 import shlex
 from collections.abc import Mapping, Sequence
 
-from staffjax._src.datasets.example import DATA, Example
-from staffjax._src.models.architectures import Builder
+from staffjax._src.data.datasets.example import DATA, Example
+from staffjax._src.networks.architectures import Builder
 from staffjax._src.system import arguments, settings
 from staffjax._src.system.arguments import COLOURS, NAMES, PATH, PATHS, text
 from staffjax._src.system.errors import UsageError

@@ -9,15 +9,15 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
-from staffjax._src.models.cascade import GATE_LOGIT, Cascade
-from staffjax._src.models.compact import Compact
-from staffjax._src.models.layers import Guide, fold, pad_with_paper
-from staffjax._src.models.line_weight import EVERY
-from staffjax._src.models.perceptron import CELL, Answer, Logits, Perceptron, Scene
-from staffjax._src.models.routing import ambiguity
+from staffjax._src.data.patches import junctions
+from staffjax._src.networks.cascade import GATE_LOGIT, Cascade
+from staffjax._src.networks.compact import Compact
+from staffjax._src.networks.layers import Guide, fold, pad_with_paper
+from staffjax._src.networks.line_weight import EVERY
+from staffjax._src.networks.perceptron import CELL, Answer, Logits, Perceptron, Scene
+from staffjax._src.networks.routing import ambiguity
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.maps import NO_LINE
-from staffjax._src.training import junctions
+from staffjax._src.pages.staves.maps import NO_LINE
 from staffjax._src.training.feed import Batch
 from staffjax._src.training.recipe import Loss
 

@@ -9,28 +9,28 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from staffjax._src.datasets.dataset import open_dataset
-from staffjax._src.datasets.example import Example, LabelledPage
-from staffjax._src.doubt.risks import doubtful_staves
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models.architectures import Labeller, Scale
-from staffjax._src.models.folder import Model
+from staffjax._src.data.datasets.dataset import open_dataset
+from staffjax._src.data.datasets.example import Example, LabelledPage
+from staffjax._src.data.labelling.pseudo_labels import pseudo_labelled
+from staffjax._src.data.patches.cache import Content, Entry, cached, with_mistakes
+from staffjax._src.data.synthesis.damage import read_papers
+from staffjax._src.data.synthesis.dataset import damaged_page
+from staffjax._src.data.synthesis.drawing import exact_labels
+from staffjax._src.data.synthesis.generator import USUAL_MIX, Generator
+from staffjax._src.networks.architectures import Labeller, Scale
+from staffjax._src.networks.folder import Model
+from staffjax._src.pages.doubt.risks import doubtful_staves
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray
-from staffjax._src.staves.from_points import staves_of_labels
-from staffjax._src.staves.staff import Staff, median_spacing
-from staffjax._src.synthesis.damage import read_papers
-from staffjax._src.synthesis.dataset import damaged_page
-from staffjax._src.synthesis.drawing import exact_labels
-from staffjax._src.synthesis.generator import USUAL_MIX, Generator
+from staffjax._src.pages.staves.from_points import staves_of_labels
+from staffjax._src.pages.staves.staff import Staff, median_spacing
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.settings import UNSTORED
 from staffjax._src.training import holdout
-from staffjax._src.training.cache import Content, Entry, cached, with_mistakes
 from staffjax._src.training.mining import miner
 from staffjax._src.training.monitor import tracked
-from staffjax._src.training.pseudo_labels import pseudo_labelled
 from staffjax._src.training.recipe import Recipe
 
 # Training pages always come from the generator's seed 0.

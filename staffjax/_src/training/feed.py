@@ -13,10 +13,10 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from staffjax._src.synthesis.chance import chance, pick
+from staffjax._src.data.patches.crops import Patch
+from staffjax._src.data.synthesis.chance import chance, pick
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training.corpus import Corpus
-from staffjax._src.training.crops import Patch
 from staffjax._src.training.monitor import say
 from staffjax._src.training.patches import cut_patch
 from staffjax._src.training.recipe import Recipe

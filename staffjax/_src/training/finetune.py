@@ -5,13 +5,13 @@ import pathlib
 
 import numpy as np
 
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.io.overlay import render_overlay
-from staffjax._src.io.png import encode_pixels
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models.architectures import Compact
-from staffjax._src.models.folder import Model
+from staffjax._src.networks.architectures import Compact
+from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
+from staffjax._src.pages.io.overlay import render_overlay
+from staffjax._src.pages.io.png import encode_pixels
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import atomic_write, write_json
 from staffjax._src.system.tables import table

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from staffjax._src.datasets.example import Example, LabelledPage
+from staffjax._src.data.datasets.example import Example, LabelledPage
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask
 

@@ -12,9 +12,9 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from staffjax._src.inference import devices
-from staffjax._src.models.architectures import Labeller, UNet
-from staffjax._src.models.folder import Model, write_model
+from staffjax._src.networks.architectures import Labeller, UNet
+from staffjax._src.networks.folder import Model, write_model
+from staffjax._src.pipeline import devices
 from staffjax._src.system.errors import StaffjaxError, StoppedError, UsageError
 from staffjax._src.system.signals import stop_on_signal
 from staffjax._src.training import feed

@@ -9,18 +9,18 @@ import cv2
 import numpy as np
 from jaxtyping import Float
 
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.inference.scale import Geometry
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models.architectures import Finder
-from staffjax._src.models.folder import Model
+from staffjax._src.data.patches import junctions
+from staffjax._src.data.patches.cache import Entry, Points
+from staffjax._src.data.synthesis.drawing import exact_labels
+from staffjax._src.networks.architectures import Finder
+from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
-from staffjax._src.staves.maps import staff_maps
-from staffjax._src.staves.staff import Staff
-from staffjax._src.synthesis.drawing import exact_labels
-from staffjax._src.training import junctions
-from staffjax._src.training.cache import Entry, Points
+from staffjax._src.pages.staves.maps import staff_maps
+from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.pipeline.registry import load_model
+from staffjax._src.pipeline.scale import Geometry
 
 # Errors are summed in blocks of this side, and so many blocks of a page are drawn.
 _BLOCK, _DRAWN = 16, 512

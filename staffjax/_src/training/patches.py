@@ -6,22 +6,22 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from staffjax._src.models.architectures import Cascade, round_up
+from staffjax._src.data.patches import junctions
+from staffjax._src.data.patches.cache import Entry
+from staffjax._src.data.patches.crops import Crop, Patch, ink_planes, relit
+from staffjax._src.data.patches.relining import relined
+from staffjax._src.data.synthesis.chance import Rng, chance, clouds, log_uniform, pick
+from staffjax._src.data.synthesis.damage import damage_patch
+from staffjax._src.data.synthesis.drawing import Drawing, exact_labels
+from staffjax._src.data.synthesis.scanner import with_hairlines
+from staffjax._src.data.synthesis.warp import Warp
+from staffjax._src.networks.architectures import Cascade, round_up
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray, Page, Pixels
-from staffjax._src.staves.maps import NO_LINE, line_offsets, line_reach
-from staffjax._src.staves.staff import Polyline, Staff
-from staffjax._src.synthesis.chance import Rng, chance, clouds, log_uniform, pick
-from staffjax._src.synthesis.damage import damage_patch
-from staffjax._src.synthesis.drawing import Drawing, exact_labels
-from staffjax._src.synthesis.scanner import with_hairlines
-from staffjax._src.synthesis.warp import Warp
-from staffjax._src.training import junctions
-from staffjax._src.training.cache import Entry
-from staffjax._src.training.crops import Crop, Patch, ink_planes, relit
+from staffjax._src.pages.staves.maps import NO_LINE, line_offsets, line_reach
+from staffjax._src.pages.staves.staff import Polyline, Staff
 from staffjax._src.training.recipe import Recipe
-from staffjax._src.training.relining import relined
 
 # Enlarging a drawing further than this would round its corners.
 _MOST_ZOOM = 1.25

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from staffjax._src.synthesis.generator import LAYOUT_MIX
+from staffjax._src.data.synthesis.generator import LAYOUT_MIX
 from staffjax._src.training.corpus import Sources
 
 

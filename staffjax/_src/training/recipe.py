@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from staffjax._src.models.architectures import (
+from staffjax._src.networks.architectures import (
   Architecture,
   Compact,
   Labeller,
@@ -10,7 +10,7 @@ from staffjax._src.models.architectures import (
   UNet,
   round_up,
 )
-from staffjax._src.models.folder import Reading
+from staffjax._src.networks.folder import Reading
 from staffjax._src.pages import labels as label
 
 

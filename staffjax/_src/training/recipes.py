@@ -2,10 +2,18 @@
 
 import dataclasses
 
-from staffjax._src.models.architectures import Cascade, Compact, Finder, PixelCnn, Sae, Scale, UNet
-from staffjax._src.models.folder import Reading
+from staffjax._src.data.synthesis.generator import LAYOUT_MIX, PEN_MIX, WIDE_MIX
+from staffjax._src.networks.architectures import (
+  Cascade,
+  Compact,
+  Finder,
+  PixelCnn,
+  Sae,
+  Scale,
+  UNet,
+)
+from staffjax._src.networks.folder import Reading
 from staffjax._src.pages import labels as label
-from staffjax._src.synthesis.generator import LAYOUT_MIX, PEN_MIX, WIDE_MIX
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.recipe import Loss, Optimiser, Patches, Recipe, Validation

@@ -7,12 +7,12 @@ from typing import Any
 import jax
 
 import staffjax
-from staffjax._src.inference import devices
-from staffjax._src.methods.registry import SHIPPED, load_model
-from staffjax._src.models import own
-from staffjax._src.models.architectures import Builder, Cascade, Compact
-from staffjax._src.models.folder import Model
+from staffjax._src.networks import own
+from staffjax._src.networks.architectures import Builder, Cascade, Compact
+from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
+from staffjax._src.pipeline import devices
+from staffjax._src.pipeline.registry import SHIPPED, load_model
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training import finetune, loop, recipes, workdir

@@ -7,18 +7,18 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from staffjax._src.models.architectures import Finder, Scale
+from staffjax._src.data.patches.cache import Entry
+from staffjax._src.data.patches.clutter import cluttered
+from staffjax._src.data.patches.crops import Crop, Patch, ink_planes, relit
+from staffjax._src.data.synthesis import deformations, scanner
+from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform, pick
+from staffjax._src.data.synthesis.damage import damage_patch
+from staffjax._src.data.synthesis.drawing import Drawing
+from staffjax._src.data.synthesis.warp import Warp
+from staffjax._src.networks.architectures import Finder, Scale
 from staffjax._src.pages.levels import levelled, shade
 from staffjax._src.pages.page import Gray, Page
-from staffjax._src.staves.maps import staff_maps
-from staffjax._src.synthesis import deformations, scanner
-from staffjax._src.synthesis.chance import Rng, chance, log_uniform, pick
-from staffjax._src.synthesis.damage import damage_patch
-from staffjax._src.synthesis.drawing import Drawing
-from staffjax._src.synthesis.warp import Warp
-from staffjax._src.training.cache import Entry
-from staffjax._src.training.clutter import cluttered
-from staffjax._src.training.crops import Crop, Patch, ink_planes, relit
+from staffjax._src.pages.staves.maps import staff_maps
 from staffjax._src.training.recipe import Recipe
 
 

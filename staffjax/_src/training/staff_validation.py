@@ -7,15 +7,15 @@ import cv2
 import jax
 import numpy as np
 
-from staffjax._src.datasets.example import Example
-from staffjax._src.inference.scale import estimate_geometry, window_votes
-from staffjax._src.models.architectures import Finder, Scale, round_up
-from staffjax._src.models.folder import Model
-from staffjax._src.models.networks import assemble
+from staffjax._src.data.datasets.example import Example
+from staffjax._src.networks.architectures import Finder, Scale, round_up
+from staffjax._src.networks.assembly import assemble
+from staffjax._src.networks.folder import Model
 from staffjax._src.pages.levels import levelled, shade
-from staffjax._src.staves.decoder import decode_staves
-from staffjax._src.staves.matching import match_lines
-from staffjax._src.staves.staff import median_spacing
+from staffjax._src.pages.staves.decoder import decode_staves
+from staffjax._src.pages.staves.matching import match_lines
+from staffjax._src.pages.staves.staff import median_spacing
+from staffjax._src.pipeline.scale import estimate_geometry, window_votes
 
 MEASURES = {"finder": "line_f1", "scale": "spacing_right"}
 _SPACING, _ROUNDING = 7.5, 512

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 from jax.experimental import multihost_utils
 
-from staffjax._src.methods.registry import load_model
-from staffjax._src.models.folder import Model, write_model
+from staffjax._src.networks.folder import Model, write_model
+from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import say

@@ -16,9 +16,9 @@ from flax import nnx
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from staffjax._src.inference.devices import products_in
-from staffjax._src.models import networks
-from staffjax._src.models.unet import Discriminator
+from staffjax._src.networks import assembly
+from staffjax._src.networks.unet import Discriminator
+from staffjax._src.pipeline.devices import products_in
 from staffjax._src.training import losses
 from staffjax._src.training.feed import Batch
 from staffjax._src.training.optimisers import build_optimiser
@@ -39,9 +39,9 @@ class Learner:
     for name in ("network", "discriminator")[: 1 + self.recipe.loss.adversarial]:
       weights, statistics = nnx.state(self._build(name), nnx.Param, ...)
       state[name] = {
-        "weights": networks.named_arrays(weights),
-        "statistics": networks.named_arrays(statistics),
-        "optimiser": self._optimiser.init(networks.named_arrays(weights)),
+        "weights": assembly.named_arrays(weights),
+        "statistics": assembly.named_arrays(statistics),
+        "optimiser": self._optimiser.init(assembly.named_arrays(weights)),
       }
     if self.recipe.optimiser.average:
       state["average"] = {"weights": state["network"]["weights"], "count": jnp.zeros(())}
@@ -130,7 +130,7 @@ class Learner:
       # A seed that a resumed run finds again.
       module = self._module(name, {**part, "weights": weights}, batch["pixels"].sum(dtype="uint32"))
       loss, extra = loss_of(module)
-      return loss, (extra, networks.named_arrays(nnx.state(module, nnx.Not(nnx.Param))))
+      return loss, (extra, assembly.named_arrays(nnx.state(module, nnx.Not(nnx.Param))))
 
     (loss, (extra, statistics)), slopes = jax.value_and_grad(objective, has_aux=True)(
       part["weights"]
@@ -141,12 +141,12 @@ class Learner:
 
   def _module(self, name: str, part: Part, seed: ArrayLike = 0) -> Any:
     outline = nnx.eval_shape(lambda: self._build(name))
-    return networks.fill(outline, {**part["weights"], **part["statistics"]}, seed)
+    return assembly.fill(outline, {**part["weights"], **part["statistics"]}, seed)
 
   def _build(self, name: str) -> nnx.Module:
     recipe, loss = self.recipe, self.recipe.loss
     if name == "network":
-      return networks.build(recipe.network, len(recipe.classes), nnx.Rngs(recipe.seed))
+      return assembly.build(recipe.network, len(recipe.classes), nnx.Rngs(recipe.seed))
     rngs = nnx.Rngs(recipe.seed + 1)
     return Discriminator(loss.discriminator, loss.discriminator_hidden, recipe.patches.size, rngs)
 

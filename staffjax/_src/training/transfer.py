@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from staffjax._src.models.folder import Model
+from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.system.errors import UsageError
 

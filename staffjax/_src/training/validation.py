@@ -7,12 +7,12 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from staffjax._src.datasets.example import Example
-from staffjax._src.evaluation import boxed, damage, metrics
-from staffjax._src.evaluation.pictures import error_picture
-from staffjax._src.inference.method import NetworkMethod
-from staffjax._src.models.folder import Model
+from staffjax._src.data.datasets.example import Example
+from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.training.evaluation import boxed, damage, metrics
+from staffjax._src.training.evaluation.pictures import error_picture
 
 _SAMPLE = 768
 _BOX_MEASURES = ("notes_opened", "line_left_unboxed")

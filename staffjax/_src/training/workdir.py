@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import orbax.checkpoint as ocp
 
-from staffjax._src.models.architectures import KINDS, Builder, Own
+from staffjax._src.networks.architectures import KINDS, Builder, Own
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import read_json, write_json

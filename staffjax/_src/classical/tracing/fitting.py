@@ -14,8 +14,8 @@ from jaxtyping import Bool, Float
 from staffjax._src.classical.tracing.flow import Values
 from staffjax._src.classical.tracing.lines import Line, extent
 from staffjax._src.classical.tracing.strokes import Strokes
-from staffjax._src.staves.runs import Indices
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.runs import Indices
+from staffjax._src.pages.staves.staff import Staff
 
 Table = Float[np.ndarray, "rows places"]
 

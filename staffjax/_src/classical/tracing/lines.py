@@ -7,7 +7,7 @@ import statistics
 import numpy as np
 
 from staffjax._src.classical.tracing.strokes import Strokes
-from staffjax._src.staves.runs import Indices
+from staffjax._src.pages.staves.runs import Indices
 
 MAX_LINES = 6
 # A line with less than this share of the best one's points is weak: faint, or no staff line.

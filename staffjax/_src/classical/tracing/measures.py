@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.runs import Runs, period_votes
+from staffjax._src.pages.staves.runs import Runs, period_votes
 
 _COLUMNS = 96
 # In staff spacings, the least height of the marks that hold the taller half and the tallest quarter

@@ -9,7 +9,7 @@ import numpy as np
 from staffjax._src.classical.tracing.flow import Flow, Values
 from staffjax._src.classical.tracing.measures import is_symbol, measure
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.runs import Indices, Runs, nearest
+from staffjax._src.pages.staves.runs import Indices, Runs, nearest
 
 # Lengths are in units: about one staff spacing.
 _BINS = 8  # levels told apart in a unit

@@ -8,8 +8,8 @@ from staffjax._src.classical.tracing.grouping import group_lines, usual_count
 from staffjax._src.classical.tracing.lines import Line, extent, spacing_of
 from staffjax._src.classical.tracing.strokes import Strokes, find_strokes
 from staffjax._src.pages import labels as label
-from staffjax._src.staves.geometry import reading_order
-from staffjax._src.staves.staff import Staff
+from staffjax._src.pages.staves.geometry import reading_order
+from staffjax._src.pages.staves.staff import Staff
 
 # In pixels. Short lines that lie closer are the shading of a woodcut.
 _HATCHING = 7

@@ -1,0 +1,212 @@
+"""Runs a method over an archive, files to files, several pages at a time."""
+
+import concurrent.futures
+import contextlib
+import os
+import pathlib
+import queue
+import re
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from staffjax._src.apps.archive import manifest
+from staffjax._src.apps.archive.inputs.find import Archive
+from staffjax._src.apps.archive.inputs.selection import ALL_PAGES, Selection, Shard
+from staffjax._src.apps.archive.inputs.volume import Decoding, Volume
+from staffjax._src.apps.archive.running.intake import Intake
+from staffjax._src.apps.archive.running.job import Job, Outcome
+from staffjax._src.apps.archive.running.ledger import Ledger
+from staffjax._src.apps.archive.running.pages import PageWorker
+from staffjax._src.apps.archive.running.shard_log import ShardLog
+from staffjax._src.apps.archive.running.sites import Site, ThisProcess, pages_in_flight
+from staffjax._src.apps.archive.running.tally import Tally
+from staffjax._src.apps.archive.stores.store import Store
+from staffjax._src.pages.io.names import printable
+from staffjax._src.pages.io.outputs import EXTENSIONS, check_kinds
+from staffjax._src.pages.result import Method
+from staffjax._src.pages.straightening.strip import StripSettings
+from staffjax._src.system.errors import StaffjaxError, StoppedError
+
+if TYPE_CHECKING:
+  from staffjax._src.apps.archive.running.cluster import Cluster
+
+_UPLOADERS = 4  # A page that waits for its upload keeps no core busy.
+_MOST_THREADS = 4096  # They start as they are needed.
+_WHOLE, _USUAL_STRIPS, _USUAL_DECODING = Shard(), StripSettings(), Decoding()
+_LIKE_AN_OUTPUT = re.compile(rf"\.({'|'.join(EXTENSIONS)})\.", re.I)
+
+
+def run_archive(
+  archive: Archive,
+  method: Method,
+  *,
+  kinds: Iterable[str] = ("symbols",),
+  strips: StripSettings = _USUAL_STRIPS,
+  strip_digits: int = 1,
+  overwrite: bool = False,
+  decoding: Decoding = _USUAL_DECODING,
+  pages: Sequence[range] = ALL_PAGES,
+  shard: Shard = _WHOLE,
+  workers: int | None = None,
+  requests_per_second: float | None = None,
+  cluster: "Cluster | None" = None,
+  stop: threading.Event | None = None,
+  watch: Callable[[Tally], None] = lambda tally: None,
+) -> Tally:
+  """Writes the outputs and the manifest of every page that is not done yet.
+
+  `Remover.run` checks and explains the arguments.
+
+  Raises:
+    StaffjaxError: The output folder cannot be written. Bad inputs are only counted.
+  """
+  kinds, stop, out = check_kinds(kinds), stop or threading.Event(), archive.out
+  tally, selection = Tally(passed_over=archive.passed_over), Selection(pages, shard)
+  with _stopping_if_unwritable(out), contextlib.ExitStack() as stack:
+    recorder, staging = stack.enter_context(out.recording(shard.label))
+    ledger = Ledger(manifest.History(out.manifests()), recorder)
+    job = Job(
+      kinds=kinds,
+      strips=strips,
+      strip_digits=strip_digits,
+      decoding=decoding,
+      overwrite=overwrite,
+      protected=_protected(archive),
+      corrected=_may_hold_corrections(out),
+    )
+    worker = PageWorker(job=job, method=method, out=out, staging=staging)
+    log = ShardLog(out, selection, archive.inputs, ledger.history)
+    site: Site
+    if cluster:
+      site = stack.enter_context(cluster.site(worker, ledger, workers, stop))
+    else:
+      places = workers or pages_in_flight(method, 0 if out.folder else _UPLOADERS)
+      site = ThisProcess(worker, ledger, places)
+
+    def count(outcome: Outcome) -> None:
+      tally._count(outcome)
+      log.note(tally)
+      watch(tally)
+
+    intake = Intake(
+      archive=archive,
+      selection=selection,
+      worker=worker,
+      ledger=ledger,
+      site=site,
+      tally=tally,
+      count=count,
+      requests_per_second=requests_per_second,
+    )
+    flight = _Flight(site, count)
+    waiting = intake.waiting(stop, idle=flight.land_finished)
+    log.note(tally)
+    with flight.threads, contextlib.closing(waiting), _abandoning(cluster):
+      try:
+        for volume, index in waiting:
+          log.note(tally)
+          if not flight.start(volume, index, stop):
+            tally.stopped = True
+            break
+        flight.land_all()
+      except StoppedError:
+        tally.stopped = True
+    log.end(tally, intake.unread)
+  return tally
+
+
+class _Flight:
+  """The pages in flight, each on a thread that does it or waits for a cluster to."""
+
+  def __init__(self, site: Site, count: Callable[[Outcome], None]) -> None:
+    self.threads = concurrent.futures.ThreadPoolExecutor(_MOST_THREADS, "staffjax-page")
+    self._site, self._count = site, count
+    self._pages, self._weight = 0, 0.0
+    self._finished: queue.SimpleQueue[tuple[Outcome | BaseException, float]] = queue.SimpleQueue()
+
+  def start(self, volume: Volume, index: int, stop: threading.Event) -> bool:
+    """Waits for room, and begins the page unless the run is to stop."""
+    weight = self._site.weight(volume, index)
+    while self._pages and self._weight + weight > self._site.places() + 1e-6:
+      self._land(timeout=1)  # A cluster may grow meanwhile.
+    if stop.is_set():
+      return False
+    volume.hold()
+    self._pages, self._weight = self._pages + 1, self._weight + weight
+    self.threads.submit(self._process, volume, index, weight)
+    return True
+
+  def land_finished(self) -> None:
+    while not self._finished.empty():
+      self._land()
+
+  def land_all(self) -> None:
+    while self._pages:
+      self._land()
+
+  def _land(self, timeout: float | None = None) -> None:
+    try:
+      outcome, weight = self._finished.get(timeout=timeout)
+    except queue.Empty:
+      return
+    self._pages, self._weight = self._pages - 1, self._weight - weight
+    if isinstance(outcome, BaseException):
+      raise outcome
+    self._count(outcome)
+
+  def _process(self, volume: Volume, index: int, weight: float) -> None:
+    try:
+      try:
+        outcome = self._site.process(volume, index)
+      finally:
+        volume.release()
+      self._finished.put((outcome, weight))
+    except BaseException as error:
+      self._finished.put((error, weight))
+
+
+def _protected(archive: Archive) -> frozenset[str]:
+  """Few inputs could be taken for an output, so the set is small enough to send to workers."""
+  paths = (source.path for source in archive.sources)
+  local = (os.path.realpath(p) for p in paths if _LIKE_AN_OUTPUT.search(p) or os.path.islink(p))  # noqa: PTH114
+  return frozenset(filter(_LIKE_AN_OUTPUT.search, [*local, *archive.remote]))
+
+
+def _may_hold_corrections(out: Store) -> bool:
+  """A bucket is asked once, to spare each page a request."""
+  if out.folder:
+    return True
+  from staffjax._src.apps.remote.buckets.connect import open_bucket
+
+  bucket, prefix = open_bucket(f"{out.address}/corrections/")
+  return any(bucket.listing(prefix, most=1))
+
+
+@contextlib.contextmanager
+def _abandoning(cluster: "Cluster | None") -> Iterator[None]:
+  """After an error, no thread may go on waiting for workers."""
+  try:
+    yield
+  except BaseException:
+    if cluster:
+      cluster.abandoned.set()
+    raise
+
+
+@contextlib.contextmanager
+def _stopping_if_unwritable(out: Store) -> Iterator[None]:
+  try:
+    yield
+  except OSError as error:
+    where = str(error.filename2 or error.filename or out.address)
+    in_bucket = where.startswith(out.address) and not out.folder
+    if in_bucket or where.startswith(str(pathlib.Path(out.address, ".partial"))):
+      where = out.address
+    remedy = "Free some space or mend the permissions"
+    if in_bucket:
+      remedy = "Check the address, the credentials and the endpoint"
+    raise StaffjaxError(
+      f"{printable(where)}: it cannot be written ({error.strerror or error}), so the run has "
+      f"stopped. {remedy}, then run the same command to go on."
+    ) from error

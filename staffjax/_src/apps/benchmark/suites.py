@@ -1,0 +1,174 @@
+"""The benchmark's three tables: methods, training and sweeps."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+from jax.experimental.compilation_cache import compilation_cache
+
+from staffjax._src.apps.benchmark import flops, workloads
+from staffjax._src.apps.benchmark.timing import Timing, Work, race
+from staffjax._src.apps.benchmark.workloads import FORMS, Bench
+from staffjax._src.data.datasets.example import Example
+from staffjax._src.networks.folder import Model
+from staffjax._src.pages.io.outputs import write_outputs
+from staffjax._src.pages.io.read import read_page
+from staffjax._src.pages.result import Method
+from staffjax._src.pipeline.engine import MOST
+from staffjax._src.pipeline.method import NetworkMethod
+from staffjax._src.system import stopwatch
+from staffjax._src.training import feed
+from staffjax._src.training.corpus import Sources, build_corpus
+from staffjax._src.training.loop import learner_for, training_mesh
+from staffjax._src.training.patches import patch_shape
+from staffjax._src.training.recipes import named_recipe
+
+Row = dict[str, Any]
+_STAGES = ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
+
+
+def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
+  contenders: dict[Any, Work] = {"product": flops.matrix_product()}
+  contenders["product"]()
+  rows: dict[tuple[int, str], Row] = {}
+  for number, method in enumerate(methods):
+    compile_seconds = _compile_seconds(method) if isinstance(method, NetworkMethod) else None
+    for form in FORMS:
+      pages, key = bench.plain(form), (number, form)
+      split, operations = _one_page(method, bench, form)
+      count = _count(bench, sum(split.values()) / 1000)
+      folder = workloads.write_pages(pages, count, bench.folder / f"{number}-{form}")
+      contenders[*key, "memory"] = workloads.in_memory(method, pages, count)
+      contenders[*key, "files"] = workloads.files_to_files(method, folder)
+      rows[key] = {"method": method.name, "page": form, "compile_s": compile_seconds}
+      rows[key] |= {**split, "gflop": operations and operations / 1e9}
+
+  timings = race(contenders, bench.rounds, warm=False)
+  peak = 1e-9 / min(timings["product"].seconds)
+  for key, row in rows.items():
+    memory, files = timings[*key, "memory"], timings[*key, "files"]
+    row |= _rates(memory, bench) | {
+      "files_per_s": 1 / files.median,
+      "files_spread": files.spread,
+      "peak_mb": files.peak_mb,
+      "product_gflops": peak,
+      "share_of_product": row["gflop"] and 100 * row["gflop"] / memory.median / peak,
+    }
+  return list(rows.values())
+
+
+def sweep_rows(model: Model, bench: Bench) -> list[Row]:
+  """One setting at a time, around the defaults."""
+  usual = NetworkMethod(model)
+  tile, batch, count = usual.program.tile, usual.program.batch, len(usual.engine.devices)
+  variants: list[dict[str, Any]] = [
+    {},
+    *({"tile": side} for side in (tile // 2, tile * 3 // 2, tile * 2)),
+    *({"batch": size} for size in sorted({1, 2 * batch, 4 * batch} - {batch})),
+    {"precision": "bfloat16" if usual.program.precision == "float32" else "float32"},
+    *({"device_count": 1 << power} for power in range((count - 1).bit_length())),
+    {"wide": not usual.program.wide},
+  ]
+  pages = bench.plain("bilevel")
+  count = _count(bench, race({0: workloads.in_memory(usual, pages, 1)}, 1)[0].median)
+  contenders = {}
+  for variant in variants:
+    method = NetworkMethod(model, **variant)
+    name = ", ".join(f"{key} {value}" for key, value in variant.items()) or "defaults"
+    contenders[name] = workloads.in_memory(method, pages, count)
+  timings = race(contenders, bench.rounds)
+  return [{"setting": name, **_rates(timing, bench)} for name, timing in timings.items()]
+
+
+def training_rows(recipes: Sequence[str], bench: Bench) -> list[Row]:
+  """The real feed and step, on the sample pages."""
+  examples = workloads.as_examples(bench.pages)
+  return [_training_row(name, examples, bench) for name in recipes]
+
+
+def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
+  changes = {"patches.generated": "0", "patches.shares": "4,1,0,0", "steps": "1000000"}
+  recipe = named_recipe(name, changes)
+  recipe = dataclasses.replace(recipe, batch=math.lcm(recipe.batch, jax.device_count()))
+  if recipe.adapt:
+    recipe = dataclasses.replace(recipe, classes=named_recipe("manuscript").classes)
+  corpus = build_corpus(recipe, [examples], examples, Sources(), bench.folder / "cache")
+  mesh = training_mesh(recipe.batch)
+  learner = learner_for(recipe, mesh)
+  advance, states = learner.sharded_step(mesh), [learner.placed_state(mesh)]
+  with feed.batches(corpus, recipe, 0, mesh) as batches:
+
+    def work() -> float:
+      deadline, steps = time.perf_counter() + bench.seconds, 0
+      while not steps or time.perf_counter() < deadline:
+        states[0], _ = advance(states[0], next(batches), recipe.loss.adversarial)
+        steps += 1
+      jax.block_until_ready(states)
+      return steps * recipe.batch
+
+    timing = race({name: work}, bench.rounds)[name]
+  return {
+    "recipe": name,
+    "patch": recipe.patches.size,
+    "batch": recipe.batch,
+    "patches_per_s": 1 / timing.median,
+    "megapixels_per_s": math.prod(patch_shape(recipe)) / 1e6 / timing.median,
+    "spread": timing.spread,
+  }
+
+
+def _compile_seconds(method: NetworkMethod) -> float:
+  """Tracing and compiling with no cache."""
+  weights = {role: model.weights for role, model in method.engine.models.items()}
+  function, shapes = functools.partial(method.program, (MOST, MOST)), method.program.shapes(MOST, 1)
+  with _no_compilation_cache():
+    start = time.perf_counter()
+    jax.jit(function).lower(weights, *shapes).compile()
+    return time.perf_counter() - start
+
+
+@contextlib.contextmanager
+def _no_compilation_cache() -> Iterator[None]:
+  before = jax.config.jax_enable_compilation_cache  # type: ignore[attr-defined]
+  try:
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    yield
+  finally:
+    jax.config.update("jax_enable_compilation_cache", before)
+    compilation_cache.reset_cache()
+
+
+def _one_page(method: Method, bench: Bench, form: str) -> tuple[dict[str, float], float | None]:
+  """Milliseconds in each stage with nothing overlapped, and the page's arithmetic."""
+  (path,) = workloads.write_pages(bench.plain(form), 1, bench.folder / f"one-{form}").iterdir()
+  if isinstance(method, NetworkMethod):
+    method.separate(read_page(path))
+  with stopwatch.watch() as seconds:
+    with stopwatch.stage("decode"):
+      page = read_page(path)
+    with stopwatch.stage("" if isinstance(method, NetworkMethod) else "network"):
+      result = method.separate(page)
+    with stopwatch.stage("trace"):
+      _ = result.staves
+    write_outputs(result, bench.folder / "one", ["symbols"])
+  operations = flops.page_flops(method, page) if isinstance(method, NetworkMethod) else None
+  return {f"{name}_ms": round(1000 * seconds[name]) for name in _STAGES}, operations
+
+
+def _count(bench: Bench, seconds_a_page: float) -> int:
+  return max(2, 2 * round(bench.seconds / seconds_a_page / 2))
+
+
+def _rates(timing: Timing, bench: Bench) -> Row:
+  pixels = bench.pages["bilevel"][0].labels.size
+  return {
+    "pages_per_s": 1 / timing.median,
+    "megapixels_per_s": pixels / 1e6 / timing.median,
+    "spread": timing.spread,
+  }

@@ -1,0 +1,126 @@
+"""Turns what the pointer did into an entry for the page's corrections."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from staffjax._src.apps.review import messages
+from staffjax._src.apps.review.messages import RequestError
+from staffjax._src.apps.review.tools import brush, ink, staff_fitting
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.corrections import entries
+from staffjax._src.pages.page import Page
+from staffjax._src.pages.result import Result
+from staffjax._src.pages.staves.geometry import (
+  distances,
+  length,
+  nominal_spacing,
+  outline,
+  resample,
+)
+from staffjax._src.pages.staves.staff import Polyline, Staff
+
+_MOST_POINTS = 20_000  # Of a staff.
+
+
+class NoEffectError(Exception):
+  """The gesture changes nothing. The message says why."""
+
+
+def paint(shown: Result, gesture: messages.Brush | messages.Box, id: str) -> entries.Paint:
+  if gesture.label >= len(shown.classes):
+    raise RequestError(400, f"This page has no label {gesture.label}.")
+  page, staves, value, follow = shown._page, shown.staves, gesture.label, gesture.follow
+  if isinstance(gesture, messages.Brush):
+    patch = brush.brush(
+      page, staves, np.array(gesture.points), gesture.radius, value, follow=follow
+    )
+  else:
+    patch = brush.box(page, staves, np.array([gesture.start, gesture.end]), value, follow=follow)
+  if patch is None:
+    hint = " Turn off “Follow ink” to paint there all the same." if follow else ""
+    raise NoEffectError(
+      f"No {'line' if value == label.STAFF and follow else 'ink'} shows there.{hint}"
+    )
+  if follow and value == label.BACKGROUND:
+    patch = brush.with_crumbs(patch, shown.labels, ink.usual_spacing(page, staves))
+  return entries.Paint(id=id, patch=patch)
+
+
+def restaff(shown: Result, gesture: messages.StaffGesture, id: str) -> entries.Restaff:
+  page = shown._page
+  new: Staff | None
+  if isinstance(gesture, messages.AddStaff):
+    old, new = None, _added(page, shown.staves, gesture)
+  else:
+    old = _staff_of(gesture, page)
+    new = _changed(page, old, gesture)
+  both = [staff for staff in (old, new) if staff]
+  corners = np.concatenate([outline(staff, nominal_spacing(staff) / 2) for staff in both])
+  # Wider than the staves, so that the ends of their lines lie inside.
+  corners = np.concatenate([corners + step for step in ((3, 0), (-3, 0), (0, 3), (0, -3))])
+  area = cv2.convexHull(np.rint(corners).astype(np.int32))[:, 0]
+  return entries.Restaff(
+    id=id,
+    area=[(x, y) for x, y in area.tolist()],
+    staves=entries.encode_staves([new] if new else []),
+    patch=brush.bare_lines(page, new, _new_lines(new, old)) if new else None,
+  )
+
+
+def _added(page: Page, staves: Sequence[Staff], gesture: messages.AddStaff) -> Staff:
+  ends = _on_page(page, np.array([gesture.start, gesture.end]))
+  if length(ends) < 2 * ink.usual_spacing(page, staves):
+    raise NoEffectError("To add a staff, drag along its middle from one end to the other.")
+  staff = staff_fitting.new_staff(page, staves, *ends)
+  if staff is None:
+    raise NoEffectError("No lines show there. Drag along the middle of the staff.")
+  return staff
+
+
+def _changed(page: Page, staff: Staff, gesture: messages.OnStaff) -> Staff | None:
+  match gesture:
+    case messages.SetLines():
+      return staff_fitting.with_line_count(page, staff, gesture.count)
+    case messages.MoveLine() if gesture.line >= len(staff.lines):
+      raise RequestError(400, f"That staff has only {len(staff.lines)} lines.")
+    case messages.MoveLine():
+      return staff_fitting.moved(page, staff, gesture.line, gesture.by, snap=gesture.follow)
+    case messages.MoveEnd():
+      changed = staff_fitting.with_end(
+        page, staff, gesture.end, _on_page(page, np.array(gesture.to))
+      )
+      if changed is None:
+        raise NoEffectError("Nothing of the staff would be left. Del deletes it.")
+      return changed
+  return None
+
+
+def _staff_of(gesture: messages.OnStaff, page: Page) -> Staff:
+  try:
+    [staff] = entries.decode_staves([gesture.staff])
+  except ValueError as error:
+    raise RequestError(400, f"That is no staff: {error}.") from error
+  points, side = np.concatenate(staff.lines), max(page.shape)
+  too_large = max(np.abs(points).max() / 2, staff.spacing, 8 * staff.thickness) > side
+  if too_large or len(points) > _MOST_POINTS or len(staff.lines) > 4 * staff_fitting.MOST_LINES:
+    raise RequestError(400, "That staff does not fit the page.")
+  return staff
+
+
+def _new_lines(new: Staff, old: Staff | None) -> list[Polyline]:
+  """The stretches of the new staff's lines that the old one lacked. The rest keep their labels."""
+  if old is None:
+    return list(new.lines)
+  stretches = []
+  for line in new.lines:
+    points = resample(line, max(2, min(round(length(line) / 4), 1000)))
+    away = np.min([distances(points, other) for other in old.lines], axis=0) > 1
+    edges = np.flatnonzero(np.diff(np.r_[False, away, False])).reshape(-1, 2)
+    stretches += [points[max(first - 1, 0) : last + 1] for first, last in edges]
+  return stretches
+
+
+def _on_page(page: Page, points: np.ndarray) -> np.ndarray:
+  return points.clip(0, np.array(page.shape[::-1]) - 1)

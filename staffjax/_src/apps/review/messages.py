@@ -1,0 +1,136 @@
+"""What the browser may ask for, with the limits on each field."""
+
+import urllib.parse
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from staffjax._src.apps.review.tools.staff_fitting import MOST_LINES
+from staffjax._src.pages.corrections.entries import Point
+
+MOST_BYTES = 1 << 20
+
+_Id = Annotated[str, msgspec.Meta(pattern=r"^[0-9A-Za-z-]{1,64}\Z")]
+_Label = Annotated[int, msgspec.Meta(ge=0, le=254)]
+_Count = Annotated[int, msgspec.Meta(ge=0, le=1 << 40)]
+
+
+class _Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind"):
+  pass
+
+
+class Brush(_Message, frozen=True, kw_only=True, tag="brush"):
+  points: Annotated[list[Point], msgspec.Meta(min_length=1, max_length=5000)]
+  radius: Annotated[float, msgspec.Meta(ge=0.5, le=500)]
+  label: _Label
+  follow: bool = True
+
+
+class Box(_Message, frozen=True, kw_only=True, tag="box"):
+  start: Point
+  end: Point
+  label: _Label
+  follow: bool = True
+
+
+class AddStaff(_Message, frozen=True, kw_only=True, tag="add_staff"):
+  start: Point
+  end: Point
+
+
+class OnStaff(_Message, frozen=True, kw_only=True):
+  """It holds the staff itself, since another tab may have changed what an index means."""
+
+  staff: dict[str, Any]
+
+
+class DeleteStaff(OnStaff, frozen=True, kw_only=True, tag="delete_staff"):
+  pass
+
+
+class SetLines(OnStaff, frozen=True, kw_only=True, tag="set_lines"):
+  count: Annotated[int, msgspec.Meta(ge=1, le=MOST_LINES)]
+
+
+class MoveLine(OnStaff, frozen=True, kw_only=True, tag="move_line"):
+  line: _Count
+  by: Annotated[float, msgspec.Meta(ge=-5000, le=5000)]
+  follow: bool = True
+
+
+class MoveEnd(OnStaff, frozen=True, kw_only=True, tag="move_end"):
+  end: Literal[0, 1]
+  to: Point
+
+
+class Adopt(_Message, frozen=True, kw_only=True, tag="adopt"):
+  method: str
+
+
+class Check(_Message, frozen=True, kw_only=True, tag="check"):
+  """`start` names the unmended result that was on the screen."""
+
+  start: str
+
+
+class Uncheck(_Message, frozen=True, kw_only=True, tag="uncheck"):
+  pass
+
+
+class Undo(_Message, frozen=True, kw_only=True, tag="undo"):
+  of: _Id
+
+
+class Redo(_Message, frozen=True, kw_only=True, tag="redo"):
+  of: _Id
+
+
+StaffGesture = AddStaff | DeleteStaff | SetLines | MoveLine | MoveEnd
+
+
+class EditRequest(msgspec.Struct, frozen=True, kw_only=True):
+  """Attributes:
+  input: The digest of the picture that the action was made on.
+  version: Of the labels that the browser has. It is sent only what has changed since.
+  """
+
+  id: _Id
+  input: str
+  version: str = ""
+  action: Brush | Box | StaffGesture | Adopt | Check | Uncheck | Undo | Redo
+
+
+class LearnRequest(msgspec.Struct, frozen=True, kw_only=True):
+  kind: Literal["start", "stop", "accept", "discard"]
+  steps: Annotated[int, msgspec.Meta(ge=1, le=100_000)] = 400
+
+
+class Query(msgspec.Struct, frozen=True, kw_only=True):
+  order: Literal["doubt", "book"] = "doubt"
+  filter: Literal["all", "unchecked", "mended", "checked", "failed"] = "all"
+  search: Annotated[str, msgspec.Meta(max_length=200)] = ""
+
+
+class Rows(msgspec.Struct, frozen=True, kw_only=True):
+  start: _Count = 0
+  count: Annotated[int, msgspec.Meta(ge=0, le=1000)] = 100
+
+
+class RequestError(Exception):
+  """A request that cannot be met, with its HTTP status and a message for the screen."""
+
+  def __init__(self, status: int, message: str) -> None:
+    super().__init__(message)
+    self.status = status
+
+
+def key_of(name: str) -> str:
+  """A page's name in ASCII, for addresses. A name need not be valid Unicode."""
+  return urllib.parse.quote(name, safe="/", errors="surrogatepass")
+
+
+def name_of(key: str) -> str:
+  try:
+    return urllib.parse.unquote(key, errors="surrogatepass")
+  except UnicodeError:
+    return ""

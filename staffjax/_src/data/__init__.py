@@ -1,0 +1,1 @@
+"""What networks learn from: datasets, generated pages, pseudo-labels and patches."""

@@ -1,0 +1,1 @@
+"""Cached pages, and the augmented patches that are cut from them."""

@@ -1,0 +1,100 @@
+"""Lays a page's staves out anew: between lyrics and tables, cut short, resized and turned."""
+
+import dataclasses
+
+import cv2
+import numpy as np
+
+from staffjax._src.data.synthesis import documents, lettering
+from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform, pick
+from staffjax._src.data.synthesis.drawing import RUBRIC, TEXT, Drawing, move_staves, paste, stamp
+from staffjax._src.pages.staves.staff import Polyline, Staff
+
+
+def rearranged(rng: Rng, source: Drawing) -> Drawing:
+  """A page of the size of `source`, whose staves must be level and in one column."""
+  height, width = source.planes.shape[:2]
+  spacing, bands = source.spacing, _bands(source)
+  page = Drawing.blank(height, width, spacing)
+  tilt = pick(rng, (0, 0, 0, 1.5, 4))
+  sung, bookish = pick(rng, (0.1, 0.9)), pick(rng, (0.1, 0.6))
+  top = round(spacing)
+  while top < height - 8 * spacing:
+    if not bands or chance(rng, bookish * 0.6):
+      rows = min(round(spacing * rng.uniform(10, 30)), height - top)
+      block = documents.any_block(rng, rows, width - round(4 * spacing), spacing)
+      stamp(page.planes[..., TEXT], block, top, round(2 * spacing))
+      top += rows + round(spacing * rng.uniform(1, 3))
+      continue
+    band = _interrupted(rng, pick(rng, bands))
+    zoom = pick(rng, (1, 1, 1, 1, 1, rng.uniform(0.6, 0.85)))
+    band = _turned(band, rng.normal(0, tilt), zoom)
+    if top + len(band.planes) > height:
+      break
+    page = paste(page, band, top, 0)
+    top += len(band.planes)
+    if chance(rng, sung):
+      rows = round(spacing * rng.uniform(2.2, 12))
+      stamp(page.planes[..., TEXT], documents.lyrics(rng, rows, width, spacing), top, 0)
+      top += rows
+  return dataclasses.replace(page, systems=())
+
+
+def _bands(source: Drawing) -> list[Drawing]:
+  """Each staff with what stands around it, as far as half way to its neighbours."""
+  spans = [(s.lines[0][:, 1].min(), s.lines[-1][:, 1].max()) for s in source.staves]
+  bands = []
+  for staff, (first, last) in zip(source.staves, spans, strict=True):
+    gaps = [max(first - low, high - last) for high, low in spans if high != first]
+    room = min([3 * source.spacing, *(gap / 2 for gap in gaps)])
+    top, bottom = round(first - room), round(last + room)
+    if room > 0.5 * source.spacing and top >= 0 and bottom < len(source.planes):
+      staves = move_staves((staff,), lambda line, top=top: line - (0, top))  # type: ignore[misc]
+      planes = source.planes[top:bottom]
+      bands.append(dataclasses.replace(source, planes=planes, staves=staves, systems=()))
+  return bands
+
+
+def _interrupted(rng: Rng, band: Drawing) -> Drawing:
+  """Perhaps with a gap: before a coda, for an initial, or after a short example."""
+  staff, spacing = band.staves[0], band.spacing
+  left, right = max(x[0, 0] for x in staff.lines), min(x[-1, 0] for x in staff.lines)
+  if right - left < 40 * spacing or chance(rng, 0.45):
+    return band
+  start = pick(rng, (left + spacing * rng.uniform(6, 20), rng.uniform(left, right - 20 * spacing)))
+  start = max(start, left + 6 * spacing)
+  end = pick(rng, (start + spacing * log_uniform(rng, 2.5, 12), right - spacing * 9, np.inf))
+  pieces = [_between(staff, -np.inf, start)]
+  if end < right - 6 * spacing:
+    pieces.append(_between(staff, end, np.inf))
+  else:
+    end = band.planes.shape[1]
+  planes = band.planes.copy()
+  planes[:, round(start) : round(end)] = 0
+  if chance(rng, 0.5):
+    capital = lettering.initial(rng, len(planes) * rng.uniform(0.5, 0.9))
+    stamp(planes[:, round(start) : round(end), pick(rng, (TEXT, RUBRIC))], capital, 2, 2)
+  return dataclasses.replace(band, planes=planes, staves=tuple(pieces))
+
+
+def _between(staff: Staff, left: float, right: float) -> Staff:
+  def cut(line: Polyline) -> Polyline:
+    xs = np.unique(line[:, 0].clip(left, right))
+    return np.stack([xs, np.interp(xs, *line.T)], axis=1)
+
+  return dataclasses.replace(staff, lines=tuple(map(cut, staff.lines)))
+
+
+def _turned(band: Drawing, degrees: float, zoom: float) -> Drawing:
+  if not degrees and zoom == 1:
+    return band
+  height, width = band.planes.shape[:2]
+  matrix = cv2.getRotationMatrix2D((width / 2, height / 2), degrees, zoom)
+  taller = round(np.abs(matrix[1, :2]) @ (width, height))
+  matrix[1, 2] += (taller - height) / 2
+  staves = tuple(
+    dataclasses.replace(staff, spacing=staff.spacing * zoom, thickness=staff.thickness * zoom)
+    for staff in move_staves(band.staves, lambda line: line @ matrix[:, :2].T + matrix[:, 2])
+  )
+  planes = cv2.warpAffine(band.planes, matrix, (width, taller))
+  return dataclasses.replace(band, planes=planes, staves=staves)

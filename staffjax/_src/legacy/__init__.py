@@ -1,0 +1,1 @@
+"""What only the models, workdirs and pickles of earlier releases need."""

@@ -1,1 +1,0 @@
-"""Turns a method's name into something that removes staff lines."""

@@ -1,0 +1,89 @@
+"""From an architecture and named arrays to a network, and back."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jax.typing import ArrayLike
+
+from staffjax._src.networks import architectures
+from staffjax._src.networks.cascade import Cascade
+from staffjax._src.networks.compact import Compact
+from staffjax._src.networks.finder import Finder
+from staffjax._src.networks.layers import Network
+from staffjax._src.networks.own import Own
+from staffjax._src.networks.pixel_cnn import PixelCnn
+from staffjax._src.networks.sae import Sae
+from staffjax._src.networks.scale import Scale
+from staffjax._src.networks.unet import UNet
+
+
+def build(config: architectures.Architecture, classes: int, rngs: nnx.Rngs) -> Network:
+  match config:
+    case architectures.Cascade():
+      return Cascade(config, classes, rngs)
+    case architectures.Compact():
+      return Compact(config, classes, rngs)
+    case architectures.Finder():
+      return Finder(config, rngs)
+    case architectures.Scale():
+      return Scale(config, rngs)
+    case architectures.Sae():
+      return Sae(config, rngs)
+    case architectures.UNet():
+      return UNet(config, rngs)
+    case architectures.PixelCnn():
+      return PixelCnn(config, classes, rngs)
+    case architectures.Own():
+      return Own(config, rngs)
+
+
+def assemble(config: architectures.Architecture, classes: int, weights: Mapping[str, Any]) -> Any:
+  """The network in evaluation mode around `weights`, which may be tracers."""
+  return fill(outline(config, classes), weights)
+
+
+def fill(shapes: nnx.Module, weights: Mapping[str, Any], seed: ArrayLike = 0) -> Any:
+  """Random streams, such as dropout's, are not stored. They start anew from `seed`."""
+
+  def filled(path: tuple[Any, ...], variable: nnx.Variable) -> nnx.Variable:
+    if isinstance(variable, nnx.RngKey):
+      key = jax.random.fold_in(jax.random.key(zlib.crc32(_name(path).encode()) >> 1), seed)
+      return variable.replace(jax.random.split(key, variable.get_value().shape))
+    if isinstance(variable, nnx.RngCount):
+      return variable.replace(jnp.zeros_like(variable.get_value()))
+    return variable.replace(weights[_name(path)])
+
+  graph, state = nnx.split(shapes)
+  return nnx.merge(graph, nnx.map_state(filled, state))
+
+
+def outline(config: architectures.Architecture, classes: int) -> Network:
+  """The network with shapes in place of arrays."""
+  network = nnx.eval_shape(lambda: build(config, classes, nnx.Rngs(0)))
+  network.eval()
+  return network
+
+
+def named_arrays(state: nnx.State) -> dict[str, Any]:
+  variables = nnx.to_flat_state(state)
+  return {_name(path): v.get_value() for path, v in variables if not isinstance(v, nnx.RngState)}
+
+
+def initial_weights(
+  config: architectures.Architecture, classes: int, seed: int = 0
+) -> dict[str, np.ndarray]:
+  state = nnx.state(nnx.jit(lambda: build(config, classes, nnx.Rngs(seed)))())
+  return {name: np.asarray(array) for name, array in named_arrays(state).items()}
+
+
+def _name(path: tuple[Any, ...]) -> str:
+  """The key of a weight in a model folder, where a cascade's layers keep their first names."""
+  name = "/".join(map(str, path))
+  if path[0] in ("cells", "junctions"):
+    name = name.replace("/near/", "/sight/").replace("/features/", "/advice/")
+  return name.removeprefix("cells/")

@@ -1,0 +1,207 @@
+"""A trained network as a method: measure the page, find its staves, label it."""
+
+import dataclasses
+import functools
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import cv2
+import jax
+import numpy as np
+
+from staffjax._src.networks.architectures import Cascade, Compact, Finder, round_up
+from staffjax._src.networks.companions import companions
+from staffjax._src.networks.folder import Model, Reading
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.doubt.risks import doubt_from_risks
+from staffjax._src.pages.levels import measure_levels, no_levels, unlevelled
+from staffjax._src.pages.page import Page
+from staffjax._src.pages.result import Result
+from staffjax._src.pages.staves.decoder import decode_staves
+from staffjax._src.pages.staves.fitting import fitted
+from staffjax._src.pages.staves.geometry import reading_order
+from staffjax._src.pages.staves.maps import shrink_factor
+from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pipeline import decisions, devices
+from staffjax._src.pipeline.engine import Answer, Engine
+from staffjax._src.pipeline.framing import Framing
+from staffjax._src.pipeline.leftovers import take_leftovers
+from staffjax._src.pipeline.program import RISK_BLOCK, Program, is_guided
+from staffjax._src.pipeline.scale import Geometry, estimate_geometry
+from staffjax._src.system.errors import UsageError
+from staffjax._src.system.machine import usable_cores
+from staffjax._src.system.stopwatch import stage
+
+_LOG = logging.getLogger("staffjax")
+_LARGEST_TILE = 8192
+# An accelerator's batch holds about this many pixels. A CPU takes one tile, to stay in its cache.
+_ACCELERATOR_PIXELS = 4e6
+
+
+class NetworkMethod:
+  """Args:
+  tile: Side of a tile's centre, rounded up to the network's stride.
+  batch: Tiles for each device at a time.
+  on: The devices. By default the local ones.
+  device_count: Use only this many of the local devices.
+  precision: "float32", "bfloat16" or "auto".
+  wide: Run the accelerators' form of the program. By default on all but a CPU.
+  finder: In place of the one that the model's card names.
+  gated: Keep a compact network's staff labels to the lines that the finder sees.
+  """
+
+  def __init__(
+    self,
+    model: Model,
+    *,
+    name: str = "model",
+    tile: int | None = None,
+    batch: int | None = None,
+    on: Sequence[jax.Device] = (),
+    device_count: int | None = None,
+    precision: str = "auto",
+    wide: bool | None = None,
+    finder: Model | None = None,
+    gated: bool = True,
+  ) -> None:
+    shape = model.labeller
+    if tile is not None and not 1 <= tile <= _LARGEST_TILE:
+      raise UsageError(f"tile is {tile}. Give 1 to {_LARGEST_TILE} pixels, or leave it unset.")
+    if batch is not None and batch < 1:
+      raise UsageError(f"batch is {batch}. Give 1 or more, or leave it unset.")
+    local = (on or devices.for_inference())[:device_count]
+    wide = local[0].platform != "cpu" if wide is None else wide
+    size = round_up(tile or shape.tile, shape.stride)
+    self.name, self.model, self.labeller = name, model, shape
+    models = {"labeller": model, **companions(model)} | ({"finder": finder} if finder else {})
+    self.engine, finds = Engine(models, local), models["finder"].architecture
+    assert isinstance(finds, Finder)
+    self.program = Program(
+      labeller=shape,
+      finder=finds if is_guided(model) and (gated or isinstance(shape, Cascade)) else None,
+      classes=len(model.classes),
+      threshold=model.reading.threshold,
+      tile=size,
+      batch=batch or (max(1, int(_ACCELERATOR_PIXELS / size**2)) if wide else 1),
+      precision=devices.resolve_precision(precision, local[0], shape.kind),
+      wide=wide,
+    )
+    self._finding = Program(labeller=None, finder=finds, wide=wide)
+    digests = [self.engine.models[role].digest() for role in ("labeller", "finder", "scale")]
+    # With "auto", a run may span and resume on machines that round differently.
+    self.fingerprint = f"{digests[0]}-{digests[1][:4]}{digests[2][:4]}-{precision}"
+    self._lock = threading.Lock()
+
+  @property
+  def waiting_pages(self) -> int:
+    """The pages that should be in flight beyond one for each core, to keep the devices busy."""
+    # Any more would only take turns on the cores, and stall the others when they hold the GIL.
+    return min(2 * len(self.engine.devices), usable_cores()) if self.program.wide else 1
+
+  @functools.cached_property
+  def page_function(self) -> Callable[[Any], jax.Array]:
+    from staffjax._src.pipeline.traced.page_function import page_function
+
+    return page_function(self.program, self.engine.models)
+
+  def separate(self, page: Page, *, probabilities: bool = False) -> Result:
+    shape, reading = self.labeller, self.model.reading
+    with stage("measure"):
+      geometry = estimate_geometry(page.gray, self.engine.votes)
+    framing = Framing.of(page.shape, geometry, reading)
+    answer = self.answer(page, framing, probabilities or not framing.is_identity)
+    with stage("stitch"):
+      outputs = answer["outputs"]
+      plain = outputs.shape[2] == 1 and outputs.flags.c_contiguous and outputs.flags.writeable
+      labels, *planes = [outputs[..., 0]] if plain else cv2.split(outputs)
+      if not framing.is_identity:
+        planes = [framing.back(plane) for plane in planes]
+        if shape.selectional:
+          labels = planes[1] > 255 * reading.threshold[not page.bilevel]
+        else:
+          labels = decisions.likeliest(page, planes)
+      if shape.selectional:
+        labels = decisions.rest_as_staff(page, labels.view(bool))
+        planes = decisions.with_staff_plane(labels, planes[1]) if probabilities else []
+    with stage("trace"):
+      found = _decoded(answer, framing) if "maps" in answer else self.find_staves(page, geometry)
+      staves = reading_order(fitted(found, labels))
+      if self.program.finder and not staves:
+        y, x = np.nonzero(labels == label.STAFF)
+        decisions.relabel(labels, planes, y, x, label.SYMBOL)
+      elif self.program.finder and isinstance(shape, Compact):
+        take_leftovers(labels, planes, staves)
+      doubt = None
+      if "risks" in answer:
+        doubt = doubt_from_risks(answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape)
+    return Result(
+      labels=labels,
+      method=self.name,
+      classes=self.model.classes,
+      probabilities=np.stack(planes, axis=-1) if probabilities else None,
+      _page=page,
+      _angle=geometry.angle,
+      _staves=staves,
+      _doubt=doubt,
+    )
+
+  def find_staves(self, page: Page, geometry: Geometry | None = None) -> list[Staff]:
+    """By the staff finder alone."""
+    geometry = geometry or estimate_geometry(page.gray, self.engine.votes)
+    framing = Framing.of(page.shape, geometry, Reading())
+    inputs = _inputs(page, framing, colour=True, balance=True)
+    return _decoded(self.engine.run(self._finding, *inputs), framing)
+
+  def answer(self, page: Page, framing: Framing, probabilities: bool) -> Answer:
+    """What the page program gives, in the framed page's pixels."""
+    with stage("normalise"):
+      balance = isinstance(self.labeller, Cascade)
+      inputs = _inputs(page, framing, colour=self.labeller.colour, balance=balance)
+    while True:
+      program = self.program
+      try:
+        return self.engine.run(dataclasses.replace(program, probabilities=probabilities), *inputs)
+      except Exception as error:
+        if not devices.is_out_of_memory(error):
+          raise
+        self._halve(program, error)
+
+  def _halve(self, program: Program, error: Exception) -> None:
+    """For good. All the pages in flight meet the same error, and only the first counts."""
+    if program.batch == 1:
+      raise UsageError(
+        f"a device ran out of memory with one tile of {program.tile} pixels. Give a smaller "
+        "--tile, or free the device."
+      ) from error
+    with self._lock:
+      if self.program == program:
+        self.program = dataclasses.replace(program, batch=program.batch // 2)
+        _LOG.warning("A device ran out of memory. Going on with --batch=%d.", program.batch // 2)
+
+
+def _inputs(
+  page: Page, framing: Framing, *, colour: bool, balance: bool
+) -> tuple[np.ndarray, dict[str, Any]]:
+  pixels = unlevelled(page, colour=colour)
+  levels = no_levels(1) if page.bilevel else measure_levels(pixels, balance=balance)
+  framed = framing.forward(pixels, 255 if page.bilevel else None)
+  bilevel = page.bilevel and (
+    framing.is_identity or not cv2.countNonZero(cv2.inRange(framed, 1, 254))
+  )
+  facts = {"bilevel": np.bool_(bilevel), "levels": levels, "spacing": framing.spacing}
+  return np.atleast_3d(framed), facts
+
+
+def _decoded(answer: Answer, framing: Framing) -> list[Staff]:
+  factor = int(shrink_factor(framing.spacing))
+  staves = decode_staves(answer["maps"], factor, factor * Finder.block[1])
+  if framing.is_identity:
+    return staves
+  return [
+    dataclasses.replace(
+      staff, lines=tuple(map(framing.to_page, staff.lines)), spacing=staff.spacing / framing.zoom
+    )
+    for staff in staves
+  ]

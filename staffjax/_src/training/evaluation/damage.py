@@ -1,0 +1,115 @@
+"""Measures of whole symbols. A cut is a few pixels, so pixel measures hardly show it."""
+
+import dataclasses
+
+import cv2
+import numpy as np
+from jaxtyping import Bool, Int
+
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.page import Mask
+from staffjax._src.training.evaluation.shares import Share
+
+# In pixels. Smaller pieces and holes are noise, and so are smaller symbols.
+_LEAST_PIECE, _LEAST_SYMBOL = 10, 40
+KINDS = ("damaged", "cut", "opened", "joined")
+
+Index = Int[np.ndarray, "height width"]
+Flags = Bool[np.ndarray, " symbols"]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Damage:
+  """What became of the true symbols that touch a line. Flags are by the numbers in `symbols`.
+
+  Attributes:
+    cut: It is not in exactly one piece.
+    opened: A hole that it enclosed now leaks.
+    joined: Line that was left ties it to another.
+  """
+
+  symbols: Index
+  touching: Flags
+  cut: Flags
+  opened: Flags
+  joined: Flags
+
+  @property
+  def damaged(self) -> Flags:
+    return self.cut | self.opened | self.joined
+
+  def counts(self) -> dict[str, int]:
+    return {name: int(getattr(self, name).sum()) for name in ("touching", *KINDS)}
+
+  def shares(self) -> dict[str, Share]:
+    counts = self.counts()
+    return {name: Share(counts[name], counts["touching"]) for name in KINDS}
+
+
+def assess(predicted: label.Labels, truth: label.Labels) -> Damage | None:
+  """None for a page that is labelled in part, where a symbol's shape is unknown."""
+  if (truth == label.UNLABELLED).any():
+    return None
+  true, kept = truth >= label.SYMBOL, predicted >= label.SYMBOL
+  symbols, areas = _components(true, 8)
+  touching = np.zeros(len(areas), bool)
+  touching[symbols[_grown(truth == label.STAFF, 1)]] = True
+  touching[0] = False
+  touching &= areas >= _LEAST_SYMBOL
+
+  owner, piece, shared = _overlaps(symbols, _components(kept, 8)[0], true & kept)
+  counted = (shared >= _LEAST_PIECE) & touching[owner]
+  owner, piece = owner[counted], piece[counted]
+  cut = touching & (np.bincount(owner, minlength=len(areas)) != 1)
+
+  # Symbols that all but touch may fairly come out as one.
+  cluster = np.zeros(len(areas), np.int64)
+  cluster[symbols[true]] = _components(_grown(true, 2), 8)[0][true]
+  pieces_of_clusters = np.unique(np.stack([piece, cluster[owner]]), axis=1)[0]
+  joined = np.zeros_like(cut)
+  joined[owner[np.bincount(pieces_of_clusters)[piece] > 1]] = True
+
+  opened = np.zeros_like(cut)
+  opened[symbols[_grown(_leaking_holes(true, kept), 1) & ~kept]] = True
+  return Damage(
+    symbols=symbols, touching=touching, cut=cut, opened=opened & touching, joined=joined
+  )
+
+
+def line_left(predicted: label.Labels, truth: label.Labels) -> float | None:
+  """The percentage of staff pixels that were kept over 2 pixels from any true symbol."""
+  staff = truth == label.STAFF
+  if not staff.any():
+    return None
+  near = _grown((truth >= label.SYMBOL) & (truth != label.UNLABELLED), 2)
+  return 100 * np.count_nonzero(staff & ~near & (predicted >= label.SYMBOL)) / int(staff.sum())
+
+
+def _leaking_holes(true: Mask, kept: Mask) -> Mask:
+  """Areas of paper that the lost ink has merged with a larger one."""
+  holes, areas = _components(~true, 4)
+  regions = _components(~(true & kept), 4)[0]
+  region_of = np.zeros(len(areas), np.int64)
+  region_of[holes] = regions
+  areas[0] = 0
+  largest = np.zeros(regions.max() + 1, np.int64)
+  np.maximum.at(largest, region_of, areas)
+  return ((areas >= _LEAST_PIECE) & (areas < largest[region_of]))[holes]
+
+
+def _components(mask: Mask, connectivity: int) -> tuple[Index, np.ndarray]:
+  _, index, stats, _ = cv2.connectedComponentsWithStats(
+    mask.view(np.uint8), connectivity=connectivity
+  )
+  return index, stats[:, cv2.CC_STAT_AREA]
+
+
+def _overlaps(first: Index, second: Index, where: Mask) -> tuple[np.ndarray, ...]:
+  """Each pair of numbers that meets, and on how many pixels."""
+  base = int(second.max()) + 1
+  pairs, sizes = np.unique(first[where].astype(np.int64) * base + second[where], return_counts=True)
+  return *np.divmod(pairs, base), sizes
+
+
+def _grown(mask: Mask, pixels: int) -> Mask:
+  return cv2.dilate(mask.view(np.uint8), np.ones((2 * pixels + 1,) * 2, np.uint8)).view(bool)
