@@ -10,11 +10,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from staffjax._src.system import forks as _forks  # noqa: F401 - it must see every fork.
+from staffjax._src.system import version as _version
 
 if TYPE_CHECKING:
   from staffjax import nn
   from staffjax._src.apps.archive.running.tally import Tally
   from staffjax._src.apps.benchmark.api import Speed, benchmark
+  from staffjax._src.apps.evaluation import Evaluation, Scores, evaluate, score
   from staffjax._src.apps.remover import Remover, load, remove_staff
   from staffjax._src.data.datasets.dataset import open_dataset
   from staffjax._src.data.datasets.example import Example
@@ -28,9 +30,8 @@ if TYPE_CHECKING:
   from staffjax._src.pipeline.sliding import sliding_window
   from staffjax._src.system.errors import StaffjaxError
   from staffjax._src.training.api import Training, train
-  from staffjax._src.training.evaluation.api import Evaluation, Scores, evaluate, score
 
-__version__ = "0.3.0"
+__version__ = _version.VERSION
 __all__ = [
   "Evaluation",
   "Example",
@@ -64,7 +65,7 @@ _HOMES = {
   "data.datasets.dataset": ("open_dataset",),
   "data.datasets.example": ("Example",),
   "pages.doubt.places": ("Place",),
-  "training.evaluation.api": ("Evaluation", "Scores", "evaluate", "score"),
+  "apps.evaluation": ("Evaluation", "Scores", "evaluate", "score"),
   "pipeline.sliding": ("sliding_window",),
   "pages.io.read": ("count_pages",),
   "apps.remover": ("Remover", "load", "remove_staff"),

@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 
-import staffjax
 from staffjax._src.networks import own
 from staffjax._src.networks.architectures import Builder, Cascade, Compact
 from staffjax._src.networks.folder import Model
@@ -15,6 +14,7 @@ from staffjax._src.pipeline import devices
 from staffjax._src.pipeline.registry import SHIPPED, load_model
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
+from staffjax._src.system.version import VERSION
 from staffjax._src.training import finetune, loop, recipes, workdir
 from staffjax._src.training.corpus import Corpus, Sources, gather, mined
 from staffjax._src.training.recipe import Recipe
@@ -127,7 +127,7 @@ def _defaults(order: Order, start: Model | None) -> Recipe:
 
 def _card(order: Order, corpus: Corpus, start: Model | None) -> dict[str, Any]:
   about = {
-    "staffjax": staffjax.__version__,
+    "staffjax": VERSION,
     "recipe": order.recipe,
     "command": order.command,
     "data": {**settings.to_json(order.sources), **_census(corpus)},

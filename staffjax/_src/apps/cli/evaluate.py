@@ -80,8 +80,9 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   if arguments or not flags.data or not flags.method:
     raise UsageError("give the pages as --data=DIR, and at least one --method.")
+  from staffjax._src.apps import evaluation
   from staffjax._src.apps.remover import Remover
-  from staffjax._src.training.evaluation import api, scoring
+  from staffjax._src.training.evaluation import scoring
 
   methods = [Remover(method_flags.load_method(name, flags)) for name in flags.method]
   failures: list[str] = []
@@ -91,7 +92,7 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     failures.append(str(error))
 
   colours = data_flags.colours(flags)
-  pages = api.page_scores(
+  pages = evaluation.page_scores(
     methods, flags.data, flags.alter, flags.errors, flags.layers, colours, fail
   )
   sets, rows = scoring.summarise(pages), scoring.page_rows(pages)

@@ -14,9 +14,9 @@ from typing import NoReturn
 
 from absl import flags as absl_flags
 
-import staffjax
 from staffjax._src.system.errors import StaffjaxError, StoppedError, UsageError
 from staffjax._src.system.machine import keep_freed_memory
+from staffjax._src.system.version import VERSION
 
 COMMANDS = {
   "remove": "Take the staff lines out of pages, folders and PDFs.",
@@ -70,7 +70,7 @@ def _dispatch(argv: Sequence[str]) -> int:
     return 0 if argv else 2
   name = argv[0]
   if name == "--version":
-    print(f"staffjax {staffjax.__version__}")
+    print(f"staffjax {VERSION}")
     return 0
   if name not in COMMANDS:
     raise UsageError(f"unknown command {name!r}. Choose from: {', '.join(COMMANDS)}.")

@@ -12,10 +12,10 @@ import pypdf
 from PIL import Image, TiffImagePlugin
 from pypdf import generic
 
-import staffjax
 from staffjax._src.apps.collection.leaves import Leaf
 from staffjax._src.pages.io.names import printable
 from staffjax._src.system.files import atomic_write
+from staffjax._src.system.version import VERSION
 
 _POINTS_AN_INCH = 72
 _LONGEST_SIDE = 14_400  # In units. Readers show no more.
@@ -62,7 +62,7 @@ class Binder:
   def __init__(self, title: str) -> None:
     self._writer = pypdf.PdfWriter()
     self._writer.pdf_header = "%PDF-1.6"
-    producer = f"staffjax {staffjax.__version__}"
+    producer = f"staffjax {VERSION}"
     self._writer.add_metadata({"/Title": printable(title), "/Producer": producer})
 
   def add(self, sheet: Sheet) -> None:

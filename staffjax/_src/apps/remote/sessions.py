@@ -7,10 +7,10 @@ from typing import Any
 
 import requests
 
-import staffjax
 from staffjax._src.apps.remote import addresses
 from staffjax._src.apps.remote.deadlines import watched
 from staffjax._src.apps.remote.pacing import CONNECTIONS_A_HOST
+from staffjax._src.system.version import VERSION
 
 
 class PrivatePeerError(Exception):
@@ -20,7 +20,7 @@ class PrivatePeerError(Exception):
 class Session(requests.Session):
   def __init__(self, *, public_only: bool) -> None:
     super().__init__()
-    self.headers["User-Agent"] = f"staffjax/{staffjax.__version__} (staff line removal)"
+    self.headers["User-Agent"] = f"staffjax/{VERSION} (staff line removal)"
     adapter = _Adapter(public_only)
     for scheme in ("http://", "https://"):
       self.mount(scheme, adapter)

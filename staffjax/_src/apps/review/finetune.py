@@ -8,32 +8,34 @@ from typing import Any
 
 import numpy as np
 
-import staffjax
+from staffjax._src.apps.remover import Remover, load
 from staffjax._src.apps.review.learning import FAILURE, PLAN, SCORES
 from staffjax._src.apps.review.tools.ink import grown
+from staffjax._src.data.datasets.dataset import open_dataset
 from staffjax._src.data.datasets.reviewed import CheckedPage, checked_pages
 from staffjax._src.pages import labels as label
 from staffjax._src.pipeline.names import CLASSICAL
 from staffjax._src.system.errors import StaffjaxError
 from staffjax._src.system.files import read_json, write_json
+from staffjax._src.training import api as training
 
 
 def finetune(workdir: pathlib.Path) -> None:
   plan = read_json(workdir / PLAN)
   out = pathlib.Path(plan["out"])
-  pages = {example.name: example for example in staffjax.open_dataset(out)}
+  pages = {example.name: example for example in open_dataset(out)}
   train = [pages[name] for name in plan["train"] if name in pages]
   # A classical method has no weights, so the recipe then chooses what to start from.
   init = None if plan["init"] in CLASSICAL else plan["init"]
   config = {"steps": plan["steps"], "validation.every": max(plan["steps"] // 4, 50)}
-  done = staffjax.train("finetune", workdir=workdir, data=train, init=init, config=config)
-  tuned = staffjax.load(done.model)
+  done = training.train("finetune", workdir=workdir, data=train, init=init, config=config)
+  tuned = load(done.model)
   checked = checked_pages(out)
   scores = [_score(checked[name], tuned) for name in plan["held_back"] if name in checked]
   write_json(workdir / SCORES, {"format_version": 1, "trained_on": len(train), "pages": scores})
 
 
-def _score(page: CheckedPage, tuned: "staffjax.Remover") -> dict[str, Any]:
+def _score(page: CheckedPage, tuned: Remover) -> dict[str, Any]:
   """In percent: the wrong ink, and the mended pixels that are right, before and after."""
   start, checked = page.results()
   results = checked, start, tuned(start._page.pixels)

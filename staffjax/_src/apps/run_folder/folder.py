@@ -7,7 +7,6 @@ import datetime
 import pathlib
 import threading
 
-import staffjax
 from staffjax._src.apps.archive import manifest, stamps
 from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.apps.archive.running import publishing
@@ -36,6 +35,7 @@ from staffjax._src.pages.io.read import DEFAULT_DPI
 from staffjax._src.pages.result import Result
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.files import atomic_write
+from staffjax._src.system.version import VERSION
 
 
 class OpenPage:
@@ -197,7 +197,7 @@ class RunFolder:
 
 def _credit(record: Record, method: str, model: str) -> None:
   record["method"], record["model"] = method, model
-  record["settings"]["staffjax"] = staffjax.__version__
+  record["settings"]["staffjax"] = VERSION
 
 
 def _describe_corrections(record: Record, stored: Corrections, edits: Edits) -> None:

@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterator
 
 import cloudpickle
 
-import staffjax
 from staffjax._src.apps.archive.inputs.sources import Source
 from staffjax._src.apps.archive.inputs.volume import DownloadedVolume, UnopenedVolume, Volume
 from staffjax._src.apps.archive.running import tasks
@@ -28,6 +27,7 @@ from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.result import Method
 from staffjax._src.system.errors import InputError, StaffjaxError, StoppedError
 from staffjax._src.system.machine import usable_cores
+from staffjax._src.system.version import VERSION
 
 _POLL_SECONDS = 0.5
 _MOST_PLACES = 4096
@@ -155,7 +155,7 @@ class _Elsewhere:
   def _call(self, task: bytes, setup: bytes | None) -> tasks.Answer:
     cluster = self._cluster
     try:
-      future = cluster.executor.submit(tasks.remove_page, staffjax.__version__, task, setup)
+      future = cluster.executor.submit(tasks.remove_page, VERSION, task, setup)
       while not concurrent.futures.wait([future], _POLL_SECONDS).done:
         if cluster.abandoned.is_set() or (not cluster.threads() and self._stop.is_set()):
           future.cancel()

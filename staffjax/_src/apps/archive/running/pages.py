@@ -9,7 +9,6 @@ import time
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-import staffjax
 from staffjax._src.apps.archive import manifest, stamps
 from staffjax._src.apps.archive.inputs.sources import Source
 from staffjax._src.apps.archive.inputs.volume import Volume
@@ -23,6 +22,7 @@ from staffjax._src.pages.result import Method, Result
 from staffjax._src.pages.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.stopwatch import stage
+from staffjax._src.system.version import VERSION
 
 if TYPE_CHECKING:
   from staffjax._src.pages.corrections.stored import Corrections
@@ -164,7 +164,7 @@ class PageWorker:
     if not earlier or _recipe(earlier) != _recipe(record):
       return {}
     release = earlier["settings"].get("staffjax")
-    if release not in (staffjax.__version__, *_KEPT_RELEASES):
+    if release not in (VERSION, *_KEPT_RELEASES):
       return {}
     valid = {}
     for kind, files in earlier.get("outputs", {}).items():
@@ -174,7 +174,7 @@ class PageWorker:
       if len(intact) == len(files):
         valid[kind] = intact
     # Files of two releases might not fit each other, as where one finds other systems.
-    would_mix = release != staffjax.__version__ and self._plan(earlier, valid)[0]
+    would_mix = release != VERSION and self._plan(earlier, valid)[0]
     return {} if would_mix else valid
 
   def _plan(
@@ -211,7 +211,7 @@ class PageWorker:
       page=page,
       method=self.method.name,
       model=self.method.fingerprint,
-      settings={"staffjax": staffjax.__version__},
+      settings={"staffjax": VERSION},
       finished="",
     )
     if source.canvas:

@@ -4,8 +4,8 @@ import collections
 import dataclasses
 import time
 
-import staffjax
 from staffjax._src.apps.archive.running.job import Outcome
+from staffjax._src.system.version import VERSION
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -97,7 +97,7 @@ class Tally:
       self.done += 1
     else:
       self.skipped += 1
-      if outcome.record and outcome.record["settings"]["staffjax"] != staffjax.__version__:
+      if outcome.record and outcome.record["settings"]["staffjax"] != VERSION:
         self._of_earlier_releases += 1
       if not self.done:
         self._skipping_seconds = self.seconds

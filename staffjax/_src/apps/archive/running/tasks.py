@@ -10,7 +10,6 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 
-import staffjax
 from staffjax._src.apps.archive.inputs.sources import Source
 from staffjax._src.apps.archive.inputs.volume import DownloadedVolume, LocalVolume, Volume
 from staffjax._src.apps.archive.manifest import Record
@@ -22,6 +21,7 @@ from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.result import Method
 from staffjax._src.system.errors import InputError, StaffjaxError
 from staffjax._src.system.machine import keep_freed_memory
+from staffjax._src.system.version import VERSION
 
 _KEPT_RUNS = _KEPT_BOOKS = 4
 
@@ -89,9 +89,9 @@ Answer = Outcome | Miscounted | InputError | None
 
 def remove_page(version: str, task: bytes, setup: bytes | None) -> Answer:
   """What workers run. The arguments come pickled, to be read after the version check."""
-  if version != staffjax.__version__:
+  if version != VERSION:
     raise StaffjaxError(
-      f"a worker has staffjax {staffjax.__version__}, but this is {version}. "
+      f"a worker has staffjax {VERSION}, but this is {version}. "
       "Install the same version on every machine."
     )
   page: Task = pickle.loads(task)

@@ -16,9 +16,9 @@ import botocore.config
 import urllib3
 from botocore import exceptions, parsers
 
-import staffjax
 from staffjax._src.apps.remote.buckets.bucket import ArchivedError, Entry, failure
 from staffjax._src.apps.remote.deadlines import Deadline, watched
+from staffjax._src.system.version import VERSION
 
 T = TypeVar("T")
 
@@ -169,7 +169,7 @@ class S3Bucket:
           connect_timeout=10,
           retries={"mode": "standard"},
           signature_version=None if signed else botocore.UNSIGNED,
-          user_agent_extra=f"staffjax/{staffjax.__version__}",
+          user_agent_extra=f"staffjax/{VERSION}",
           # Many stores other than Amazon's refuse the checksums that are sent otherwise.
           request_checksum_calculation="when_required",
         )

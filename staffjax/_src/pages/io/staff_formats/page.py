@@ -5,11 +5,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-import staffjax
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.staff_formats.markup import add, serialise
 from staffjax._src.pages.result import Result
 from staffjax._src.pages.staves.geometry import nominal_spacing, outline
+from staffjax._src.system.version import VERSION
 
 NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
 
@@ -19,7 +19,7 @@ def encode(result: Result, image: str | None = None) -> bytes:
   height, width = result.labels.shape
   root = Element("PcGts", xmlns=NAMESPACE)
   metadata = add(root, "Metadata")
-  add(metadata, "Creator", f"staffjax {staffjax.__version__}")
+  add(metadata, "Creator", f"staffjax {VERSION}")
   now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
   add(metadata, "Created", now)
   add(metadata, "LastChange", now)
