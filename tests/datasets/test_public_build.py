@@ -160,6 +160,14 @@ def test_every_listed_file_is_pinned_and_checked(name):
     assert re.fullmatch("(blob|pixels|json|boxes|schema):[0-9a-f]{32,40}", entry.digest)
 
 
+def test_no_year_of_dibco_is_in_both_splits_and_every_picture_has_its_mask():
+  files = [entry.file.split("/") for entry in entries_of("dibco")]
+  years = {s: {n.split("_")[0] for split, _, n in files if split == s} for s in ("train", "test")}
+  assert years["test"] == {"DIBCO2016", "DIBCO2017"} and not years["test"] & years["train"]
+  images, labels = ({(s, n) for s, part, n in files if part == p} for p in ("images", "labels"))
+  assert images == labels
+
+
 def test_the_docs_quote_every_credit(request):
   text = " ".join((request.config.rootpath / "docs/data.md").read_text().split())
   for credit in CREDITS.values():

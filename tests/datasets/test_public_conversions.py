@@ -27,6 +27,13 @@ def test_a_page_and_its_symbols_give_labels_in_either_polarity(negative):
   np.testing.assert_array_equal(opened(CONVERSIONS["labels_from_symbols"](page, symbols)), truth)
 
 
+@pytest.mark.parametrize("negative", [False, True])
+def test_an_ink_mask_gives_symbol_labels_in_either_polarity(negative):
+  ink = samples.handwriting().labels > 0
+  labels = CONVERSIONS["labels_from_ink"](saved(ink == negative))
+  np.testing.assert_array_equal(opened(labels), 2 * ink)
+
+
 def test_the_lower_layer_wins():
   layers = np.zeros((3, 1, 4, 4), np.uint8)
   for number in range(3):

@@ -72,6 +72,10 @@ def _labels_from_symbols(page: bytes, symbols: bytes) -> bytes:
   return png.encode_labels(ink.astype(np.uint8) + (ink & _ink(_open(symbols))))
 
 
+def _labels_from_ink(mask: bytes) -> bytes:
+  return png.encode_labels(np.where(_ink(_open(mask)), label.SYMBOL, 0).astype(np.uint8))
+
+
 def _labels_from_layers(symbols: bytes, staff: bytes, text: bytes, *, alpha: int) -> bytes:
   masks = [_painted(layer, alpha) for layer in (symbols, staff, text)]
   labels = np.select(masks, [label.SYMBOL, label.STAFF, label.TEXT])
@@ -141,6 +145,7 @@ CONVERSIONS: dict[str, Callable[..., bytes]] = {
   "ommr4all_staves": _ommr4all_staves,
   "hispamus_boxes": _hispamus_boxes,
   "labels_from_symbols": _labels_from_symbols,
+  "labels_from_ink": _labels_from_ink,
   "labels_from_layers": _labels_from_layers,
   "layer": _layer,
   "bilevel": _bilevel,

@@ -69,6 +69,18 @@ CREDITS = {
     terms="The music is out of copyright. The scans' terms vary, and that file has each page's: "
     "some are CC BY-NC-SA 4.0, and some state no licence.",
   ),
+  "dibco": Credit(
+    source="Degraded handwriting and print with no staves, through Leedeng/SauvolaNet.",
+    people="The ink was masked by the organisers of the DIBCO competitions, and the makers of the "
+    "Bickely diary, Monk Cuper, multispectral, Nabuco and Persian heritage sets.",
+    terms="The repository is MIT, and says that it does not own the pictures.",
+  ),
+  "debussy": Credit(
+    source="Debussy's autographs in pen and faint pencil, with many blank staves "
+    "(HugoSchtr/debussy-omr-dataset).",
+    people="Scanned for Gallica, and collected by that repository's authors.",
+    terms="CC BY 4.0. The scans are Gallica's, whose own terms apply.",
+  ),
   "formats": Credit(
     source="Schemas and real files of other tools, for the tests.",
     people="From DDMAL, the MuNG and MUSCIMA++ projects, PRImA Research Lab and OMMR4all.",
