@@ -19,8 +19,8 @@ from flax import nnx
 
 from staffjax._src.networks import architectures, assembly, unet
 from staffjax._src.networks.companions import companions
-from staffjax._src.pipeline import self_guided
 from staffjax._src.pipeline.compiling import check_weights
+from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.recipes import COMPACT
@@ -158,11 +158,9 @@ def pretrained(name: str | os.PathLike[str]) -> SAE | UNet | PixelCNN | Compact:
   model = load_model(name)
   check_weights(model)
   kinds: dict[str, Any] = {"sae": SAE, "unet": UNet, "pixel_cnn": PixelCNN}
-  config, weights = model.labeller, jax.tree.map(jnp.asarray, model.weights)
+  config, models = model.labeller, {"labeller": model, **companions(model)}
   module = nnx.eval_shape(lambda: kinds.get(config.kind, Compact)(rngs=nnx.Rngs(0)))
-  network = assembly.assemble(config, len(model.classes), weights)
-  if isinstance(config, architectures.Cascade):
-    network = self_guided.SelfGuided(network, companions(model))
+  network = Program.of(model, models["finder"]).module(models)
   module._adopt(config, network)
   module.halo = network.halo
   return module

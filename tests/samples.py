@@ -8,7 +8,8 @@ from staffjax._src.data.datasets.example import LabelledPage
 from staffjax._src.data.synthesis import scanner
 from staffjax._src.data.synthesis.dataset import write_labelled
 from staffjax._src.data.synthesis.penmanship import write_by_hand
-from staffjax._src.networks.architectures import Cascade, Compact, PixelCnn, Sae, UNet
+from staffjax._src.legacy.architectures import Cascade, Compact
+from staffjax._src.networks.architectures import PixelCnn, Sae, UNet
 from staffjax._src.networks.assembly import initial_weights
 from staffjax._src.networks.folder import Model, Reading
 from staffjax._src.pages.page import Page

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import staffjax
+from staffjax._src.legacy import program
+from staffjax._src.legacy.leftovers import take_leftovers
 from staffjax._src.pages import labels as label
-from staffjax._src.pipeline import method
-from staffjax._src.pipeline.leftovers import take_leftovers
 from tests.staves.pages import draw, rotate, staff
 
 STAVES = [staff(90), staff(270)]
@@ -64,5 +64,5 @@ def test_only_compact_networks_are_helped(name, helped, monkeypatch):
   thick = draw([staff(118, lines=1, thickness=5)], PAGE.shape, notes=False)
   page = (np.maximum(PAGE, thick) == 0) * np.uint8(255)
   after = staffjax.remove_staff(page, method=name).symbols.sum()
-  monkeypatch.setattr(method, "take_leftovers", lambda *_: None)
+  monkeypatch.setattr(program, "take_leftovers", lambda *_: None)
   assert (after < staffjax.remove_staff(page, method=name).symbols.sum()) == helped

@@ -43,7 +43,7 @@ def test_the_accelerators_form_with_its_larger_capacity_changes_nothing(kind):
 def test_a_page_in_parts_equals_the_page_in_one(kind, monkeypatch):
   page = Page.of(np.tile(handwriting(0, "gray", (420, 1300)).page.pixels, (3, 1)))
   whole = method(kind).separate(page)
-  monkeypatch.setattr(engine, "MOST", 1152)
+  monkeypatch.setattr(engine, "LARGEST_SIDE", 1152)
   parts = method(kind).separate(page)
   assert (whole.labels != parts.labels).mean() < 1e-4
   assert [len(s.lines) for s in parts.staves] == [len(s.lines) for s in whole.staves] != []

@@ -6,7 +6,8 @@ from flax import nnx
 
 from staffjax._src.networks import assembly, unet
 from staffjax._src.networks.architectures import PixelCnn, Sae, UNet
-from staffjax._src.networks.layers import Weights, convolve, trim
+from staffjax._src.networks.blocks import trim
+from staffjax._src.networks.layers import Weights, convolve
 from tests.samples import untrained
 
 

@@ -8,8 +8,9 @@ from staffjax._src.apps.cli.main import run
 from staffjax._src.networks import assembly, winograd
 from staffjax._src.networks.architectures import Sae
 from staffjax._src.networks.bands import in_bands
+from staffjax._src.networks.blocks import trim
 from staffjax._src.networks.folder import Model, Reading, write_model
-from staffjax._src.networks.layers import convolve, trim
+from staffjax._src.networks.layers import convolve
 
 RNG = np.random.default_rng(0)
 

@@ -6,9 +6,9 @@ its centre to come out as it would in an endless page.
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, get_args
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from staffjax._src.system.settings import UNSTORED
+from staffjax._src.system.settings import UNSTORED, to_json
 
 Sizes = tuple[int, ...]
 
@@ -17,12 +17,12 @@ def round_up(value: int, multiple: int) -> int:
   return -(-value // multiple) * multiple
 
 
-def _check_levels(widths: Sizes, encoder: Sizes, decoder: Sizes) -> None:
+def check_levels(widths: Sizes, encoder: Sizes, decoder: Sizes) -> None:
   if not len(widths) == len(encoder) == len(decoder) + 1:
     raise ValueError("widths and encoder need one entry a level, and decoder one fewer")
 
 
-def _trunk_margin(encoder: Sizes, decoder: Sizes) -> int:
+def trunk_margin(encoder: Sizes, decoder: Sizes) -> int:
   """The reach of a U-Net's receptive field, in positions of its finest level."""
   margin = 0
   for convolutions in decoder:
@@ -33,105 +33,56 @@ def _trunk_margin(encoder: Sizes, decoder: Sizes) -> int:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Cascade:
-  """Two perceptrons that label the 4×4 cells where there is ink, told where the lines run.
+class Architecture:
+  """The settings of a network, as its card stores them. `kinds.py` has a row for each subclass.
 
   Attributes:
-    context: Features of the shades around a cell, from blocks of 32×32 pixels.
-    window: Side of the square of pixels that the first perceptron sees around a cell.
-    hidden: Its layers.
-    junction: Layers of the second, for the cells that the first finds ambiguous.
-    junction_window: Its `window`.
-    surround: Height and width of what it also sees at half size.
-    along: The same at a quarter of the size.
-    doubt: A cell is ambiguous where staff and symbol both have higher odds than these.
+    format_version: The first version of model folders that can hold it.
+    all_products: It is nearly all matrix products, so bfloat16 pays even on a CPU.
   """
 
-  kind: ClassVar[str] = "cascade"
-  selectional: ClassVar[bool] = False
-  tile: ClassVar[int] = 896
-  stride: ClassVar[int] = 32
-  halo: ClassVar[int] = 64
-  colour: bool = True
-  context: int = 16
-  window: int = 12
-  hidden: tuple[int, ...] = (64, 64)
-  junction: tuple[int, ...] = (256, 224, 192)
-  junction_window: int = 16
-  surround: tuple[int, ...] = (32, 48)
-  along: tuple[int, ...] = (36, 124)
-  doubt: float = 0.02
+  kind: ClassVar[str]
+  format_version: ClassVar[int] = 1
+  all_products: ClassVar[bool] = False
 
-  def __post_init__(self) -> None:
-    if any(n < 4 or n % 2 for n in (self.window, self.junction_window)):
-      raise ValueError("windows must be even and at least 4")
-    if not (self.hidden and self.junction and self.context > 0 and 0 <= self.doubt < 1):
-      raise ValueError("hidden, junction and context cannot be empty, and doubt is from 0 to 1")
-    if len(self.surround) != 2 or any(n < 4 or n % 4 for n in self.surround):
-      raise ValueError("surround must be two multiples of 4")
-    if len(self.along) != 2 or any(n < 4 or n % 8 != 4 for n in self.along):
-      raise ValueError("along must be two odd multiples of 4")
-    if max(self.window, self.junction_window, *self.surround, *self.along) > 4 + 2 * self.halo:
-      raise ValueError(f"no window can be larger than {4 + 2 * self.halo}")
+  if TYPE_CHECKING:  # A subclass may make it a constant, a field or a property.
+
+    @property
+    def stride(self) -> int: ...
+
+  def for_card(self, least: int) -> tuple[int, dict[str, Any]]:
+    """The first format version from `least` on that can hold it, and its fields there."""
+    return max(least, self.format_version), to_json(self)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Compact:
-  """A U-Net on 8×8 blocks, and perceptrons that label the 4×4 cells where there is ink.
+class Labeller(Architecture):
+  """The settings of a network that labels pixels.
 
   Attributes:
-    widths: Channels at strides 8, 16, 32, ...
-    encoder: 3×3 convolutions at each of these on the way down.
-    decoder: The same on the way up, for all but the coarsest.
-    context: Features that the U-Net hands to each cell.
-    window: Side of the square of pixels that the perceptron sees around a cell.
-    hidden: The perceptron's layers.
-    junction: Layers of a second perceptron, for the cells that the first finds ambiguous.
-    junction_window: Its `window`.
-    surround: Height and width of what it also sees, at half size.
-    sure: The gate's odds below these rule a kind of ink out.
-    doubt: A cell is ambiguous where staff and symbol both have higher odds than these.
+    tile: The usual side of a tile's centre.
+    balanced: It is shown pages whose paper has been made gray, in one channel or three.
+    colour: It takes three channels.
+    selectional: It gives one logit a pixel, for "symbol", and not one a class.
   """
 
-  kind: ClassVar[str] = "compact"
-  selectional: ClassVar[bool] = False
-  tile: ClassVar[int] = 896
-  colour: bool = False
-  widths: tuple[int, ...] = (48, 64, 80)
-  encoder: tuple[int, ...] = (0, 1, 2)
-  decoder: tuple[int, ...] = (1, 1)
-  context: int = 32
-  window: int = 12
-  hidden: tuple[int, ...] = (96, 96, 96)
-  junction: tuple[int, ...] = ()
-  junction_window: int = 16
-  surround: tuple[int, ...] = (32, 48)
-  sure: float = 0.0
-  doubt: float = 0.02
+  tile: ClassVar[int]
+  balanced: ClassVar[bool] = False
 
-  def __post_init__(self) -> None:
-    _check_levels(self.widths, self.encoder, self.decoder)
-    if any(n < 4 or n % 2 for n in (self.window, self.junction_window)) or not self.hidden:
-      raise ValueError("windows must be even and at least 4, and hidden needs a layer")
-    if len(self.surround) not in (0, 2) or any(n < 4 or n % 4 for n in self.surround):
-      raise ValueError("surround must be empty, or two multiples of 4")
-    if not (0 <= self.sure < 1 and 0 <= self.doubt < 1):
-      raise ValueError("sure and doubt must be from 0 to below 1")
-    views = (self.window, self.junction_window, *self.surround) if self.junction else (self.window,)
-    if max(views) - 4 > 2 * self.halo:
-      raise ValueError("the perceptrons cannot see further than the U-Net does")
+  if TYPE_CHECKING:
 
-  @property
-  def stride(self) -> int:
-    return 4 << len(self.widths)
+    @property
+    def halo(self) -> int: ...
 
-  @property
-  def halo(self) -> int:
-    return 8 * _trunk_margin(self.encoder, self.decoder)
+    @property
+    def colour(self) -> bool: ...
+
+    @property
+    def selectional(self) -> bool: ...
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Finder:
+class Finder(Architecture):
   """The staff finder: a U-Net on a picture of the page at 5 to 10 pixels between lines.
 
   Attributes:
@@ -141,13 +92,14 @@ class Finder:
   """
 
   kind: ClassVar[str] = "finder"
+  format_version: ClassVar[int] = 3
   block: ClassVar[tuple[int, int]] = (4, 8)
   widths: tuple[int, ...] = (32, 48, 64)
   encoder: tuple[int, ...] = (0, 1, 3)
   decoder: tuple[int, ...] = (1, 1)
 
   def __post_init__(self) -> None:
-    _check_levels(self.widths, self.encoder, self.decoder)
+    check_levels(self.widths, self.encoder, self.decoder)
 
   @property
   def stride(self) -> int:
@@ -157,11 +109,11 @@ class Finder:
   @property
   def margin(self) -> int:
     """The halo in blocks."""
-    return _trunk_margin(self.encoder, self.decoder)
+    return trunk_margin(self.encoder, self.decoder)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Scale:
+class Scale(Architecture):
   """The scale network. It sorts a window by its angle, and by its spacing from `least` pixels up.
 
   Attributes:
@@ -169,6 +121,7 @@ class Scale:
   """
 
   kind: ClassVar[str] = "scale"
+  format_version: ClassVar[int] = 3
   window: ClassVar[int] = 96
   stride: ClassVar[int] = 1
   angles: ClassVar[int] = 60
@@ -183,7 +136,7 @@ class Scale:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Sae:
+class Sae(Labeller):
   """The Selectional Auto-Encoder of Gallego and Calvo-Zaragoza; by default the published size."""
 
   kind: ClassVar[str] = "sae"
@@ -213,7 +166,7 @@ class Sae:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class UNet:
+class UNet(Labeller):
   """The generator of Konwer et al.: 5×5 layers of stride 2, down and up, with skips.
 
   The paper gives no filter counts. These are pix2pix's, which it builds on.
@@ -250,7 +203,7 @@ class UNet:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class PixelCnn:
+class PixelCnn(Labeller):
   """The 41×41 window classifier of Calvo-Zaragoza, Vigliensoni and Fujinaga."""
 
   kind: ClassVar[str] = "pixel_cnn"
@@ -267,16 +220,16 @@ Builder = Callable[..., Any]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Own:
+class Own(Labeller):
   """A module from outside the package.
 
   Attributes:
     name: Of its class, for messages.
-    selectional: It gives one logit a pixel, for "symbol", and not one a class.
     builder: Comes from the caller each time. It is never stored.
   """
 
   kind: ClassVar[str] = "own"
+  format_version: ClassVar[int] = 2
   tile: ClassVar[int] = 512
   name: str
   colour: bool = False
@@ -288,9 +241,3 @@ class Own:
   def __post_init__(self) -> None:
     if self.halo < 0 or self.stride < 1:
       raise ValueError("halo must be at least 0, and stride at least 1")
-
-
-# The networks that label pixels.
-Labeller = Cascade | Compact | Sae | UNet | PixelCnn | Own
-Architecture = Labeller | Finder | Scale
-KINDS: dict[str, type[Architecture]] = {kind.kind: kind for kind in get_args(Architecture)}

@@ -10,36 +10,14 @@ import numpy as np
 from flax import nnx
 from jax.typing import ArrayLike
 
-from staffjax._src.networks import architectures
-from staffjax._src.networks.cascade import Cascade
-from staffjax._src.networks.compact import Compact
-from staffjax._src.networks.finder import Finder
+from staffjax._src.networks import architectures, kinds
 from staffjax._src.networks.layers import Network
-from staffjax._src.networks.own import Own
-from staffjax._src.networks.pixel_cnn import PixelCnn
-from staffjax._src.networks.sae import Sae
-from staffjax._src.networks.scale import Scale
-from staffjax._src.networks.unet import UNet
 
 
 def build(config: architectures.Architecture, classes: int, rngs: nnx.Rngs) -> Network:
-  match config:
-    case architectures.Cascade():
-      return Cascade(config, classes, rngs)
-    case architectures.Compact():
-      return Compact(config, classes, rngs)
-    case architectures.Finder():
-      return Finder(config, rngs)
-    case architectures.Scale():
-      return Scale(config, rngs)
-    case architectures.Sae():
-      return Sae(config, rngs)
-    case architectures.UNet():
-      return UNet(config, rngs)
-    case architectures.PixelCnn():
-      return PixelCnn(config, classes, rngs)
-    case architectures.Own():
-      return Own(config, rngs)
+  network = kinds.network_class(config.kind)
+  labels = isinstance(config, architectures.Labeller)
+  return network(config, classes, rngs) if labels else network(config, rngs)
 
 
 def assemble(config: architectures.Architecture, classes: int, weights: Mapping[str, Any]) -> Any:

@@ -7,7 +7,8 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, UInt8
 
 from staffjax._src.networks import architectures
-from staffjax._src.networks.layers import Features, Tiles, Weights, apart, as_ink, product
+from staffjax._src.networks.layers import Features, Tiles, Weights, as_ink
+from staffjax._src.networks.products import materialised, product
 from staffjax._src.networks.trunk import Trunk
 
 _ROWS, _COLUMNS = architectures.Finder.block
@@ -32,7 +33,9 @@ class Finder(Trunk):
     return self._logits(tiles, self.margin, dtype)
 
   def _logits(self, pixels: Tiles, margin: int, dtype: DTypeLike) -> Features:
-    ink, above, below = (as_ink(b, jnp.float32) for b in apart(_blocks_around, pixels[..., 0]))
+    ink, above, below = (
+      as_ink(b, jnp.float32) for b in materialised(_blocks_around, pixels[..., 0])
+    )
     ridge = ink - 0.5 * (above + below)
     # Squashed, so that faint lines show.
     planes = ink - 0.2, ridge / (jnp.abs(ridge) + 0.08)

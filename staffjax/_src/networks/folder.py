@@ -9,17 +9,14 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from staffjax._src.networks.architectures import KINDS, Architecture, Labeller
+from staffjax._src.networks.architectures import Architecture, Labeller
+from staffjax._src.networks.kinds import settings_class
 from staffjax._src.system import settings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import atomic_write, read_json, write_json
 
 FORMAT_VERSION = 3
-# A model is written in the first version that can hold it, so that its digest stays the same.
-# Version 2 added the kind "own", and these settings of the compact network; version 3 these kinds,
-# and the name of the finder.
-_ADDED_IN_2 = ("junction", "junction_window", "surround", "sure", "doubt")
-_ADDED_IN_3 = ("cascade", "finder", "scale")
+# Version 2 added the kind "own", and version 3 more kinds and the name of the finder.
 CARD, WEIGHTS = "card.json", "weights.safetensors"
 
 
@@ -50,9 +47,11 @@ class Reading:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
-  """Attributes:
-  about: The rest of the card: the command and data that trained it, their terms, its scores.
-  source: Where it was read from, for messages.
+  """A network's settings and weights.
+
+  Attributes:
+    about: The rest of the card: the command and data that trained it, their terms, its scores.
+    source: Where it was read from, for messages.
   """
 
   architecture: Architecture
@@ -72,11 +71,8 @@ class Model:
 
   def describe(self) -> dict[str, Any]:
     """The part of the card that decides results."""
-    fields, version = settings.to_json(self.architecture), 2
-    if self.architecture.kind in _ADDED_IN_3 or self.reading.finder:
-      version = 3
-    elif self.architecture.kind != "own" and not fields.get("junction") and not fields.get("sure"):
-      fields, version = {k: v for k, v in fields.items() if k not in _ADDED_IN_2}, 1
+    # In the first version that can hold it, so that its digest stays the same.
+    version, fields = self.architecture.for_card(3 if self.reading.finder else 1)
     return {
       "format_version": version,
       "architecture": {"kind": self.architecture.kind, **fields},
@@ -123,7 +119,7 @@ def read_model(folder: pathlib.Path) -> Model:
     )
   try:
     fields = dict(card.pop("architecture"))
-    architecture = settings.from_json(KINDS[fields.pop("kind")], fields)
+    architecture = settings.from_json(settings_class(fields.pop("kind")), fields)
     reading = settings.from_json(Reading, card.pop("reading"))
     classes = settings.from_json(tuple[str, ...], card.pop("classes"))
     if isinstance(architecture, Labeller) and not 3 <= len(classes) < 255:

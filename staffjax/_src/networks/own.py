@@ -8,14 +8,15 @@ from flax import nnx
 from jax.typing import DTypeLike
 
 from staffjax._src.networks import architectures
-from staffjax._src.networks.layers import Features, Network, Tiles, trim_to
+from staffjax._src.networks.blocks import trim_to
+from staffjax._src.networks.layers import Features, Network, Tiles
 from staffjax._src.system.errors import UsageError
 
 _STATED = ("halo", "stride", "colour")
 
 
 class Own(Network):
-  def __init__(self, config: architectures.Own, rngs: nnx.Rngs) -> None:
+  def __init__(self, config: architectures.Own, classes: int, rngs: nnx.Rngs) -> None:
     assert config.builder
     self.halo, self.module = config.halo, config.builder(rngs=rngs)
 

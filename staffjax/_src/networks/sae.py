@@ -9,6 +9,7 @@ from jax.typing import DTypeLike
 
 from staffjax._src.networks import architectures, refolding, winograd
 from staffjax._src.networks.bands import Stage, in_bands, with_rows
+from staffjax._src.networks.blocks import fold, trim, trim_to, unfold
 from staffjax._src.networks.layers import (
   Features,
   Network,
@@ -16,11 +17,7 @@ from staffjax._src.networks.layers import (
   Weights,
   as_ink,
   convolve,
-  fold,
   max_pool,
-  trim,
-  trim_to,
-  unfold,
 )
 
 # With fewer filters, Winograd's extra passes over memory cost more than its products save.
@@ -30,7 +27,7 @@ _BAND = 16
 
 
 class Sae(Network):
-  def __init__(self, config: architectures.Sae, rngs: nnx.Rngs) -> None:
+  def __init__(self, config: architectures.Sae, classes: int, rngs: nnx.Rngs) -> None:
     self.halo = config.halo
     size, filters = config.kernel, config.filters
     inputs = [3 if config.colour else 1] + [filters] * (config.depth - 1)

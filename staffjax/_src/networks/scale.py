@@ -14,7 +14,8 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from staffjax._src.networks import architectures
-from staffjax._src.networks.layers import Network, Tiles, Weights, apart, as_ink
+from staffjax._src.networks.layers import Network, Tiles, Weights, as_ink
+from staffjax._src.networks.products import materialised
 
 _SIDE, _ANGLES, _BINS = (
   architectures.Scale.window,
@@ -61,7 +62,7 @@ def _rays(ink: Float[Array, "batch side side"]) -> Float[Array, "batch angles ra
   real = both[:, :_HALF, :_SIDE] - both[:, _HALF:, _SIDE:]
   imaginary = both[:, :_HALF, _SIDE:] + both[:, _HALF:, :_SIDE]
   # With the batch last, each place is one run of memory.
-  power = apart(jnp.transpose, (real * real + imaginary * imaginary).reshape(len(ink), -1))
+  power = materialised(jnp.transpose, (real * real + imaginary * imaginary).reshape(len(ink), -1))
   sampled = sum(
     jnp.take(power, place, axis=0, mode="clip") * share[..., None]
     for place, share in zip(places, shares, strict=True)

@@ -1,4 +1,4 @@
-"""The small U-Net that gives the compact networks and the staff finder their wide view."""
+"""The small U-Net that gives the staff finder and other networks their wide view."""
 
 import itertools
 from collections.abc import Sequence
@@ -7,15 +7,8 @@ import jax
 import jax.numpy as jnp
 from flax import nnx
 
-from staffjax._src.networks.layers import (
-  Features,
-  Network,
-  Weights,
-  convolve,
-  fold,
-  trim_to,
-  unfold,
-)
+from staffjax._src.networks.blocks import fold, trim_to, unfold
+from staffjax._src.networks.layers import Features, Network, Weights, convolve
 
 
 class Trunk(Network):

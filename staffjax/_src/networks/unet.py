@@ -9,17 +9,8 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from staffjax._src.networks import architectures, refolding
-from staffjax._src.networks.layers import (
-  Features,
-  Network,
-  Tiles,
-  Weights,
-  as_ink,
-  convolve,
-  fold,
-  trim,
-  unfold,
-)
+from staffjax._src.networks.blocks import fold, trim, unfold
+from staffjax._src.networks.layers import Features, Network, Tiles, Weights, as_ink, convolve
 
 _KERNEL = 5
 _LEAK = 0.2
@@ -41,7 +32,7 @@ class Layer(nnx.Module):
 class UNet(Network):
   """One logit a pixel, for "symbol". The paper's tanh output is tanh(logit / 2)."""
 
-  def __init__(self, config: architectures.UNet, rngs: nnx.Rngs) -> None:
+  def __init__(self, config: architectures.UNet, classes: int, rngs: nnx.Rngs) -> None:
     self.halo, self.window, self.stride = config.halo, config.window, config.stride
     filters = config.filters
     down = itertools.pairwise((3 if config.colour else 1, *filters))

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from staffjax._src.networks.kinds import settings_class
 from staffjax._src.pipeline import caches
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.machine import cpu_has_bfloat16, usable_cores
@@ -60,14 +61,11 @@ def data_mesh(devices: Sequence[jax.Device]) -> Mesh:
 
 
 def resolve_precision(precision: str, device: jax.Device, kind: str) -> str:
-  """ "auto" is bfloat16 wherever that is faster for this `kind` of network.
-
-  On a CPU only dense layers gain, which is nearly all of a cascade.
-  """
+  """Turns "auto" into bfloat16 wherever that is faster for this `kind` of network."""
   if precision not in PRECISIONS:
     raise UsageError(f"precision is {precision!r}. Choose from {', '.join(PRECISIONS)}.")
   if precision == "auto":
-    gains = device.platform != "cpu" or (kind == "cascade" and cpu_has_bfloat16())
+    gains = device.platform != "cpu" or (settings_class(kind).all_products and cpu_has_bfloat16())
     return "bfloat16" if gains else "float32"
   return precision
 

@@ -9,10 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt8
 
-from staffjax._src.networks import guidance
 from staffjax._src.networks.architectures import Finder
 from staffjax._src.networks.assembly import assemble
-from staffjax._src.networks.layers import apart
+from staffjax._src.networks.blocks import pooled
 from staffjax._src.pages.levels import PAPER, apply_levels, shade
 from staffjax._src.pages.staves.maps import FACTORS, shrink_factor
 from staffjax._src.pipeline.tiling import Corners, Pair, Tiler, placed
@@ -30,71 +29,70 @@ def finder_tiler(architecture: Finder, wide: bool) -> Tiler:
   )
 
 
-def find_lines(
+def find_maps(
   architecture: Finder,
   weights: Mapping[str, Any],
   canvas: UInt8[Array, "height width channels"],
   origin: Pair,
-  most: Pair,
-  facts: Mapping[str, Any],
+  largest: Pair,
+  metadata: Mapping[str, Any],
   *,
   wide: bool,
   dtype: Any,
-) -> tuple[Array, Array]:
-  """The finder's maps, and `guidance.nearest_lines` of them.
+) -> UInt8[Array, "rows columns maps"]:
+  """The finder's maps, which are 0 beyond the page.
 
   Args:
     canvas: Holds the page at `origin`, with room for whole tiles of `SHRINKER`.
-    most: The greatest height and width that the page may have.
+    largest: The greatest height and width that the page may have.
     wide: Work on much at a time, which suits accelerators.
   """
   network, finder = assemble(architecture, 0, weights), finder_tiler(architecture, wide)
-  factor = shrink_factor(facts["spacing"])
-  extent = -(-facts["size"] // factor)
-  room = finder.covered(tuple(n // FACTORS[0] for n in SHRINKER.covered(most)))
-  small = _small_picture(canvas, origin, facts, factor, room, finder.halo)
+  factor = shrink_factor(metadata["spacing"])
+  extent = -(-metadata["size"] // factor)
+  room = finder.covered(tuple(n // FACTORS[0] for n in SHRINKER.covered(largest)))
+  small = _small_picture(canvas, origin, metadata, factor, room, finder.halo)
 
-  sieve = Tiler(size=(640, 112), halo=guidance.MAPS_HALO, batch=finder.batch)
-  rows, columns = sieve.covered((room[0], room[1] // _COLUMNS))
+  step = np.array([1, _COLUMNS], np.int32)
 
   def find(maps: Array, tiles: Array, corners: Corners) -> Array:
-    found, corners = (
-      guidance.as_maps(network.centre(tiles, dtype)),
-      corners // np.array([1, _COLUMNS]),
-    )
-    on_page = _within(found.shape, corners, -(-extent // np.array([1, _COLUMNS])))
-    return placed(
-      maps, jnp.where(on_page, found, 0), (corners + np.array(sieve.halo)).astype("int32")
-    )
+    found, corners = as_maps(network.centre(tiles, dtype)), corners // step
+    on_page = _within(found.shape, corners, -(-extent // step))
+    return placed(maps, jnp.where(on_page, found, 0), corners)
 
-  blank = jnp.zeros((rows + 2 * sieve.halo[0], columns + 2 * sieve.halo[1], 2), jnp.uint8)
-  maps = finder.scan(find, blank, small, extent)
-  centre = np.s_[:, sieve.halo[0] : -sieve.halo[0], sieve.halo[1] : -sieve.halo[1]]
+  tile = jax.ShapeDtypeStruct((1, *finder.window, 1), jnp.uint8)
+  count = jax.eval_shape(lambda tiles: network.centre(tiles, dtype), tile).shape[-1]
+  blank = jnp.zeros((room[0], room[1] // _COLUMNS, count), jnp.uint8)
+  return finder.scan(find, blank, small, extent)
 
-  def nearest_in(tiles: Array) -> Array:
-    return guidance.nearest_lines(tiles)[centre]
 
-  nearest = sieve.scan(
-    lambda all_, tiles, corners: placed(all_, apart(nearest_in, tiles), corners),
-    jnp.full((rows, columns), 127, jnp.int8),
-    maps,
-    -(-extent // np.array([1, _COLUMNS])),
-  )
-  return maps[centre[1:]], nearest
+def shrunk(pixels: Array, factor: int) -> Array:
+  """Each block of `factor` by `factor` pixels as its mean."""
+  if factor != 3:
+    return pooled(pixels if factor == 2 else pooled(pixels, "mean"), "mean")
+  batch, height, width, channels = pixels.shape
+  blocks = pixels.astype(jnp.uint16).reshape(batch, height // 3, 3, width // 3, 3, channels)
+  rows = blocks[:, :, 0] + blocks[:, :, 1] + blocks[:, :, 2]
+  total = rows[:, :, :, 0] + rows[:, :, :, 1] + rows[:, :, :, 2]
+  return jax.lax.div(total + 4, jnp.uint16(9)).astype(jnp.uint8)
+
+
+def as_maps(logits: Array) -> Array:
+  return (255 / (1 + jnp.exp(-logits)) + 0.5).astype(jnp.uint8)
 
 
 def _small_picture(
-  canvas: Array, origin: Pair, facts: Mapping[str, Any], factor: Any, room: Pair, halo: Pair
+  canvas: Array, origin: Pair, metadata: Mapping[str, Any], factor: Any, room: Pair, halo: Pair
 ) -> Array:
-  paper = jnp.where(facts["bilevel"], 255, PAPER).astype(jnp.uint8)
+  paper = jnp.where(metadata["bilevel"], 255, PAPER).astype(jnp.uint8)
 
   def shrink(by: int, small: Array, tiles: Array, corners: Corners) -> Array:
-    gray = shade(apply_levels(guidance.shrunk(tiles, by), facts["levels"], jnp), jnp)[..., None]
-    on_page = _within(gray.shape, corners // by, facts["size"] // by)
+    gray = shade(apply_levels(shrunk(tiles, by), metadata["levels"], jnp), jnp)[..., None]
+    on_page = _within(gray.shape, corners // by, metadata["size"] // by)
     return placed(small, jnp.where(on_page, gray, paper), corners // by + np.array(halo, np.int32))
 
   def by(factor: int, small: Array) -> Array:
-    return SHRINKER.scan(functools.partial(shrink, factor), small, canvas, facts["size"], origin)
+    return SHRINKER.scan(functools.partial(shrink, factor), small, canvas, metadata["size"], origin)
 
   blank = jnp.full((room[0] + 2 * halo[0], room[1] + 2 * halo[1], 1), paper)
   choices = [functools.partial(by, each) for each in FACTORS]

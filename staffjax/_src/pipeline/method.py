@@ -11,10 +11,9 @@ import cv2
 import jax
 import numpy as np
 
-from staffjax._src.networks.architectures import Cascade, Compact, Finder, round_up
+from staffjax._src.networks.architectures import Finder, round_up
 from staffjax._src.networks.companions import companions
 from staffjax._src.networks.folder import Model, Reading
-from staffjax._src.pages import labels as label
 from staffjax._src.pages.doubt.risks import doubt_from_risks
 from staffjax._src.pages.levels import measure_levels, no_levels, unlevelled
 from staffjax._src.pages.page import Page
@@ -25,10 +24,10 @@ from staffjax._src.pages.staves.geometry import reading_order
 from staffjax._src.pages.staves.maps import shrink_factor
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pipeline import decisions, devices
-from staffjax._src.pipeline.engine import Answer, Engine
+from staffjax._src.pipeline.answers import RISK_BLOCK, Answer
+from staffjax._src.pipeline.engine import Engine
 from staffjax._src.pipeline.framing import Framing
-from staffjax._src.pipeline.leftovers import take_leftovers
-from staffjax._src.pipeline.program import RISK_BLOCK, Program, is_guided
+from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.scale import Geometry, estimate_geometry
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.machine import usable_cores
@@ -41,15 +40,17 @@ _ACCELERATOR_PIXELS = 4e6
 
 
 class NetworkMethod:
-  """Args:
-  tile: Side of a tile's centre, rounded up to the network's stride.
-  batch: Tiles for each device at a time.
-  on: The devices. By default the local ones.
-  device_count: Use only this many of the local devices.
-  precision: "float32", "bfloat16" or "auto".
-  wide: Run the accelerators' form of the program. By default on all but a CPU.
-  finder: In place of the one that the model's card names.
-  gated: Keep a compact network's staff labels to the lines that the finder sees.
+  """A model on its devices, which separates pages.
+
+  Args:
+    tile: Side of a tile's centre, rounded up to the network's stride.
+    batch: Tiles for each device at a time.
+    on: The devices. By default the local ones.
+    device_count: Use only this many of the local devices.
+    precision: "float32", "bfloat16" or "auto".
+    wide: Run the accelerators' form of the program. By default on all but a CPU.
+    finder: In place of the one that the model's card names.
+    gated: Keep a compact network's staff labels to the lines that the finder sees.
   """
 
   def __init__(
@@ -78,11 +79,10 @@ class NetworkMethod:
     models = {"labeller": model, **companions(model)} | ({"finder": finder} if finder else {})
     self.engine, finds = Engine(models, local), models["finder"].architecture
     assert isinstance(finds, Finder)
-    self.program = Program(
-      labeller=shape,
-      finder=finds if is_guided(model) and (gated or isinstance(shape, Cascade)) else None,
-      classes=len(model.classes),
-      threshold=model.reading.threshold,
+    self.program = Program.of(
+      model,
+      models["finder"],
+      gated=gated,
       tile=size,
       batch=batch or (max(1, int(_ACCELERATOR_PIXELS / size**2)) if wide else 1),
       precision=devices.resolve_precision(precision, local[0], shape.kind),
@@ -128,11 +128,7 @@ class NetworkMethod:
     with stage("trace"):
       found = _decoded(answer, framing) if "maps" in answer else self.find_staves(page, geometry)
       staves = reading_order(fitted(found, labels))
-      if self.program.finder and not staves:
-        y, x = np.nonzero(labels == label.STAFF)
-        decisions.relabel(labels, planes, y, x, label.SYMBOL)
-      elif self.program.finder and isinstance(shape, Compact):
-        take_leftovers(labels, planes, staves)
+      self.program.settle(labels, planes, staves)
       doubt = None
       if "risks" in answer:
         doubt = doubt_from_risks(answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape)
@@ -157,8 +153,7 @@ class NetworkMethod:
   def answer(self, page: Page, framing: Framing, probabilities: bool) -> Answer:
     """What the page program gives, in the framed page's pixels."""
     with stage("normalise"):
-      balance = isinstance(self.labeller, Cascade)
-      inputs = _inputs(page, framing, colour=self.labeller.colour, balance=balance)
+      inputs = _inputs(page, framing, colour=self.labeller.colour, balance=self.labeller.balanced)
     while True:
       program = self.program
       try:
@@ -190,8 +185,8 @@ def _inputs(
   bilevel = page.bilevel and (
     framing.is_identity or not cv2.countNonZero(cv2.inRange(framed, 1, 254))
   )
-  facts = {"bilevel": np.bool_(bilevel), "levels": levels, "spacing": framing.spacing}
-  return np.atleast_3d(framed), facts
+  metadata = {"bilevel": np.bool_(bilevel), "levels": levels, "spacing": framing.spacing}
+  return np.atleast_3d(framed), metadata
 
 
 def _decoded(answer: Answer, framing: Framing) -> list[Staff]:

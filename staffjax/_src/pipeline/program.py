@@ -7,7 +7,7 @@ is an argument, so one compiled program serves every page that fits its canvas.
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -15,15 +15,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt8
 
-from staffjax._src.networks.architectures import Cascade, Compact, Finder, Labeller, round_up
+from staffjax._src.networks.architectures import Finder, Labeller, round_up
+from staffjax._src.networks.blocks import trim
 from staffjax._src.networks.folder import Model
+from staffjax._src.networks.kinds import program_class
+from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import apply_levels
-from staffjax._src.pages.staves.maps import shrink_factor
+from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pipeline import decisions
+from staffjax._src.pipeline.answers import RISK_BLOCK
+from staffjax._src.pipeline.counting import count_flops
 from staffjax._src.pipeline.devices import products_in
 from staffjax._src.pipeline.tiling import Corners, Pair, Tiler, placed
 
-# The program gives the worst risk of each kind in each block of this side.
-RISK_BLOCK = 16
 # The shrinker's tiles must be whole too.
 _GRID = 384
 
@@ -31,6 +35,8 @@ _GRID = 384
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Program:
   """Everything but the weights and the canvas that decides what gets compiled.
+
+  This class runs a network that labels tiles by itself. Other kinds have subclasses.
 
   Attributes:
     labeller: None to find the lines and no more.
@@ -52,25 +58,38 @@ class Program:
   probabilities: bool = False
   wide: bool = False
 
+  @classmethod
+  def of(cls, model: Model, finder: Model, *, gated: bool = True, **settings: Any) -> "Program":
+    """The program of a model's kind. Without `gated`, one that can do without the finder does."""
+    kind, finds = program_class(model.labeller.kind), finder.architecture
+    assert isinstance(finds, Finder)
+    return kind(
+      labeller=model.labeller,
+      finder=finds if kind.uses_finder(model, gated) else None,
+      classes=len(model.classes),
+      threshold=model.reading.threshold,
+      **settings,
+    )
+
+  @staticmethod
+  def uses_finder(model: Model, gated: bool) -> bool:
+    """The papers' networks stay as they were published."""
+    return False
+
   @property
   def tiler(self) -> Tiler:
     halo = self.labeller.halo if self.labeller else 0
     return Tiler(size=(self.tile, self.tile), halo=(halo, halo), batch=self.batch)
-
-  @property
-  def capacity(self) -> tuple[int, int]:
-    """The cells that each cascade stage takes at a time. On a CPU they should fit its cache."""
-    return (16384, 4096) if self.wide else (384, 192)
 
   def canvas(self, shape: tuple[int, ...]) -> Pair:
     """The height and width that hold a page at the halo's offset, with all that tiles read."""
     height, width = (max(round_up(n, self.tile), round_up(n, _GRID)) for n in shape[:2])
     return height + 2 * self.tiler.halo[0], width + 2 * self.tiler.halo[1]
 
-  def shapes(self, most: int, channels: int) -> tuple[Any, dict[str, Any]]:
-    """Of the canvas and the facts, for pages of up to `most` pixels a side."""
+  def shapes(self, largest: int, channels: int) -> tuple[Any, dict[str, Any]]:
+    """Of the canvas and the metadata, for pages of up to `largest` pixels a side."""
     shaped = jax.ShapeDtypeStruct
-    return shaped((*self.canvas((most, most)), channels), jnp.uint8), {
+    return shaped((*self.canvas((largest, largest)), channels), jnp.uint8), {
       "size": shaped((2,), jnp.int32),
       "spacing": shaped((), jnp.float32),
       "levels": shaped((2, channels), jnp.float32),
@@ -79,92 +98,96 @@ class Program:
 
   def __call__(
     self,
-    most: Pair,
+    largest: Pair,
     weights: Mapping[str, Mapping[str, Any]],
     canvas: UInt8[Array, "height width channels"],
-    facts: Mapping[str, Any],
+    metadata: Mapping[str, Any],
   ) -> dict[str, Array]:
-    """Gives "outputs" and "maps", and from a cascade "risks" and the counts of "routed" cells.
+    """Gives "outputs" and "maps", and from some kinds "risks" and the counts of "routed" work.
 
     Args:
-      most: The greatest height and width of a page, for which `canvas` has the shape.
+      largest: The greatest height and width of a page, for which `canvas` has the shape.
       weights: Of the "labeller" and the "finder".
-      facts: The page's "size", staff "spacing" and "levels", and whether it is "bilevel".
+      metadata: The page's "size", staff "spacing" and "levels", and whether it is "bilevel".
     """
-    found = self.find(most, weights, canvas, facts) if self.finder else {}
-    nearest = found.pop("nearest", None)
-    return found | (self.label(most, weights, canvas, facts, nearest, 0) if self.labeller else {})
+    found = self.find(largest, weights, canvas, metadata) if self.finder else {}
+    guide = found.pop("guide", None)
+    return found | (
+      self.label(largest, weights, canvas, metadata, guide, 0) if self.labeller else {}
+    )
 
-  def find(self, most: Pair, weights: Any, canvas: Array, facts: Any) -> dict[str, Array]:
-    """The first half: the finder's "maps", and the "nearest" line to each of their places."""
+  def find(self, largest: Pair, weights: Any, canvas: Array, metadata: Any) -> dict[str, Array]:
+    """The first half: the finder's "maps", and any "guide" that `label` needs."""
     # Flax is slow to import, and a program read from the cache never gets here.
-    from staffjax._src.pipeline.finding import find_lines
+    from staffjax._src.pipeline.finding import find_maps
 
     assert self.finder
     # On a CPU, convolutions gain nothing from bfloat16.
     dtype, origin = jnp.dtype(self.precision if self.wide else "float32"), self.tiler.halo
     with products_in(self.precision):
-      maps, nearest = find_lines(
-        self.finder, weights["finder"], canvas, origin, most, facts, wide=self.wide, dtype=dtype
+      maps = find_maps(
+        self.finder,
+        weights["finder"],
+        canvas,
+        origin,
+        largest,
+        metadata,
+        wide=self.wide,
+        dtype=dtype,
       )
-    return {"maps": maps, "nearest": nearest}
+    return {"maps": maps}
 
   def label(
-    self, most: Pair, weights: Any, canvas: Array, facts: Any, nearest: Array | None, top: Any
+    self, largest: Pair, weights: Any, canvas: Array, metadata: Any, guide: Any, top: Any
   ) -> dict[str, Array]:
-    """The second half, for a band of the page that starts at row `top` and has the size `most`."""
-    from staffjax._src.networks import guidance
+    """The second half, for the part of the page from row `top` on that has the size `largest`."""
     from staffjax._src.networks.assembly import assemble
-    from staffjax._src.networks.layers import Labelled, Request, apart, pooled
+    from staffjax._src.networks.products import materialised
 
     shape = self.labeller
     assert shape
-    network, spacing = assemble(shape, self.classes, weights["labeller"]), facts["spacing"]
+    network = assemble(shape, self.classes, weights["labeller"])
     start = jnp.array([top, 0], jnp.int32)
-    bilevel, factor = jnp.full(self.batch, facts["bilevel"]), shrink_factor(spacing)
-
-    def label(tiles: Array, corners: Corners) -> Labelled:
-      level = functools.partial(apply_levels, levels=facts["levels"], xp=jnp)
-      tiles, guide = apart(level, tiles) if tiles.shape[-1] == 3 else level(tiles), None
-      if shape.colour and not isinstance(shape, Cascade):
-        tiles = jnp.broadcast_to(tiles, (*tiles.shape[:3], 3))
-      if nearest is not None:
-        grid = (self.tile // 4,) * 2
-        guide = guidance.guide_at(
-          nearest[None], corners + start, grid, factor, jnp.full(self.batch, spacing)
-        )
-      dtype = jnp.dtype(self.precision)
-      request = Request(
-        bilevel=bilevel, finish=self.finish, dtype=dtype, capacity=self.capacity, guide=guide
-      )
-      return network.classify(tiles, request)
-
-    def blank(tiles: Array, corners: Corners) -> Labelled:
-      paper = self.finish(jnp.zeros(1 if shape.selectional else self.classes), False, True)
-      return Labelled(jnp.broadcast_to(paper, (self.batch, self.tile, self.tile, len(paper))))
 
     def step(page: dict[str, Array], tiles: Array, corners: Corners) -> dict[str, Array]:
-      if isinstance(shape, Cascade | Compact):
-        found = label(tiles, corners)
-      else:
-        found = jax.lax.cond(facts["bilevel"] & (tiles.min() == 255), blank, label, tiles, corners)
-      page = page | {"outputs": placed(page["outputs"], found.outputs, corners)}
-      page["routed"] += jnp.array([*found.routed, 0, 0][:2], jnp.int32)
-      if found.risks is not None:
-        risks = pooled(pooled(found.risks, "max"), "max")
-        page["risks"] = placed(page["risks"], risks, corners // RISK_BLOCK)
-      return page
+      level = functools.partial(apply_levels, levels=metadata["levels"], xp=jnp)
+      tiles = materialised(level, tiles) if tiles.shape[-1] == 3 else level(tiles)
+      if shape.colour and not shape.balanced:
+        tiles = jnp.broadcast_to(tiles, (*tiles.shape[:3], 3))
+      found = self.label_tiles(network, tiles, corners + start, metadata, guide)
+      page = page | {"routed": page["routed"] + found.pop("routed", 0)}
+      steps = {"outputs": 1, "risks": RISK_BLOCK}
+      return page | {n: placed(page[n], part, corners // steps[n]) for n, part in found.items()}
 
-    room = self.tiler.covered(most)
-    planes = 1 + self.probabilities * (2 if shape.selectional else self.classes)
-    page = {"outputs": jnp.zeros((*room, planes), jnp.uint8), "routed": jnp.zeros(2, jnp.int32)}
-    if isinstance(shape, Cascade):
-      page["risks"] = jnp.zeros((room[0] // RISK_BLOCK, room[1] // RISK_BLOCK, 3), jnp.uint8)
-    extent = jnp.minimum(facts["size"] - start, np.array(most, np.int32))
+    extent = jnp.minimum(metadata["size"] - start, np.array(largest, np.int32))
+    page, origin = (
+      self.empty_answer(self.tiler.covered(largest)),
+      np.array(self.tiler.halo, "int32"),
+    )
     with products_in(self.precision):
-      return self.tiler.scan(
-        step, page, canvas, extent, start + np.array(self.tiler.halo, np.int32)
-      )
+      return self.tiler.scan(step, page, canvas, extent, start + origin)
+
+  def empty_answer(self, room: Pair) -> dict[str, Array]:
+    assert self.labeller
+    planes = 1 + self.probabilities * (2 if self.labeller.selectional else self.classes)
+    return {"outputs": jnp.zeros((*room, planes), jnp.uint8), "routed": jnp.zeros(2, jnp.int32)}
+
+  def label_tiles(
+    self, network: Any, tiles: Array, corners: Corners, metadata: Any, guide: Any
+  ) -> dict[str, Array]:
+    """The answer for some levelled tiles, inside their halo."""
+
+    def blank(tiles: Array) -> Array:
+      outputs = 1 if self.labeller and self.labeller.selectional else self.classes
+      paper = self.finish(jnp.zeros(outputs), False, True)
+      return jnp.broadcast_to(paper, (self.batch, self.tile, self.tile, len(paper)))
+
+    run = functools.partial(self._outputs, network, bilevel=metadata["bilevel"])
+    return {"outputs": jax.lax.cond(metadata["bilevel"] & (tiles.min() == 255), blank, run, tiles)}
+
+  def _outputs(self, network: Any, tiles: Array, bilevel: Array) -> Array:
+    dark = trim(tiles, network.halo)[..., 0] < 128
+    return self.finish(network.centre(tiles, jnp.dtype(self.precision)), dark, bilevel)
 
   def finish(self, logits: Array, dark: Any, bilevel: Any) -> Array:
     """Logits as bytes. On a bilevel page, paper is background and ink is not, whatever they say."""
@@ -187,8 +210,38 @@ class Program:
       outputs += [share * (255 / sum(odds)) + 0.5 for share in odds]
     return jnp.stack([output.astype(jnp.uint8) for output in outputs], axis=-1)
 
+  def settle(
+    self, labels: np.ndarray, planes: Sequence[np.ndarray], staves: Sequence[Staff]
+  ) -> None:
+    """The host's last changes to the labels and probabilities, in place."""
+    if self.finder and not staves:
+      y, x = np.nonzero(labels == label.STAFF)
+      decisions.relabel(labels, planes, y, x, label.SYMBOL)
 
-def is_guided(model: Model) -> bool:
-  """Whether the finder guides it. The papers' networks stay as they were published."""
-  shape = model.architecture
-  return isinstance(shape, Cascade) or (isinstance(shape, Compact) and bool(model.reading.spacing))
+  @property
+  def standalone_halo(self) -> int:
+    return self.tiler.halo[0]
+
+  def standalone(
+    self, models: Mapping[str, Model], tiles: Array, bilevel: Array, *page: Array
+  ) -> Array:
+    """The "outputs" of tiles inside `standalone_halo`, with no loop and no branch: for exports.
+
+    Args:
+      page: For a program with a finder: the staff spacing; the page's top, left, bottom and right
+        in the tiles; and its levels. Without them, the tiles are levelled pages of their own.
+    """
+    return self._outputs(self.module(models), tiles, bilevel[:, None, None])
+
+  def module(self, models: Mapping[str, Model]) -> Any:
+    """A Flax module from float images to logits, for `staffjax.nn`."""
+    from staffjax._src.networks.assembly import assemble
+
+    weights = jax.tree.map(jnp.asarray, models["labeller"].weights)
+    return assemble(models["labeller"].architecture, self.classes, weights)
+
+  def flops(self, network: Any, answer: Mapping[str, np.ndarray], bilevel: bool) -> float:
+    """The labeller's arithmetic on the page that had this answer."""
+    tile = (1, *self.tiler.window, 3 if self.labeller and self.labeller.colour else 1)
+    each = count_flops(lambda tiles: network.centre(tiles, jnp.float32), tile)
+    return self.tiler.count(answer["outputs"].shape) * each

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from staffjax._src.networks.architectures import Architecture, Scale
+from staffjax._src.pages.levels import shade
 from staffjax._src.pages.page import Gray
 
 # Windows are cut from the page at its own size, and at a half, a quarter and an eighth of it.
@@ -81,7 +82,7 @@ def pyramid(gray: Any, xp: ModuleType = np) -> list[Any]:
     elif xp is np:
       levels.append(cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
     else:
-      from staffjax._src.networks.layers import pooled
+      from staffjax._src.networks.blocks import pooled
 
       levels.append(pooled(even[None, ..., None], "mean")[0, ..., 0])
   return levels
@@ -134,3 +135,9 @@ def _peak(table: Any, allowed: Any) -> Any:
   """1 at the angle and the allowed bin whose neighbourhood has the most votes, and else 0."""
   support = (_ALIKE_ANGLES @ table @ _ALIKE_BINS + table) * allowed
   return 1.0 * (np.arange(table.size).reshape(table.shape) == support.argmax())
+
+
+def measured_spacings(architecture: Architecture, weights: Mapping[str, Any], tiles: Any) -> Any:
+  """The spacing of each of some pictures, from one glance, in JAX with no branch."""
+  cuts = (windows(pyramid(tile, jnp), GLANCE, jnp) for tile in shade(tiles, jnp))
+  return jnp.stack([tally(window_votes(architecture, weights, cut), jnp)[0] for cut in cuts])

@@ -5,7 +5,7 @@ import pathlib
 
 import numpy as np
 
-from staffjax._src.networks.architectures import Compact
+from staffjax._src.legacy.architectures import Compact
 from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.io.overlay import render_overlay

@@ -7,10 +7,11 @@ import optax
 from jax.typing import DTypeLike
 from jaxtyping import Array
 
-from staffjax._src.networks.cascade import Cascade
-from staffjax._src.networks.compact import Compact
+from staffjax._src.legacy.cascade import Cascade
+from staffjax._src.legacy.compact import Compact
+from staffjax._src.networks.blocks import trim_to
 from staffjax._src.networks.finder import Finder
-from staffjax._src.networks.layers import Features, Network, trim_to
+from staffjax._src.networks.layers import Features, Network
 from staffjax._src.networks.scale import Scale, log_probabilities
 from staffjax._src.pages import labels as label
 from staffjax._src.training.cell_losses import Scalar, cascade_loss, compact_loss, masked_mean

@@ -15,7 +15,8 @@ from staffjax._src.data.synthesis.damage import damage_patch
 from staffjax._src.data.synthesis.drawing import Drawing, exact_labels
 from staffjax._src.data.synthesis.scanner import with_hairlines
 from staffjax._src.data.synthesis.warp import Warp
-from staffjax._src.networks.architectures import Cascade, round_up
+from staffjax._src.legacy.architectures import Cascade
+from staffjax._src.networks.architectures import round_up
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray, Page, Pixels

@@ -2,14 +2,8 @@
 
 import dataclasses
 
-from staffjax._src.networks.architectures import (
-  Architecture,
-  Compact,
-  Labeller,
-  PixelCnn,
-  UNet,
-  round_up,
-)
+from staffjax._src.legacy.architectures import Compact
+from staffjax._src.networks.architectures import Architecture, Labeller, PixelCnn, UNet, round_up
 from staffjax._src.networks.folder import Reading
 from staffjax._src.pages import labels as label
 

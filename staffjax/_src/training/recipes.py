@@ -3,15 +3,8 @@
 import dataclasses
 
 from staffjax._src.data.synthesis.generator import LAYOUT_MIX, PEN_MIX, WIDE_MIX
-from staffjax._src.networks.architectures import (
-  Cascade,
-  Compact,
-  Finder,
-  PixelCnn,
-  Sae,
-  Scale,
-  UNet,
-)
+from staffjax._src.legacy.architectures import Cascade, Compact
+from staffjax._src.networks.architectures import Finder, PixelCnn, Sae, Scale, UNet
 from staffjax._src.networks.folder import Reading
 from staffjax._src.pages import labels as label
 from staffjax._src.system import settings

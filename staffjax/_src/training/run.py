@@ -6,8 +6,9 @@ from typing import Any
 
 import jax
 
+from staffjax._src.legacy.architectures import Cascade, Compact
 from staffjax._src.networks import own
-from staffjax._src.networks.architectures import Builder, Cascade, Compact
+from staffjax._src.networks.architectures import Builder
 from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.pipeline import devices

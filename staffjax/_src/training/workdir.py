@@ -10,7 +10,8 @@ from typing import Any
 import jax
 import orbax.checkpoint as ocp
 
-from staffjax._src.networks.architectures import KINDS, Builder, Own
+from staffjax._src.networks.architectures import Builder, Own
+from staffjax._src.networks.kinds import settings_class
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import read_json, write_json
@@ -101,7 +102,7 @@ def _to_json(recipe: Recipe) -> dict[str, Any]:
 def _from_json(content: dict[str, Any], builder: Builder | None) -> Recipe:
   """Settings that a later release added take their defaults, which change nothing."""
   fields = dict(content)
-  network = settings.from_json(KINDS[fields.pop("architecture")], fields.pop("network"))
+  network = settings.from_json(settings_class(fields.pop("architecture")), fields.pop("network"))
   if isinstance(network, Own):
     network = dataclasses.replace(network, builder=builder)
   hints = typing.get_type_hints(Recipe)

@@ -19,7 +19,8 @@ from PIL import Image
 from staffjax._src.apps.benchmark import workloads
 from staffjax._src.apps.benchmark.gil import GilProbe
 from staffjax._src.apps.benchmark.workloads import Bench
-from staffjax._src.pipeline.engine import Answer, Engine
+from staffjax._src.pipeline.answers import Answer
+from staffjax._src.pipeline.engine import Engine
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.registry import load_model
@@ -47,10 +48,10 @@ class Replay(Engine):
       self._answers[key] = super().votes(windows)
     return self._answers[key].copy()
 
-  def compute(self, program: Program, most: int, sent: np.ndarray, facts: Any) -> Answer:
+  def compute(self, program: Program, largest: int, sent: np.ndarray, metadata: Any) -> Answer:
     key = sent.copy()[::61, ::61].tobytes()
     if key not in self._answers:
-      self._answers[key] = super().compute(program, most, sent, facts)
+      self._answers[key] = super().compute(program, largest, sent, metadata)
     return {name: array.copy() for name, array in self._answers[key].items()}
 
 

@@ -19,7 +19,7 @@ from staffjax._src.networks.folder import Model
 from staffjax._src.pages.io.outputs import write_outputs
 from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.result import Method
-from staffjax._src.pipeline.engine import MOST
+from staffjax._src.pipeline.engine import LARGEST_SIDE
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.system import stopwatch
 from staffjax._src.training import feed
@@ -125,7 +125,10 @@ def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
 def _compile_seconds(method: NetworkMethod) -> float:
   """Tracing and compiling with no cache."""
   weights = {role: model.weights for role, model in method.engine.models.items()}
-  function, shapes = functools.partial(method.program, (MOST, MOST)), method.program.shapes(MOST, 1)
+  function, shapes = (
+    functools.partial(method.program, (LARGEST_SIDE, LARGEST_SIDE)),
+    method.program.shapes(LARGEST_SIDE, 1),
+  )
   with _no_compilation_cache():
     start = time.perf_counter()
     jax.jit(function).lower(weights, *shapes).compile()

@@ -1,4 +1,4 @@
-"""Writes a model for other runtimes, with the facts that its caller needs."""
+"""Writes a model for other runtimes, with the metadata that its caller needs."""
 
 import dataclasses
 import pathlib
@@ -10,11 +10,11 @@ import numpy as np
 
 from staffjax._src.apps.export.graphs import WINDOWS, Graphs
 from staffjax._src.apps.export.onnx_graph import to_onnx
-from staffjax._src.networks.architectures import Cascade, Finder, Labeller, Scale, round_up
+from staffjax._src.networks.architectures import Labeller, Scale, round_up
 from staffjax._src.networks.companions import companions
 from staffjax._src.networks.folder import Model
 from staffjax._src.pipeline.compiling import check_weights
-from staffjax._src.pipeline.program import Program, is_guided
+from staffjax._src.pipeline.program import Program
 from staffjax._src.system.files import atomic_write, write_json
 
 FORMAT_VERSION = 1
@@ -35,19 +35,11 @@ def export_model(
   """`size` is the height and width of a tile's centre. Returns the files written."""
   check_weights(model)
   shape, models = model.labeller, {"labeller": model, **companions(model)}
-  finder = models["finder"].architecture
-  assert isinstance(finder, Finder)
-  program = Program(
-    labeller=shape,
-    finder=finder if is_guided(model) else None,
-    classes=len(model.classes),
-    threshold=model.reading.threshold,
-    probabilities=probabilities,
-  )
+  program = Program.of(model, models["finder"], probabilities=probabilities)
   graphs, usual = Graphs(program, models), _GUIDED_TILE if program.finder else shape.tile
   centre = [round_up(side, shape.stride) for side in size or (usual, usual)]
-  # A cascade takes gray too, which is what callers of `default` have always sent.
-  channels = 3 if shape.colour and not isinstance(shape, Cascade) else 1
+  # Gray where the network takes it, which is what callers of `default` have always sent.
+  channels = 3 if shape.colour and not shape.balanced else 1
   tiles = (batch, *(side + 2 * graphs.halo for side in centre), channels)
   inputs = {
     "tiles": jax.ShapeDtypeStruct(tiles, np.uint8),
@@ -65,13 +57,17 @@ def export_model(
     files["model.onnx"] = to_onnx(graphs.labels, inputs, "labels")
     if program.finder and model.reading.spacing:
       files |= _for_the_script(graphs, shape)
-      balance = isinstance(shape, Cascade)
-      page = {"centre": usual, "halo": graphs.halo, "colour": shape.colour, "balance": balance}
+      page = {
+        "centre": usual,
+        "halo": graphs.halo,
+        "colour": shape.colour,
+        "balance": shape.balanced,
+      }
   for name, content in files.items():
     with atomic_write(folder / name) as file:
       file.write(content)
   names = ["not symbol", "symbol"] if shape.selectional else list(model.classes)
-  facts = {
+  metadata = {
     "format_version": FORMAT_VERSION,
     "tiles": list(tiles),
     "centre": centre,
@@ -82,7 +78,7 @@ def export_model(
     "spacing": list(model.reading.spacing),
     "terms": model.about.get("terms"),
   }
-  write_json(folder / "export.json", facts | ({"page": page} if page else {}))
+  write_json(folder / "export.json", metadata | ({"page": page} if page else {}))
   return [folder / name for name in (*files, "export.json")]
 
 

@@ -82,7 +82,7 @@ class _Graph:
       elif primitive.name == "scan":
         results = self._unrolled(step.params, values, len(step.outvars))
       elif primitive.name == "cond":
-        # The last branch is the one for any platform, and the one that `layers.apart` takes.
+        # The last branch is the one for any platform, and the one that `materialised` takes.
         results = self.run(step.params["branches"][-1], values[1:])
       elif any(isinstance(value, str) for value in values):
         results = jax.tree.leaves(self._translate(step, values))

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt8
 
-from staffjax._src.networks.architectures import Cascade
 from staffjax._src.networks.folder import Model, Reading
 from staffjax._src.pages.levels import measure_levels, no_levels
 from staffjax._src.pipeline import scale
+from staffjax._src.pipeline.canvas import onto_canvas
 from staffjax._src.pipeline.devices import products_in
-from staffjax._src.pipeline.engine import MOST, onto_canvas
+from staffjax._src.pipeline.engine import LARGEST_SIDE
 from staffjax._src.pipeline.framing import PLAIN_SPACING, turn_for, zoom_for
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.traced import decisions
@@ -25,7 +25,7 @@ from staffjax._src.pipeline.traced.resampling import Affine, resampled
 from staffjax._src.system.errors import UsageError
 
 Labels = UInt8[Array, "height width"]
-# The canvas of a resampled page has room for this zoom, or else for `MOST` pixels a side.
+# The canvas of a resampled page has room for this zoom, or else for `LARGEST_SIDE` pixels a side.
 _ROOM = 3
 
 
@@ -54,7 +54,7 @@ def _labels(program: Program, models: Mapping[str, Model], page: TracedPage) -> 
   assert shape
   weights = {role: jax.tree.map(jnp.asarray, model.weights) for role, model in models.items()}
   pixels = page.colours if shape.colour else page.gray[..., None]
-  measured = measure_levels(pixels, balance=isinstance(shape, Cascade), xp=jnp)
+  measured = measure_levels(pixels, balance=shape.balanced, xp=jnp)
   levels = jnp.where(page.bilevel, no_levels(1), measured)
   spacing, angle = _geometry(models["scale"].architecture, weights["scale"], page.gray)
 
@@ -62,8 +62,8 @@ def _labels(program: Program, models: Mapping[str, Model], page: TracedPage) -> 
     size = page.shape
     room = (*program.canvas(size), pixels.shape[2])
     canvas = onto_canvas(pixels, page.bilevel, program.tiler.halo[0], room)
-    facts = _facts(jnp.array(size), page.bilevel, levels, spacing)
-    return program(size, weights, canvas, facts)["outputs"][: size[0], : size[1], 0]
+    metadata = _metadata(jnp.array(size), page.bilevel, levels, spacing)
+    return program(size, weights, canvas, metadata)["outputs"][: size[0], : size[1], 0]
 
   if reading.spacing:
     zoom = zoom_for(jnp.where(spacing > 0, spacing, reading.usual_spacing), reading.spacing, jnp)
@@ -106,7 +106,7 @@ def _framed(
   """Scales and turns the page, labels it, and takes the probabilities back."""
   size = page.shape
   diagonal = math.ceil(math.hypot(*size)) + 3
-  side = max(diagonal, min(_ROOM * diagonal, MOST))
+  side = max(diagonal, min(_ROOM * diagonal, LARGEST_SIDE))
   affine = Affine.of(size, zoom, degrees, side)
   program = dataclasses.replace(program, probabilities=True)
   halo, room = program.tiler.halo[0], program.canvas((side, side))
@@ -120,8 +120,8 @@ def _framed(
     page.bilevel,
   )
   bilevel = page.bilevel & ((canvas == 0) | (canvas == 255)).all()
-  facts = _facts(affine.size, bilevel, levels, spacing * affine.zoom)
-  planes = program((side, side), weights, canvas, facts)["outputs"][..., 1:]
+  metadata = _metadata(affine.size, bilevel, levels, spacing * affine.zoom)
+  planes = program((side, side), weights, canvas, metadata)["outputs"][..., 1:]
   planes = resampled(planes, affine.to_frame, affine.zoom, size, np.array(size), cubic=False)
   if program.labeller and program.labeller.selectional:
     least = 255 * jnp.where(page.bilevel, reading.threshold[0], reading.threshold[1])
@@ -129,6 +129,6 @@ def _framed(
   return decisions.likeliest(page, planes)
 
 
-def _facts(size: Array, bilevel: Array, levels: Array, spacing: Array) -> dict[str, Array]:
+def _metadata(size: Array, bilevel: Array, levels: Array, spacing: Array) -> dict[str, Array]:
   spacing = jnp.where(spacing > 0, spacing, PLAIN_SPACING).astype(jnp.float32)
   return {"size": size.astype(jnp.int32), "bilevel": bilevel, "levels": levels, "spacing": spacing}

@@ -25,12 +25,12 @@ class Affine(NamedTuple):
   sin: Array
 
   @classmethod
-  def of(cls, page: Pair, zoom: Array, degrees: Array, most: int) -> "Affine":
-    """The zoom is lowered if the frame would have more than `most` pixels a side."""
+  def of(cls, page: Pair, zoom: Array, degrees: Array, largest: int) -> "Affine":
+    """The zoom is lowered if the frame would have more than `largest` pixels a side."""
     # Rounded, so that a quarter turn moves whole pixels.
     cos, sin = (wave(jnp.radians(degrees)).round(6) for wave in (jnp.cos, jnp.sin))
     extent = abs(cos) * np.array(page) + abs(sin) * np.array(page[::-1])
-    zoom = jnp.minimum(zoom, (most - 3) / extent.max())
+    zoom = jnp.minimum(zoom, (largest - 3) / extent.max())
     size = jnp.where(cos * sin == 0, (zoom * extent).round(), jnp.ceil(zoom * extent) + 2)
     return cls(page, jnp.maximum(size, 1).astype(jnp.int32), zoom, cos, sin)
 

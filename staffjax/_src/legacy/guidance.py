@@ -1,4 +1,4 @@
-"""From a page to the staff finder's small picture, and from its maps to a labeller's `Guide`."""
+"""From the staff finder's maps to a labeller's `Guide`."""
 
 import functools
 
@@ -7,12 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int8, UInt8
 
-from staffjax._src.networks.architectures import Cascade, Finder
-from staffjax._src.networks.layers import Guide, Tiles, apart, pooled
-from staffjax._src.networks.line_weight import EVERY
-from staffjax._src.networks.perceptron import CELL
+from staffjax._src.legacy.architectures import Cascade
+from staffjax._src.legacy.line_weight import EVERY
+from staffjax._src.legacy.perceptron import CELL
+from staffjax._src.legacy.request import Guide
+from staffjax._src.networks.architectures import Finder
+from staffjax._src.networks.products import materialised
 from staffjax._src.pages.staves.decoder import FAINTEST, LONG, SHORTEST, SURE
 from staffjax._src.pages.staves.maps import NO_LINE, line_reach
+from staffjax._src.pipeline.tiling import Tiler, placed
 
 # The rows and columns of the maps that `nearest_lines` needs around those that it answers for.
 MAPS_HALO = 128, 28
@@ -24,24 +27,21 @@ Maps = UInt8[Array, "batch rows columns 2"]
 Nearest = Int8[Array, "batch rows columns"]
 
 
-def shrunk(pixels: Tiles, factor: int) -> Tiles:
-  """Each block of `factor` by `factor` pixels as its mean."""
-  if factor != 3:
-    return pooled(pixels if factor == 2 else pooled(pixels, "mean"), "mean")
-  batch, height, width, channels = pixels.shape
-  blocks = pixels.astype(jnp.uint16).reshape(batch, height // 3, 3, width // 3, 3, channels)
-  rows = blocks[:, :, 0] + blocks[:, :, 1] + blocks[:, :, 2]
-  total = rows[:, :, :, 0] + rows[:, :, :, 1] + rows[:, :, :, 2]
-  return jax.lax.div(total + 4, jnp.uint16(9)).astype(jnp.uint8)
+def nearest_on_page(maps: Array, extent: Array, batch: int) -> Array:
+  """`nearest_lines` of one page's maps, as far as their `extent`, a tile at a time."""
+  sieve = Tiler(size=(640, 112), halo=MAPS_HALO, batch=batch)
+  centre = np.s_[:, sieve.halo[0] : -sieve.halo[0], sieve.halo[1] : -sieve.halo[1]]
 
+  def step(page: Array, tiles: Array, corners: Array) -> Array:
+    return placed(page, materialised(lambda tiles: nearest_lines(tiles)[centre], tiles), corners)
 
-def as_maps(logits: Array) -> Maps:
-  return (255 / (1 + jnp.exp(-logits)) + 0.5).astype(jnp.uint8)
+  blank = jnp.full(sieve.covered(maps.shape), _NONE, jnp.int8)
+  return sieve.scan(step, blank, jnp.pad(maps[..., :2], sieve.margins(maps.shape)), extent)
 
 
 def nearest_lines(maps: Maps) -> Nearest:
   """How far below each row the nearest line runs. Lines outside every staff are left out."""
-  return _nearest(apart(_centres, maps[..., 0], _in_a_staff(maps[..., 1])))
+  return _nearest(materialised(_centres, maps[..., 0], _in_a_staff(maps[..., 1])))
 
 
 def _centres(line: Array, in_a_staff: Array) -> Array:

@@ -15,23 +15,14 @@ from flax import nnx
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float
 
-from staffjax._src.networks import architectures
-from staffjax._src.networks.cascade import GATE_LOGIT
-from staffjax._src.networks.layers import (
-  Features,
-  Labelled,
-  Request,
-  Tiles,
-  Weights,
-  as_ink,
-  fold,
-  pad_with_paper,
-  pooled,
-  trim,
-  unfold,
-)
-from staffjax._src.networks.perceptron import CELL, MEAN_INK, Perceptron, Scene, Window
-from staffjax._src.networks.routing import ambiguity, run_stages, uniform_bytes
+from staffjax._src.legacy import architectures
+from staffjax._src.legacy.cascade import GATE_LOGIT
+from staffjax._src.legacy.perceptron import CELL, MEAN_INK, Perceptron, Scene, Window
+from staffjax._src.legacy.request import Labelled, Request
+from staffjax._src.legacy.routing import ambiguity, run_stages, uniform_bytes
+from staffjax._src.networks.architectures import round_up
+from staffjax._src.networks.blocks import fold, pad_with_paper, pooled, trim, unfold
+from staffjax._src.networks.layers import Features, Tiles, Weights, as_ink
 from staffjax._src.networks.trunk import Trunk
 from staffjax._src.pages import labels as label
 
@@ -54,7 +45,7 @@ class Compact(Trunk):
     if config.surround:
       wide["surround"] = Window(config.surround[0], config.surround[1], 2, channels)
     self.junctions = stage(wide, hidden=config.junction) if config.junction else None
-    self.reach = architectures.round_up(max(stage.reach for stage in self.stages), 2)
+    self.reach = round_up(max(stage.reach for stage in self.stages), 2)
 
   @property
   def stages(self) -> list[Perceptron]:

@@ -1,4 +1,4 @@
-"""The project's labeller. It is told where the lines run, and spends effort only where it must.
+"""The labeller of staffjax 0.3. It is told where the lines run, and labels cells in stages.
 
 Each 4×4 cell goes to the cheapest stage that is sure of it:
 
@@ -18,24 +18,14 @@ from flax import nnx
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float
 
-from staffjax._src.networks import architectures
-from staffjax._src.networks.layers import (
-  Features,
-  Guide,
-  Labelled,
-  Network,
-  Request,
-  Tiles,
-  Weights,
-  apart,
-  as_ink,
-  fold,
-  pooled,
-  trim,
-)
-from staffjax._src.networks.line_weight import line_weight
-from staffjax._src.networks.perceptron import CELL, MEAN_INK, Cells, Perceptron, Scene, Window
-from staffjax._src.networks.routing import run_stages, uniform_bytes
+from staffjax._src.legacy import architectures
+from staffjax._src.legacy.line_weight import line_weight
+from staffjax._src.legacy.perceptron import CELL, MEAN_INK, Cells, Perceptron, Scene, Window
+from staffjax._src.legacy.request import Guide, Labelled, Request
+from staffjax._src.legacy.routing import run_stages, uniform_bytes
+from staffjax._src.networks.blocks import fold, pooled, trim
+from staffjax._src.networks.layers import Features, Network, Tiles, Weights, as_ink
+from staffjax._src.networks.products import materialised
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import shade
 
@@ -45,7 +35,7 @@ GATE_LOGIT = -3.0
 _BLOCK = 8
 # Offsets of the line from the cell's centre, in pixels, at which a feature peaks.
 _KNOTS = np.array([-9, -6, -4, -2.5, -1.25, 0, 1.25, 2.5, 4, 6, 9], np.float32)
-_FACTS = len(_KNOTS) + 7
+_EXTRAS = len(_KNOTS) + 7
 
 
 class Cascade(Network):
@@ -59,7 +49,7 @@ class Cascade(Network):
     )
     self.gate = Weights(config.context, 4, rngs=rngs, gain=0.01)
     stage = functools.partial(
-      Perceptron, features=config.context + _FACTS, classes=classes, heads=True, rngs=rngs
+      Perceptron, features=config.context + _EXTRAS, classes=classes, heads=True, rngs=rngs
     )
     near = {"near": Window(config.window, config.window), "tint": Window(8, 8, 2, 2)}
     self.cells = stage(near, hidden=config.hidden)
@@ -126,11 +116,13 @@ class Cascade(Network):
     down = jnp.maximum(jnp.maximum(mean[:, :-2], mean[:, 1:-1]), mean[:, 2:])
     lightest = jnp.maximum(jnp.maximum(down[:, :, :-2], down[:, :, 1:-1]), down[:, :, 2:])
     batch, rows, columns, _ = lightest.shape
-    planes = apart(lambda *same: same, lightest, trim(darkest, 1), trim(darkest_pair, 1))
+    planes = materialised(lambda *same: same, lightest, trim(darkest, 1), trim(darkest_pair, 1))
     blocks = batch, -1, _BLOCK, columns
     paper, pixel, pair = (as_ink(plane, jnp.float32).reshape(blocks) for plane in planes)
     # Stored once for each row of blocks, so that the arithmetic runs along whole rows.
-    said = apart(lambda x: jnp.moveaxis(x, -1, 0).repeat(_BLOCK, -1), self.gate.dense(context))
+    said = materialised(
+      lambda x: jnp.moveaxis(x, -1, 0).repeat(_BLOCK, -1), self.gate.dense(context)
+    )
     a, b, c, d = said[:, :, :, None]
     contrast = (10 + 10 * a) * (pixel - paper) + (15 + 10 * b) * (pair - paper)
     return (contrast + (8 + 10 * c) * (pair - 0.15) + 3 * d - 5).reshape(batch, rows, columns)

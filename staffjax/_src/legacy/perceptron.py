@@ -11,7 +11,9 @@ from flax import nnx
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
-from staffjax._src.networks.layers import Features, Weights, apart, as_ink, fold, product
+from staffjax._src.networks.blocks import fold
+from staffjax._src.networks.layers import Features, Weights, as_ink
+from staffjax._src.networks.products import materialised, product
 from staffjax._src.pages.doubt.risks import RISKS
 
 CELL = 4
@@ -64,7 +66,7 @@ class Scene:
     def gathered(*cells: Array) -> dict[str, Array]:
       return {name: self._window(name, wanted[name], cells) for name in names}
 
-    windows = apart(gathered, *cells)
+    windows = materialised(gathered, *cells)
     return {name: window.reshape(len(window), -1) for name, window in windows.items()}
 
   def _window(self, name: str, window: Window, cells: Cells) -> Array:

@@ -9,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt8
 
-from staffjax._src.networks.layers import Features, Finish, Labelled, Request, Tiles, apart
-from staffjax._src.networks.perceptron import CELL, Answer, Cells, Logits, Perceptron, Scene
+from staffjax._src.legacy.perceptron import CELL, Answer, Cells, Logits, Perceptron, Scene
+from staffjax._src.legacy.request import Finish, Labelled, Request
+from staffjax._src.networks.layers import Features, Tiles
+from staffjax._src.networks.products import materialised
 from staffjax._src.pages.doubt.risks import RISKS
 
 Grid = Bool[Array, "batch rows columns"]
@@ -44,7 +46,7 @@ def run_stages(
   outputs = settled.reshape(batch, rows, CELL, columns, -1)
   risks, counts = jnp.zeros((*scene.grid, len(RISKS)), jnp.uint8), []
   if request.capacity:
-    queue, count = _queue(apart(jnp.ravel, chosen))
+    queue, count = _queue(materialised(jnp.ravel, chosen))
     for stage, capacity in zip(stages, request.capacity, strict=False):
       rounds = -(-count // capacity)
       counts.append(rounds * capacity)

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from staffjax._src.networks.layers import Tiles, apart, as_ink
+from staffjax._src.networks.layers import Tiles, as_ink
+from staffjax._src.networks.products import materialised
 
 # The lines are sampled in one of this many cells along them.
 EVERY = 4
@@ -31,13 +32,13 @@ def line_weight(
   batch, rows, samples = offsets.shape
   groups = as_ink(cells, jnp.float32).reshape(batch, rows, samples, EVERY)
   around = (0, 0), (_TO_PAPER,) * 2, (0, 0)
-  ink = apart(lambda ink: jnp.pad(ink, around, "edge"), groups[..., 1] + groups[..., 2])
+  ink = materialised(lambda ink: jnp.pad(ink, around, "edge"), groups[..., 1] + groups[..., 2])
   near = [ink[:, k : k + rows] for k in range(2 * _TO_PAPER + 1)]
   weight = 2 * (near[2] + near[3] + near[4] - 3 * functools.reduce(jnp.minimum, near))
   sizes = jnp.where(jnp.abs(offsets) <= 2, jnp.log(weight * (1 / _USUAL) + 0.01), _IN_NO_BIN)
   # The axes within a block come first, so that the sums over them run along whole rows.
   split = batch, rows // block, block, -1, block // EVERY
-  sizes = apart(lambda sizes: sizes.reshape(split).transpose(2, 4, 0, 1, 3), sizes)
+  sizes = materialised(lambda sizes: sizes.reshape(split).transpose(2, 4, 0, 1, 3), sizes)
   bins = jax.nn.relu(1 - jnp.abs(sizes - _CENTRES.reshape(-1, 1, 1, 1, 1, 1)) / _BIN)
   count, total = (_box_sums(plane, reach) for plane in (bins, bins * sizes))
   # Each bin has a say by the square of its count, and symbols, which only add ink, have less.

@@ -11,30 +11,23 @@ import numpy as np
 from flax import nnx
 from jaxtyping import Array, Float
 
-from staffjax._src.networks import architectures, guidance
+from staffjax._src.legacy import guidance
+from staffjax._src.legacy.cascade import Cascade
+from staffjax._src.legacy.perceptron import CELL
+from staffjax._src.legacy.request import Guide, Request
+from staffjax._src.networks import architectures
 from staffjax._src.networks.assembly import assemble
-from staffjax._src.networks.cascade import Cascade
 from staffjax._src.networks.folder import Model
-from staffjax._src.networks.layers import Features, Guide, Request, Tiles
-from staffjax._src.networks.perceptron import CELL
+from staffjax._src.networks.layers import Features, Tiles
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import shade
 from staffjax._src.pages.staves.maps import FACTORS, shrink_factor
 from staffjax._src.pipeline import scale
+from staffjax._src.pipeline.finding import as_maps, shrunk
 from staffjax._src.pipeline.framing import PLAIN_SPACING
 
 # Nearly all of the finder's receptive field. On this grid, it sees a page as `remove` shows it.
 HALO = 384
-
-
-def measured_spacings(
-  architecture: Any, weights: Mapping[str, Any], tiles: Tiles
-) -> Float[Array, " batch"]:
-  pyramids = (scale.pyramid(tile, jnp) for tile in shade(tiles, jnp))
-  cuts = (scale.windows(levels, scale.GLANCE, jnp) for levels in pyramids)
-  return jnp.stack(
-    [scale.tally(scale.window_votes(architecture, weights, c), jnp)[0] for c in cuts]
-  )
 
 
 def guide_of(
@@ -55,10 +48,8 @@ def guide_of(
   corners, guide = np.full((len(tiles), 2), halo, np.float32), None
   for factor in FACTORS:
     room = [(0, -n % (2 * architecture.stride * factor)) for n in tiles.shape[1:3]]
-    small = guidance.shrunk(jnp.pad(tiles, [(0, 0), *room, (0, 0)], constant_values=255), factor)
-    nearest = guidance.nearest_lines(
-      guidance.as_maps(finder(shade(prepare(small, factor), jnp)[..., None]))
-    )
+    small = shrunk(jnp.pad(tiles, [(0, 0), *room, (0, 0)], constant_values=255), factor)
+    nearest = guidance.nearest_lines(as_maps(finder(shade(prepare(small, factor), jnp)[..., None])))
     found = guidance.guide_at(nearest, jnp.asarray(corners), grid, factor, spacing)
     suits, other = (shrink_factor(spacing) == factor)[:, None, None], guide or found
     offsets, samples = (jnp.where(suits, found[k], other[k]) for k in (0, 2))
@@ -83,7 +74,7 @@ class SelfGuided(nnx.Module):
   def __call__(self, images: Features) -> Features:
     finder, sizer = ({name: held[...] for name, held in own.items()} for own in self.fixed)
     tiles = (255 * jnp.clip(images, 0, 1) + 0.5).astype(jnp.uint8)
-    spacing = measured_spacings(self.shapes[1], sizer, tiles)
+    spacing = scale.measured_spacings(self.shapes[1], sizer, tiles)
     request = Request(
       bilevel=((tiles == 0) | (tiles == 255)).all(axis=(1, 2, 3)),
       finish=_bounded,

@@ -1,0 +1,52 @@
+"""Matrix products in bfloat16, and control over what XLA fuses."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+
+def materialised(function: Callable[..., Any], *arrays: Array) -> Any:
+  """An optimisation barrier: `function(*arrays)`, computed once and stored.
+
+  On a CPU, XLA would fuse it into each of its users, in their order, which is often far slower.
+  It ignores barriers there, but does not fuse across a branch.
+  """
+
+  def nothing(*arrays: Array) -> Any:
+    return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
+
+  always = arrays[0][(0,) * arrays[0].ndim].astype(jnp.float32) > -1e9
+  return jax.lax.cond(always, function, nothing, *arrays)
+
+
+def product(x: Array, kernel: Array) -> Array:
+  """In the precision of `x`, summed in float32: the form of a CPU's bfloat16 instructions."""
+  if x.dtype == jnp.bfloat16:
+    return _bfloat16_product(x, kernel.astype(jnp.float32))
+  return _summed(x, kernel.astype(x.dtype))
+
+
+def _summed(x: Array, kernel: Array) -> Array:
+  return jnp.dot(x, kernel, preferred_element_type=jnp.float32)
+
+
+@jax.custom_vjp
+def _bfloat16_product(x: Array, kernel: Array) -> Array:
+  return _summed(x, kernel.astype(x.dtype))
+
+
+def _gradients(inputs: tuple[Array, Array], gradient: Array) -> tuple[Array, Array]:
+  """JAX's own rule would multiply in float32."""
+  (x, kernel), gradient = inputs, gradient.astype(jnp.bfloat16)
+  by_x = _summed(gradient, kernel.T.astype(x.dtype)).astype(x.dtype)
+  x, gradient = x.reshape(-1, x.shape[-1]), gradient.reshape(-1, gradient.shape[-1])
+  # A CPU has no fast kernel for a product with a transposed left side, so the smaller is stored so.
+  if x.shape[1] > gradient.shape[1]:
+    return by_x, materialised(_summed, materialised(jnp.transpose, gradient), x).T
+  return by_x, _summed(materialised(jnp.transpose, x), gradient)
+
+
+_bfloat16_product.defvjp(lambda *inputs: (_bfloat16_product(*inputs), inputs), _gradients)

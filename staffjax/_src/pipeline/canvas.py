@@ -1,0 +1,39 @@
+"""Pads a page into the array that a program takes: on the host, or on a device."""
+
+import functools
+import math
+import mmap
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from staffjax._src.pipeline.tiling import Pair
+
+
+def padded(
+  pixels: np.ndarray, offset: int, filled: Pair, shape: tuple[int, ...], bilevel: Any
+) -> np.ndarray:
+  """An array of `shape` with the page at `offset`, then white or its edge as far as `filled`."""
+  # XLA takes an array without a copy only if it starts on a multiple of 64 bytes.
+  size = math.prod(shape)
+  if filled == shape[:2]:
+    memory = np.empty(size + 64, np.uint8)
+  else:  # In a fresh mapping, the part that is never written takes no memory.
+    memory = np.frombuffer(mmap.mmap(-1, size + 64, access=mmap.ACCESS_COPY), np.uint8)
+  whole = memory[-memory.ctypes.data % 64 :][:size].reshape(shape)
+  frame, (bottom, right) = whole[: filled[0], : filled[1]], np.add(pixels.shape[:2], offset)
+  rows = frame[offset:bottom]
+  rows[:, offset:right] = pixels
+  rows[:, :offset], rows[:, right:] = (255, 255) if bilevel else (pixels[:, :1], pixels[:, -1:])
+  frame[:offset], frame[bottom:] = (255, 255) if bilevel else (rows[0], rows[-1])
+  return whole
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3))
+def onto_canvas(pixels: jax.Array, bilevel: Any, offset: int, shape: tuple[int, ...]) -> jax.Array:
+  """`padded`, in JAX."""
+  widths = [(offset, shape[k] - pixels.shape[k] - offset) for k in (0, 1)] + [(0, 0)]
+  white = jnp.pad(pixels, widths, constant_values=255)
+  return jnp.where(bilevel, white, jnp.pad(pixels, widths, "edge"))
