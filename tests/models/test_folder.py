@@ -37,7 +37,7 @@ def test_a_card_saved_by_a_windows_editor_opens(folder, encoding):
 @pytest.mark.parametrize(
   ("change", "message"),
   [
-    ({"format_version": 4}, "Upgrade staffjax"),
+    ({"format_version": 5}, "Upgrade staffjax"),
     ({"architecture": {"kind": "os.system"}}, "wrong entry"),
     ({"architecture": {"kind": "sae", "depth": "two"}}, "wrong entry"),
     ({"architecture": {"kind": "sae", "depth": 2, "filters": 5}}, "has shape"),

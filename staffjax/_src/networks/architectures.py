@@ -82,6 +82,47 @@ class Labeller(Architecture):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class LineInk(Labeller):
+  """A line network that reads along each staff line, and an ink network for gray and colour pages.
+
+  Attributes:
+    line_widths: The line network's channels at each position, at each pair, and in its head.
+    line_dilations: One for each of its residual convolutions, which work on the pairs.
+    ink_widths: The ink network's channels on blocks of 8, 16 and 32 pixels.
+    ink_depth: Its residual convolutions on the largest blocks.
+  """
+
+  kind: ClassVar[str] = "line_ink"
+  format_version: ClassVar[int] = 4
+  all_products: ClassVar[bool] = True
+  balanced: ClassVar[bool] = True
+  selectional: ClassVar[bool] = False
+  colour: ClassVar[bool] = True
+  tile: ClassVar[int] = 896
+  stride: ClassVar[int] = 32
+  line_widths: tuple[int, ...] = (64, 128, 96)
+  line_dilations: tuple[int, ...] = (1, 2, 3)
+  ink_widths: tuple[int, ...] = (32, 48, 64)
+  ink_depth: int = 2
+
+  def __post_init__(self) -> None:
+    if not len(self.line_widths) == len(self.ink_widths) == 3:
+      raise ValueError("line_widths and ink_widths need three numbers each")
+    if min(*self.line_widths, *self.ink_widths, *self.line_dilations, self.ink_depth) < 1:
+      raise ValueError("widths, dilations and the depth must be at least 1")
+
+  @property
+  def halo(self) -> int:
+    """Of the ink network."""
+    return self.stride * (self.ink_depth + 2)
+
+  @property
+  def reach(self) -> int:
+    """The line network's halo, in positions. It is even."""
+    return 2 * sum(self.line_dilations) + 4
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Finder(Architecture):
   """The staff finder: a U-Net on a picture of the page at 5 to 10 pixels between lines.
 

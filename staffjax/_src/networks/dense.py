@@ -5,7 +5,7 @@ from typing import Any
 import jax
 from flax import nnx
 
-from staffjax._src.networks.layers import product
+from staffjax._src.networks.products import product
 
 
 def linear(inputs: int, outputs: int, rngs: nnx.Rngs, gain: float = 1.0) -> nnx.Linear:

@@ -15,7 +15,7 @@ from staffjax._src.system import settings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import atomic_write, read_json, write_json
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Version 2 added the kind "own", and version 3 more kinds and the name of the finder.
 CARD, WEIGHTS = "card.json", "weights.safetensors"
 

@@ -13,8 +13,9 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from staffjax._src.networks.architectures import LineInk
+from staffjax._src.networks.blocks import fold, unfold
 from staffjax._src.networks.dense import linear
-from staffjax._src.networks.layers import Features, Tiles, fold, unfold
+from staffjax._src.networks.layers import Features, Tiles
 from staffjax._src.pages.levels import shade
 
 _BLOCK, _CELL = 8, 4
@@ -78,7 +79,7 @@ class InkNetwork(nnx.Module):
 
 
 def _windows(x: Features) -> Features:
-  """Each position's 3×3 neighbourhood as its channels. A CPU multiplies faster than it convolves."""
+  """Each 3×3 neighbourhood as channels, since a CPU multiplies faster than it convolves."""
   _, height, width, _ = x.shape
   padded = jnp.pad(x, ((0, 0), (1, 1), (0, 0), (0, 0)), mode="edge")
   tall = jnp.concatenate([padded[:, k : k + height] for k in range(3)], axis=-1)

@@ -13,6 +13,7 @@ _TILED = "pipeline.program:Program"
 _KINDS = {
   "finder": ("networks.architectures:Finder", "networks.finder:Finder"),
   "scale": ("networks.architectures:Scale", "networks.scale:Scale"),
+  "line_ink": ("networks.architectures:LineInk", "networks.line_ink:LineInk"),
   "sae": ("networks.architectures:Sae", "networks.sae:Sae", _TILED),
   "unet": ("networks.architectures:UNet", "networks.unet:UNet", _TILED),
   "pixel_cnn": ("networks.architectures:PixelCnn", "networks.pixel_cnn:PixelCnn", _TILED),

@@ -28,6 +28,9 @@ from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.system.errors import InputError
 from staffjax._src.system.files import read_json
 
+# A larger photograph is halved: its patches would be shrunk anyway.
+_MOST_PIXELS = 22e6
+
 
 def pseudo_labelled(folder: str, teacher: Model) -> list[Example]:
   """One example for each picture in the folder and those within it.
@@ -84,6 +87,9 @@ def certain_labels(page: Page, ink: Mask, staves: Sequence[Staff]) -> label.Labe
 
 def _bare(path: pathlib.Path) -> LabelledPage:
   page = read_page(path, 0)
+  if not page.bilevel and page.gray.size > _MOST_PIXELS:
+    halved = cv2.resize(page.pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    page = Page.of(halved, name=page.name)
   return LabelledPage(page=page, labels=np.full(page.shape, label.UNLABELLED, np.uint8))
 
 

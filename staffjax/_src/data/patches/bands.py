@@ -1,4 +1,4 @@
-"""Cuts training bands out of a scene: along its lines as a finder sees them, and along false ones."""
+"""Cuts training bands from a scene, along its lines as a finder sees them and along false ones."""
 
 import dataclasses
 
@@ -89,7 +89,9 @@ def _proposals(rng: Rng, scene: Scene, targets: np.ndarray) -> list[_Proposal]:
   xs = np.linspace(0, width, 7)
   heights = np.array([np.interp(xs, *each.line.T) for each in true]).reshape(-1, len(xs))
   apart = [
-    each for each in false if (abs(heights - np.interp(xs, *each.line.T)) > 0.7 * each.spacing).all()
+    each
+    for each in false
+    if (abs(heights - np.interp(xs, *each.line.T)) > 0.7 * each.spacing).all()
   ]
   return true + apart
 
