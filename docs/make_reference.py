@@ -37,7 +37,8 @@ def _entry(name: str, thing: Any, level: str) -> Iterator[str]:
     call = _call(name, thing if inspect.isfunction(thing) else thing.__init__)
     yield f"```text\n{textwrap.fill(call, 100, subsequent_indent='  ')}\n```"
   yield from _prose(thing)
-  for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+  classes = [c for c in reversed(getattr(thing, "__mro__", ())) if "staffjax" in c.__module__]
+  for member, value in {key: value for c in classes for key, value in vars(c).items()}.items():
     function = getattr(value, "__func__", value)
     shown = not member.startswith("_") or member == "__call__"
     described = inspect.isfunction(function) or inspect.isdatadescriptor(value)

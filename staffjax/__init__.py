@@ -9,11 +9,13 @@ The names in `__all__` are the public API. All that is under `_src` may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from staffjax._src.legacy import pickles as _pickles
 from staffjax._src.system import forks as _forks  # noqa: F401 - it must see every fork.
 from staffjax._src.system import version as _version
 
 if TYPE_CHECKING:
   from staffjax import nn
+  from staffjax._src.apps.archive.result import Result
   from staffjax._src.apps.archive.running.tally import Tally
   from staffjax._src.apps.benchmark.api import Speed, benchmark
   from staffjax._src.apps.evaluation import Evaluation, Scores, evaluate, score
@@ -23,7 +25,6 @@ if TYPE_CHECKING:
   from staffjax._src.data.synthesis.dataset import deform
   from staffjax._src.pages.doubt.places import Place
   from staffjax._src.pages.io.read import count_pages
-  from staffjax._src.pages.result import Result
   from staffjax._src.pages.staves.staff import Staff
   from staffjax._src.pages.straightening.components import SymbolBox
   from staffjax._src.pages.straightening.strip import Strip
@@ -69,7 +70,7 @@ _HOMES = {
   "pipeline.sliding": ("sliding_window",),
   "pages.io.read": ("count_pages",),
   "apps.remover": ("Remover", "load", "remove_staff"),
-  "pages.result": ("Result",),
+  "apps.archive.result": ("Result",),
   "pages.staves.staff": ("Staff",),
   "pages.straightening.components": ("SymbolBox",),
   "pages.straightening.strip": ("Strip",),
@@ -77,6 +78,8 @@ _HOMES = {
   "system.errors": ("StaffjaxError",),
   "training.api": ("Training", "train"),
 }
+
+_pickles.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import staffjax
 from staffjax._src.classical.method import ClassicalMethod
@@ -147,3 +147,21 @@ def test_run_is_the_command(scans, tmp_path, capsys):
   assert contents(tmp_path / "python") == contents(tmp_path / "command")
   assert LTH.run([scans], tmp_path / "command", **arguments).skipped == 5
   assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("suffix", ["tif", "gif"])
+def test_an_open_pil_image_gives_each_of_its_pages_once(tmp_path, suffix):
+  with Image.open(add_page(tmp_path / f"book.{suffix}", pages=3)) as image:
+    for inputs in (image, [image], ImageSequence.Iterator(image)):
+      results = list(LTH.map(inputs))
+      assert names(results) == ["book.p0001", "book.p0002", "book.p0003"]
+      for shift, result in enumerate(results):
+        np.testing.assert_array_equal(result.labels > 0, score(shift=shift) > 0)
+    image.seek(0)
+    assert names(LTH.map(image, pages="2")) == ["book.p0002"] and image.tell() == 0
+    image.seek(2)
+    [last] = LTH.map(image)
+    np.testing.assert_array_equal(last.labels, results[2].labels)
+    image.seek(0)
+    image.load()
+  assert names(LTH.map(image)) == ["book"]  # Of a closed file, what was loaded is left.

@@ -240,3 +240,18 @@ def test_a_worker_of_another_version_or_on_another_drive_stops_the_run(scans, tm
   assert not contents(tmp_path)
   with pytest.raises(staffjax.StaffjaxError, match=r"but this is 0\.0\.1"):
     tasks.remove_page("0.0.1", b"", None)
+
+
+def test_the_workers_of_a_host_share_out_its_gpus(scans, tmp_path):
+  def gpus():
+    import jax
+
+    return jax.config.values["jax_cuda_visible_devices"]
+
+  (tmp_path / "cluster").mkdir()
+  with contextlib.closing(Cluster(tmp_path / "cluster", CUDA_VISIBLE_DEVICES="4,5,6,7")) as cluster:
+    cluster.add_worker()
+    cluster.add_worker()
+    cluster.client.wait_for_workers(2, timeout=90)
+    assert staffjax.load("lth").run(scans, tmp_path / "out", scheduler=cluster.client).done == PAGES
+    assert sorted(cluster.client.run(gpus).values()) == ["0,2", "1,3"]

@@ -1,6 +1,8 @@
 """Real processes and real signals."""
 
+import concurrent.futures
 import contextlib
+import multiprocessing
 import os
 import pathlib
 import pty
@@ -12,6 +14,7 @@ import time
 
 import pytest
 
+import staffjax
 from tests.archive.folders import COMMAND, add_page, arguments, contents, records, remove, start
 
 PAGES = 60
@@ -140,3 +143,30 @@ def test_a_signal_is_not_lost_between_joining_a_cluster_and_the_first_page(scans
   call = arguments(scans, tmp_path, *cluster, "--process_id=0")
   process = subprocess.run([sys.executable, "-c", signalled_while_loading, *call], timeout=120)
   assert process.returncode == 143 and not contents(tmp_path)
+
+
+@pytest.mark.parametrize("way", ["command", "module", "python"])
+def test_nothing_in_the_current_folder_is_imported(way, tmp_path):
+  add_page(tmp_path / "here/book.pdf")
+  for name in ("random", "signal", "numpy", "pypdfium2"):
+    (tmp_path / f"here/{name}.py").write_text("open('imported', 'w')")
+  script = (
+    "import os, staffjax; lth = staffjax.load('lth'); os.chdir('here'); lth.run('book.pdf', 'out')"
+  )
+  command = {
+    "command": [pathlib.Path(sys.executable).with_name("staffjax"), *arguments("book.pdf", "out")],
+    "module": [*COMMAND, *arguments("book.pdf", "out")],
+    "python": [sys.executable, "-c", script],
+  }[way]
+  subprocess.run(command, cwd=tmp_path if way == "python" else tmp_path / "here", check=True)
+  assert list(contents(tmp_path / "here/out")) == ["book.symbols.png"]
+  assert not (tmp_path / "here/imported").exists()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_pool_that_was_forked_during_a_run_does_not_hold_its_folder(scans, tmp_path):
+  lth, fork = staffjax.load("lth"), multiprocessing.get_context("fork")
+  with concurrent.futures.ProcessPoolExecutor(1, fork) as pool:
+    assert lth.run(scans / "volume.tif", tmp_path, pages="1-2", scheduler=pool).done == 2
+    tally = lth.run(scans / "volume.tif", tmp_path, scheduler=pool)
+  assert (tally.skipped, tally.done) == (2, 2)

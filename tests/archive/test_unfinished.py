@@ -166,3 +166,43 @@ def test_a_change_of_padding_renames_the_strips(scans, out):
   assert LTH.run(scans / "box/0.png", out, write="strips", strip_digits=3).skipped == 1
   assert remove(scans / "box/0.png", out, "--write=strips") == 0
   assert list(contents(out)) == ["0.strips.0.png"]
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_a_book_that_fails_to_open_in_one_shard(tmp_path, out, said, capsys, failing, order):
+  book = add_page(tmp_path / "scans/book.pdf", pages=4)
+  whole = book.read_bytes()
+  for shard in order:
+    book.write_bytes(b"" if shard == failing else whole)
+    assert remove(book.parent, out, f"--shard={shard}/2") == (shard == failing)
+  assert "book.pdf: the file is empty" in capsys.readouterr().err
+  assert f"Shard {failing}/2 of {book.parent} is unfinished: {book}: the file is empty" in said()
+  book.write_bytes(whole)
+  for shard in order:
+    assert remove(book.parent, out, f"--shard={shard}/2") == 0
+  assert said() == "" and run(["collect", str(out), "--write=csv"]) == 0
+  assert "Pages: 4." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("shards", [["none"], ["0/2", "1/2"]])
+def test_a_link_to_a_drive_that_is_not_mounted(scans, out, said, capsys, tmp_path, shards):
+  (scans / "volume 2").symlink_to(tmp_path / "drive")
+  for shard in shards:
+    assert remove(scans, out, f"--shard={shard}") == 1
+    assert "volume 2: no such file or folder" in capsys.readouterr().err
+  assert "unfinished" in said() and "volume 2" in said()
+  add_page(tmp_path / "drive/a.png")
+  assert not any([remove(scans, out, f"--shard={shard}") for shard in shards])
+  assert said() == "" and [record["status"] for record in records(out)] == ["done"] * 7
+
+
+def test_a_shard_that_never_started_is_made_up_for_or_forgotten(scans, out, said):
+  assert remove(scans / "box", out, "--shard=0/2") == 0
+  assert remove(scans, out, "--pages=1") == 0
+  assert "never started" in said()
+  assert remove(scans, out) == 0
+  assert said() == ""
+  assert remove(scans / "box", out, "--shard=1/2") == 0
+  assert said().startswith("Shard 0/2")
+  assert said("--forget_unfinished") == said() == ""

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from staffjax._src.apps.archive.result import named
 from staffjax._src.data.datasets.boxes import LabelledStaff, LabelledSymbol, boxes_to_json
 from staffjax._src.pages.labels import SYMBOL
 from tests.staves.pages import draw, page_of, staff
@@ -38,7 +39,7 @@ def write_book(folder, stem, seed):
     (folder / stem / part).mkdir(parents=True)
   Image.fromarray(page_of(labels).gray).save(folder / stem / "images" / f"{stem}.png")
   (folder / stem / "boxes" / f"{stem}.json").write_text(json.dumps(boxes_to_json(truth)))
-  with_staves(labels, STAVES).save(folder / "perfect", "symbols,clean,staves", name=stem)
+  named(with_staves(labels, STAVES), stem).save(folder / "perfect", "symbols,clean,staves")
 
 
 def experiment(folder, *flags):

@@ -12,6 +12,7 @@ from PIL import Image
 from staffjax._src.pages.io import limits
 from staffjax._src.pages.io.isolated import IsolatedDocument
 from staffjax._src.pages.io.read import open_document, read_page
+from staffjax._src.system import processes
 from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
 from tests.io.pdfs import book, fine_pattern, nested_forms, picture
@@ -103,3 +104,9 @@ def test_a_page_past_its_limits_fails_by_name_and_alone(
     with pytest.raises(InputError, match=rf"book\.pdf, page 2: .*{cause}"):
       document.read(1)
     np.testing.assert_array_equal(document.read(2).gray, PAGES[0])
+
+
+def test_a_fresh_workers_imports_are_not_counted_as_decoding(monkeypatch):
+  monkeypatch.setattr(processes, "_idle", [])
+  np.testing.assert_array_equal(read_page(saved("PDF", "1"), timeout=0.1).gray, PAGES[0])
+  processes._idle.pop().end()

@@ -1,12 +1,12 @@
 import concurrent.futures
 import functools
+import inspect
 import os
+import pickle
 import signal
 import subprocess
 import sys
-import threading
 import time
-from multiprocessing.connection import Connection
 
 import psutil
 import pytest
@@ -67,20 +67,20 @@ def test_a_crash_and_a_stall_fail_alone():
 
 
 @pytest.mark.slow
-def test_a_crash_closes_no_descriptor_twice(monkeypatch):
+def test_a_crash_closes_its_own_descriptors_and_no_other():
   # A second close would hit whatever file another thread had opened meanwhile.
-  closed, close = [], Connection._close
+  def crash():
+    with pytest.raises(WorkerDiedError):
+      isolated(functools.partial(os._exit, 1))
 
-  def slowly(connection):
-    closed.append(connection)
-    time.sleep(0.5 if threading.current_thread() is caller else 0.05)
-    close(connection)
-
-  caller = threading.current_thread()
-  monkeypatch.setattr(Connection, "_close", slowly)
-  with pytest.raises(WorkerDiedError):
-    isolated(functools.partial(os._exit, 1))
-  assert closed and len(closed) == len(set(closed))
+  with concurrent.futures.ThreadPoolExecutor(1) as thread:
+    crash()
+    before, crashing = psutil.Process().num_fds(), thread.submit(crash)
+    while not crashing.done():
+      with open(os.devnull) as file:  # noqa: PTH123
+        time.sleep(0.005)
+        os.fstat(file.fileno())
+  assert not crashing.exception() and psutil.Process().num_fds() <= before
 
 
 def test_a_worker_that_was_killed_while_idle_fails_no_call():
@@ -92,14 +92,13 @@ def test_a_worker_that_was_killed_while_idle_fails_no_call():
 @pytest.mark.slow
 def test_a_worker_that_dies_in_the_middle_of_its_answer_hangs_nothing():
   def send_half():
-    from multiprocessing.connection import Connection
-
-    def send(self, content):
-      os.write(self.fileno(), (2**20).to_bytes(4))
+    def send(message, pipe):
+      pipe.write(pickle.dumps(bytes(2**20))[:1000])
+      pipe.flush()
       time.sleep(0.2)
       os._exit(1)
 
-    Connection._send_bytes = send
+    pickle.dump = send
 
   with pytest.raises((WorkerDiedError, WorkerTimeoutError)):
     isolated(send_half, seconds=1)
@@ -120,3 +119,69 @@ def test_workers_serve_scripts_and_daemons_and_do_not_outlive_them(tmp_path):
     finally:
       parent.kill()
   wait_for_end(own)
+
+
+def spin(seconds):
+  end = time.process_time() + seconds
+  while time.process_time() < end:
+    pass
+
+
+def test_only_a_calls_own_work_counts_against_its_limit(tmp_path):
+  (tmp_path / "slow_import.py").write_text(f"import time\n{inspect.getsource(spin)}spin(0.3)")
+
+  def work(spinning):
+    sys.path.append(str(tmp_path))
+    import slow_import
+
+    time.sleep(0.3)  # As if other programs had the core.
+    slow_import.spin(spinning)
+    return "done"
+
+  assert isolated(functools.partial(work, 0), seconds=0.1) == "done"
+  with pytest.raises(WorkerTimeoutError):
+    isolated(functools.partial(work, 0.5), seconds=0.1)
+
+
+@pytest.mark.slow
+def test_a_worker_that_holds_a_model_is_not_taken_for_a_leak():
+  def hold():
+    vars(sys).setdefault("held", b"x" * 400_000_000)
+    time.sleep(0.6)
+    return os.getpid()
+
+  [worker] = {isolated(os.getpid), *(isolated(hold) for _ in range(3))}
+  os.kill(worker, signal.SIGKILL)
+
+
+QUIET_ENDS = {
+  "pool": """
+  with multiprocessing.get_context("spawn").Pool(1) as pool:
+    pool.apply(isolated, [os.getpid])
+""",
+  "Ctrl-C": """
+  def interrupt():
+    while not psutil.Process().children():
+      time.sleep(0.001)
+    time.sleep(0.01)
+    os.killpg(0, signal.SIGINT)
+
+  threading.Thread(target=interrupt).start()
+  with contextlib.suppress(KeyboardInterrupt):
+    isolated(functools.partial(time.sleep, 600))
+""",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("end", QUIET_ENDS)
+def test_workers_end_without_a_word(end, tmp_path):
+  (tmp_path / "script.py").write_text(
+    "import contextlib, functools, multiprocessing, os, psutil, signal, threading, time\n"
+    "from staffjax._src.system.processes import isolated\n"
+    "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    f"if __name__ == '__main__':{QUIET_ENDS[end]}"
+  )
+  command = [sys.executable, tmp_path / "script.py"]
+  done = subprocess.run(command, capture_output=True, start_new_session=True, timeout=120)
+  assert (done.returncode, done.stderr) == (0, b"")

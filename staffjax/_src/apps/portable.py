@@ -114,5 +114,4 @@ def _start_afresh() -> None:
 _lock = threading.Lock()
 _loaded: collections.OrderedDict[str, Method] = collections.OrderedDict()
 _inherited: list[object] = []
-if hasattr(os, "register_at_fork"):
-  os.register_at_fork(after_in_child=_start_afresh)
+forks.in_every_child(_start_afresh)

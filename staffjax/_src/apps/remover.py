@@ -1,17 +1,18 @@
 """The Python API."""
 
-import dataclasses
 import functools
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+from staffjax._src.apps.archive.result import Result, named
 from staffjax._src.apps.portable import Portable, load_portable
 from staffjax._src.networks.architectures import Builder
 from staffjax._src.pages.io import read
+from staffjax._src.pages.io.outputs import checked_options
 from staffjax._src.pages.io.read import DEFAULT_DPI, Source
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method
 from staffjax._src.pages.straightening.strip import StripSettings, Unit
 from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
 from staffjax._src.system import arguments
@@ -49,7 +50,7 @@ class Remover:
       page: Which page of a PDF or TIFF of several, counted from 0.
       probabilities: Also fill `Result.probabilities`.
       dpi: The resolution for a PDF page that is not a scan.
-      page_timeout: The most seconds to decode a page of a PDF or a less common format.
+      page_timeout: The most CPU seconds to decode a page of a PDF or a less common format.
 
     Raises:
       StaffjaxError: The image is missing, damaged or too large, or an argument is wrong.
@@ -64,11 +65,8 @@ class Remover:
     result = self._method.separate(decoded, probabilities=probabilities)
     path = os.fsdecode(image) if isinstance(image, str | os.PathLike) else None
     stem = without_extension(os.path.basename(path or decoded.name))  # noqa: PTH119
-    return dataclasses.replace(
-      result,
-      _name=page_stem(stem, int(page or 0), count),
-      _is_image_file=bool(path and count == 1 and not path.lower().endswith(".pdf")),
-    )
+    is_image_file = bool(path and count == 1 and not path.lower().endswith(".pdf"))
+    return named(result, page_stem(stem, int(page or 0), count), is_image_file=is_image_file)
 
   def map(
     self,
@@ -86,7 +84,8 @@ class Remover:
 
     Args:
       inputs: One or many of: files, folders, URLs, IIIF manifests, bucket addresses, and all that
-        a call takes. An iterator is read only as far as it is needed.
+        a call takes. An iterator is read only as far as it is needed. A PIL image gives all its
+        pages, unless it has been moved to a later frame.
       on_error: For a bad file or page: "raise" it in its turn, "skip" it with a line in the log,
         or a function that is given the error, after which the rest go on.
       pages: The pages to take from each file or book that has several: indices from 0, or text as
@@ -94,7 +93,7 @@ class Remover:
       probabilities: Also fill `Result.probabilities`.
       dpi: The resolution for PDF pages that are not scans.
       workers: Pages in flight. Fewer take less memory.
-      page_timeout: The most seconds to decode a page of a PDF or a less common format.
+      page_timeout: The most CPU seconds to decode a page of a PDF or a less common format.
       requests_per_second: The most requests to each web host.
 
     Raises:
@@ -152,7 +151,7 @@ class Remover:
     """
     from staffjax._src.apps.archive import api
 
-    options = api.checked_options(
+    options = checked_options(
       strip_per, strip_spacing, strip_margin, strip_lines, strip_height, strip_digits
     )
     return api.run(

@@ -24,6 +24,7 @@ class Page:
     negative: `pixels` show light ink on a dark ground.
     dpi: Horizontal and vertical resolution, where the file states it.
     name: The file's name, for messages and for formats that refer to their image.
+    profile: The file's ICC profile, which says what colours the values of `pixels` stand for.
   """
 
   pixels: Pixels
@@ -32,10 +33,16 @@ class Page:
   negative: bool
   dpi: tuple[float, float] | None = None
   name: str = "page"
+  profile: bytes | None = dataclasses.field(default=None, repr=False)
 
   @classmethod
   def of(
-    cls, pixels: Pixels, *, dpi: tuple[float, float] | None = None, name: str = "page"
+    cls,
+    pixels: Pixels,
+    *,
+    dpi: tuple[float, float] | None = None,
+    name: str = "page",
+    profile: bytes | None = None,
   ) -> "Page":
     """Finds the polarity of 8-bit gray or RGB pixels, and whether they are bilevel."""
     pixels = np.ascontiguousarray(pixels)
@@ -51,6 +58,7 @@ class Page:
       negative=negative,
       dpi=dpi,
       name=name,
+      profile=profile,
     )
 
   @property

@@ -1,8 +1,7 @@
-"""The one result type, and what a method must offer to make one."""
+"""A page's layers, and the methods that make them. `apps/archive/result.py` adds saving."""
 
 import dataclasses
 import functools
-from collections.abc import Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,7 +16,6 @@ from staffjax._src.pages.straightening.components import SymbolBox
 from staffjax._src.pages.straightening.sheet import Sheet
 from staffjax._src.pages.straightening.strip import Strip, StripSettings, Unit
 from staffjax._src.system import arguments
-from staffjax._src.system.files import Path, without_extension
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,14 +42,6 @@ class Result:
   _staves: tuple[Staff, ...] | None = dataclasses.field(default=None, repr=False)
   # Set by methods that know their own confidence; otherwise estimated on first use.
   _doubt: Doubt | None = dataclasses.field(default=None, repr=False)
-  _name: str | None = dataclasses.field(default=None, repr=False)
-  # Whether other tools can open the input as the picture of this page.
-  _is_image_file: bool = dataclasses.field(default=False, repr=False)
-
-  @property
-  def name(self) -> str:
-    """The stem of its outputs, such as "box-1/book.p0003". It is "page" for a lone array."""
-    return self._name or without_extension(self._page.name)
 
   @property
   def dpi(self) -> tuple[float, float] | None:
@@ -144,51 +134,12 @@ class Result:
       return []
     return self._sheet.strips(self._page.pixels if lines else self.clean(), settings)
 
-  def save(
-    self,
-    out: Path,
-    write: str | Iterable[str] = "symbols",
-    *,
-    name: str | None = None,
-    strip_per: Unit = StripSettings.per,
-    strip_spacing: float = StripSettings.spacing,
-    strip_margin: float = StripSettings.margin,
-    strip_lines: bool = StripSettings.lines,
-    strip_height: int | None = None,
-    strip_digits: int = 1,
-  ) -> dict[str, list[str]]:
-    """Writes the files that `staffjax remove` would, each whole or not at all, but no manifest.
-
-    The other arguments that begin with `strip_` are those of `strips`.
-
-    Args:
-      out: A folder, or a bucket's address.
-      write: The kinds of output, or "all".
-      name: The files' stem, in place of the result's own.
-      strip_digits: Pad the strips' numbers with zeros to this length, so that their names sort.
-
-    Returns:
-      The paths of each kind's files.
-
-    Raises:
-      StaffjaxError: An argument is wrong, or a file cannot be written.
-    """
-    from staffjax._src.apps.archive import api
-
-    options = api.checked_options(
-      strip_per, strip_spacing, strip_margin, strip_lines, strip_height, strip_digits
-    )
-    own_image = not self._is_image_file
-    return api.save(self, out, write, name, dataclasses.replace(options, own_image=own_image))
-
-  def _repr_png_(self) -> bytes:
-    from staffjax._src.pages.io.outputs import encode_preview
-
-    return encode_preview(self)
-
   def __getstate__(self) -> dict[str, Any]:
     """Without the straightened page, which is large and can be made again."""
     return {key: value for key, value in vars(self).items() if key != "_sheet"}
+
+  def __setstate__(self, state: dict[str, Any]) -> None:
+    vars(self).update((key, value) for key, value in state.items() if key != "_sheet")
 
   def _staves_file(self, settings: StripSettings) -> dict[str, Any]:
     """The content of the staves file, with the strips that `settings` give."""

@@ -108,6 +108,11 @@ def path(name: str, value: object, wanted: str = "a path") -> str:
   return given
 
 
+def output_folder(value: object) -> str:
+  # Shells leave the tilde in --out=~/results alone.
+  return os.path.expanduser(path("out", value, "a folder, or a bucket's address"))  # noqa: PTH111
+
+
 PATH = one(str | os.PathLike, "a path")
 PATHS = several(str | os.PathLike, "one or more paths")
 NAMES = several(str, "one or more names")

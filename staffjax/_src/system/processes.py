@@ -1,27 +1,37 @@
 """Runs calls that may crash or never end in worker processes, so that each fails alone.
 
-Each worker is a loky executor of one process, because a crash breaks a whole executor. Unlike
-`multiprocessing`, loky neither forks nor runs the caller's main module again.
+A worker is a fresh interpreter that talks over its standard streams. The pools of `multiprocessing`
+and loky do not fit: one crash breaks a whole pool, their workers import from the current folder,
+and their semaphores leak when a parent is killed.
 """
 
-import concurrent.futures
-import multiprocessing
-import multiprocessing.util
+import builtins
+import contextlib
 import os
+import pathlib
+import pickle
+import queue
 import signal
+import subprocess
+import sys
 import threading
+import weakref
 from collections.abc import Callable
-from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import IO, Any, TypeVar
 
+import cloudpickle
+
+from staffjax._src.system import forks
 from staffjax._src.system.errors import StaffjaxError
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 
 T = TypeVar("T")
 
-_MOST_WORKERS = 32
+_MAX_WORKERS = 32
 _START_SECONDS = 120
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OPENCV_FOR_THREADS_NUM": "1"}
+_MAIN = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_HAS_CPU_TIMER = hasattr(signal, "setitimer")
 
 
 class WorkerDiedError(Exception):
@@ -36,159 +46,170 @@ def isolated(work: Callable[[], T], *, seconds: float | None = None) -> T:
   """Returns `work()` from a worker process, or raises what it raised. `work` must pickle.
 
   Args:
-    seconds: The time limit, which starts when a worker is free and ready.
+    seconds: A limit on the call's CPU time, without its imports, so that a busy machine fails no
+      call. One that only waits is ended after ten times as long, and five seconds.
 
   Raises:
     WorkerDiedError, WorkerTimeoutError: No other call is affected.
   """
-  return _pool.run(work, seconds)
+  request = cloudpickle.dumps((work, seconds))
+  with _slots:
+    worker = _accepting(request)
+    result, error = pickle.loads(worker.ask(None, seconds and 10 * seconds + 5))
+    if isinstance(error, MemoryError):
+      worker.end()
+    else:
+      _idle.append(worker)
+  if error:
+    raise error
+  return result
+
+
+def _accepting(request: bytes) -> "_Worker":
+  """A worker that has acknowledged `request`, so that no call is blamed for an earlier death."""
+  starts, cause = 0, "it ended at once"
+  while starts < 2:  # A signal ends a worker that has not yet learnt to ignore it.
+    try:
+      try:
+        worker = _idle.pop()
+      except IndexError:
+        starts += 1
+        worker = _Worker()
+      with contextlib.suppress(WorkerDiedError, WorkerTimeoutError):
+        worker.ask(request, _START_SECONDS)
+        return worker
+    except OSError as error:
+      cause = error.strerror or str(error)
+  raise StaffjaxError(
+    f"a worker process cannot be started ({cause}). Check the limits on processes and memory."
+  )
 
 
 class _Worker:
   def __init__(self) -> None:
-    import loky
-
-    # Workers of a DataLoader, a Pool or Dask are daemons, which may have no children lest they
-    # leave orphans. Ours end with their parent.
-    multiprocessing.current_process().daemon = False
-    self._lifeline = multiprocessing.Pipe(duplex=False)
-    self._executor = loky.ProcessPoolExecutor(
-      1, initializer=_prepare, initargs=self._lifeline[:1], env=_ONE_THREAD
+    process: Any = subprocess.Popen(
+      [sys.executable, "-P", "-c", _MAIN, *_import_path()],
+      stdin=subprocess.PIPE,
+      stdout=subprocess.PIPE,
+      stderr=subprocess.DEVNULL,  # The parent reports a crash, in one line.
+      env=os.environ | _ONE_THREAD,
+      start_new_session=True,  # Out of the reach of Ctrl-C.
     )
-    # After a crash loky's thread closes this too, and a second close could hit another file.
-    sender = self._executor._result_queue._writer
-    self._close_sender = sender.close = _one_at_a_time(sender.close)
+    forks.keep_from_children(process.stdin)
+    self.end = weakref.finalize(self, _end, process, os.getpid())
+    self._process, self._is_late = process, False
 
-  def call(self, work: Callable[[], T], seconds: float | None) -> T:
+  def ask(self, request: bytes | None, seconds: float | None) -> bytes:
+    """Sends `request`, if any, and returns the next message. Any failure ends the worker."""
+    deadline = threading.Timer(min(seconds or 1e6, 1e6), self._give_up)
+    deadline.daemon = True
     try:
-      future = self._executor.submit(work)
-      if not concurrent.futures.wait([future], seconds).done:
-        raise WorkerTimeoutError
-      return future.result()
-    except concurrent.futures.BrokenExecutor as error:
-      raise WorkerDiedError from error
+      deadline.start()
+      if request:
+        _send(self._process.stdin, request)
+      return pickle.load(self._process.stdout)
+    except (EOFError, OSError, pickle.UnpicklingError) as error:
+      self.end()
+      out_of_time = _HAS_CPU_TIMER and self._process.returncode == -signal.SIGPROF
+      raise (WorkerTimeoutError if out_of_time or self._is_late else WorkerDiedError) from error
+    except BaseException:
+      self.end()
+      raise
+    finally:
+      deadline.cancel()
 
-  def answers(self) -> bool:
-    try:
-      return bool(self.call(os.getpid, _START_SECONDS))
-    except (WorkerDiedError, WorkerTimeoutError):
-      return False
-
-  def end(self) -> None:
-    # loky would wait for ever for the rest of a result whose sender was killed.
-    self._close_sender()
-    self._executor.shutdown(kill_workers=True)
-    self.disown()
-
-  def disown(self) -> None:
-    for end in self._lifeline:
-      end.close()
+  def _give_up(self) -> None:
+    self._is_late = True
+    self._process.kill()
 
 
-class _Pool:
-  """Workers start when they are first missed, up to one a core, and are kept."""
-
-  def __init__(self) -> None:
-    self._slots = threading.Semaphore(min(usable_cores(), _MOST_WORKERS))
-    self._lock = threading.Lock()
-    self._idle: list[_Worker] = []
-    self.workers: set[_Worker] = set()
-    self._closing: multiprocessing.util.Finalize | None = None
-
-  def run(self, work: Callable[[], T], seconds: float | None) -> T:
-    with self._slots:
-      worker, usable = self._take(), True
-      try:
-        return worker.call(work, seconds)
-      except (WorkerDiedError, WorkerTimeoutError, MemoryError, KeyboardInterrupt):
-        usable = False
-        raise
-      finally:
-        if usable:
-          self._idle.append(worker)
-        else:
-          self._drop(worker)
-
-  def close(self) -> None:
-    self._idle.clear()
-    for worker in list(self.workers):
-      self._drop(worker)
-
-  def _take(self) -> _Worker:
-    """A worker that has just answered, so that no call is blamed for an earlier death."""
-    starts = 0
-    while starts < 2:  # Ctrl-C ends a worker that has not yet learnt to ignore it.
-      try:
-        with self._lock:
-          starts += not self._idle
-          worker = self._idle.pop() if self._idle else self._start()
-        if worker.answers():
-          return worker
-      except OSError as error:
-        raise _cannot_start(error.strerror or str(error)) from error
-      self._drop(worker)
-    raise _cannot_start("it ended at once")
-
-  def _start(self) -> _Worker:
-    # A child of `multiprocessing` runs these, but not `atexit`, before it waits for its children.
-    self._closing = self._closing or multiprocessing.util.Finalize(
-      None, self.close, exitpriority=30
-    )
-    worker = _Worker()
-    self.workers.add(worker)
-    return worker
-
-  def _drop(self, worker: _Worker) -> None:
-    try:
-      self.workers.remove(worker)
-    except KeyError:  # `close` came first.
-      return
-    worker.end()
+def _end(process: subprocess.Popen[bytes], owner: int) -> None:
+  if os.getpid() == owner:
+    with contextlib.suppress(OSError), process:
+      process.kill()
 
 
-def _one_at_a_time(action: Callable[[], None]) -> Callable[[], None]:
-  lock = threading.Lock()
-
-  def locked() -> None:
-    with lock:
-      action()
-
-  return locked
-
-
-def _cannot_start(cause: str) -> StaffjaxError:
-  return StaffjaxError(
-    f"a worker process cannot be started ({cause}). Check the limits on processes and memory, "
-    "and that /dev/shm can be written."
-  )
+def _import_path() -> list[str]:
+  """The caller's. If it has the current folder, no file there may stand in for a library."""
+  home = str(pathlib.Path(__file__).parents[3])
+  paths = [path for path in sys.path if isinstance(path, str)]
+  paths = paths if home in paths else [home, *paths]
+  here = os.path.realpath(".") if os.path.exists(".") else ""  # noqa: PTH110
+  return sorted(paths, key=lambda p: p != home and (not p or os.path.realpath(p) == here))
 
 
-def _prepare(lifeline: Connection) -> None:
+def _send(pipe: IO[bytes], message: bytes) -> None:
+  """Pickled once more, so that a message that cannot be unpickled still has a known end."""
+  pickle.dump(message, pipe)
+  pipe.flush()
+
+
+def _start_afresh() -> None:
+  global _slots, _idle
+  _inherited.append(_idle)
+  _slots, _idle = threading.Semaphore(min(usable_cores(), _MAX_WORKERS)), []
+
+
+# Workers start when they are first missed, up to one a core, and are kept.
+_slots: threading.Semaphore
+_idle: list[_Worker] = []
+_inherited: list[object] = []
+_start_afresh()
+forks.in_every_child(_start_afresh)
+
+
+# The rest runs in the workers.
+
+
+def serve() -> None:
+  """Answers requests until the parent is gone."""
   # A scheduler signals every process of a job, and the parent wants its last pages finished.
   for number in (signal.SIGINT, signal.SIGTERM):
     signal.signal(number, signal.SIG_IGN)
-  with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-    for stream in (1, 2):  # The parent reports a crash, in one line.
-      os.dup2(nowhere.fileno(), stream)
+  answers = os.fdopen(os.dup(1), "wb")
+  os.dup2(2, 1)
   keep_freed_memory()
-  threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
+  builtins.__import__ = _untimed_import
+  requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+  threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+  while True:
+    _send(answers, _answer(requests.get(), answers))
 
 
-def _end_with_parent(lifeline: Connection) -> None:
-  """The pipe closes however the parent ends."""
+def _answer(request: bytes, answers: IO[bytes]) -> bytes:
   try:
-    lifeline.recv_bytes()
+    try:
+      work, seconds = pickle.loads(request)
+    finally:
+      _send(answers, b"")
+    _set_cpu_timer(seconds or 0)
+    try:
+      result = work()
+    finally:
+      _set_cpu_timer(0)
+    return cloudpickle.dumps((result, None))
+  except Exception as error:
+    return cloudpickle.dumps((None, error))
+
+
+def _listen(requests: queue.SimpleQueue[bytes]) -> None:
+  """The pipe closes however the parent ends, and even a busy worker then ends too."""
+  try:
+    while True:
+      requests.put(pickle.load(sys.stdin.buffer))
   finally:
     os._exit(0)
 
 
-def _start_afresh() -> None:
-  global _pool
-  for worker in _pool.workers:
-    worker.disown()
-  _pool = _Pool()
+def _set_cpu_timer(seconds: float) -> float:
+  """Has the kernel end this process after so much CPU time, or never for 0. Returns the old one."""
+  return signal.setitimer(signal.ITIMER_PROF, min(seconds, 1e6))[0] if _HAS_CPU_TIMER else 0
 
 
-_pool = _Pool()
-if hasattr(os, "register_at_fork"):
-  os.register_at_fork(after_in_child=_start_afresh)
+def _untimed_import(*arguments: Any, _import: Any = builtins.__import__, **options: Any) -> Any:
+  left = _set_cpu_timer(0)
+  try:
+    return _import(*arguments, **options)
+  finally:
+    if left:
+      _set_cpu_timer(left)

@@ -5,6 +5,8 @@ import math
 import typing
 from typing import Any
 
+import msgspec
+
 # The metadata of a field that is neither written to a file nor read from one.
 UNSTORED = {"stored": False}
 
@@ -15,17 +17,10 @@ def to_json(settings: Any) -> dict[str, Any]:
 
 
 def from_json(kind: Any, value: Any) -> Any:
-  """`value` as the type `kind`. Raises ValueError or TypeError if it is something else."""
-  if dataclasses.is_dataclass(kind) and isinstance(kind, type):
-    hints = _hints(kind)
-    return kind(**{name: from_json(hints[name], item) for name, item in dict(value).items()})
-  if typing.get_origin(kind) is tuple and isinstance(value, list | tuple):
-    return tuple(from_json(typing.get_args(kind)[0], item) for item in value)
-  if kind is float and type(value) is int:
-    return float(value)
-  if type(value) is not kind:
-    raise ValueError(f"expected {kind.__name__}, found {value!r}")
-  return value
+  """`value` as the type `kind`. Raises ValueError if it is something else."""
+  settings = msgspec.convert(value, kind)
+  _refuse_unknown(settings, value)
+  return settings
 
 
 def override(settings: Any, changes: dict[str, str]) -> Any:
@@ -67,6 +62,19 @@ def as_text(value: Any) -> str:
 def _hints(kind: Any) -> dict[str, Any]:
   hints = typing.get_type_hints(kind)
   return {f.name: hints[f.name] for f in dataclasses.fields(kind) if f.metadata != UNSTORED}
+
+
+def _refuse_unknown(settings: Any, value: Any) -> None:
+  """msgspec passes over a key that a dataclass lacks, which would hide a typing error."""
+  if dataclasses.is_dataclass(settings):
+    known = _hints(type(settings))
+    for name, item in value.items():
+      if name not in known:
+        raise ValueError(f"no setting {name!r}; there are {', '.join(known)}")
+      _refuse_unknown(getattr(settings, name), item)
+  elif isinstance(settings, tuple):
+    for pair in zip(settings, value, strict=True):
+      _refuse_unknown(*pair)
 
 
 def _parse(name: str, kind: Any, text: str) -> Any:

@@ -1,31 +1,26 @@
-"""Checks the arguments of `Remover.run`, `Remover.map` and `Result.save`, and carries them out."""
+"""Checks the arguments of `Remover.run` and `Remover.map`, and carries them out."""
 
 import concurrent.futures
 import contextlib
 import functools
 import logging
 import os
-import pathlib
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from staffjax._src.apps.archive import streaming
 from staffjax._src.apps.archive.inputs import find
 from staffjax._src.apps.archive.inputs.selection import ALL_PAGES, Shard, parse_pages
 from staffjax._src.apps.archive.inputs.volume import Decoding
 from staffjax._src.apps.archive.reporting import progress as shown
-from staffjax._src.apps.archive.running import streaming
-from staffjax._src.apps.archive.running.publishing import drop_surplus
+from staffjax._src.apps.archive.result import Result
 from staffjax._src.apps.archive.running.runner import run_archive
-from staffjax._src.apps.archive.running.streaming import Reading
 from staffjax._src.apps.archive.running.tally import Tally
-from staffjax._src.apps.archive.stores.opening import open_store
-from staffjax._src.pages.io.names import printable
-from staffjax._src.pages.io.outputs import Options, check_kinds, write_outputs
-from staffjax._src.pages.result import Method, Result
-from staffjax._src.pages.straightening.strip import StripSettings, Unit
+from staffjax._src.apps.archive.streaming import ReadOptions
+from staffjax._src.pages.io.outputs import Options, check_kinds
+from staffjax._src.pages.result import Method
 from staffjax._src.system import arguments
 from staffjax._src.system.errors import StaffjaxError, UsageError
 
@@ -37,11 +32,11 @@ _LOG = logging.getLogger("staffjax")
 
 def checked_reading(
   pages: object, dpi: object, workers: object, page_timeout: object, requests_per_second: object
-) -> Reading:
+) -> ReadOptions:
   resolution = arguments.positive_or_none("dpi", dpi)
   if resolution is None or not 10 <= resolution <= 4800:
     raise arguments.wrong("dpi", dpi, "a number from 10 to 4800")
-  return Reading(
+  return ReadOptions(
     pages=_ranges(pages),
     decoding=Decoding(
       dpi=int(resolution) if resolution.is_integer() else resolution,
@@ -52,26 +47,12 @@ def checked_reading(
   )
 
 
-def checked_options(
-  per: Unit, spacing: float, margin: float, lines: object, height: object, digits: object
-) -> Options:
-  StripSettings(per=arguments.text("strip_per", per), spacing=spacing, margin=margin)
-  strips = StripSettings(  # Of plain numbers, since they go into JSON.
-    per=per,
-    spacing=float(spacing),
-    margin=float(margin),
-    lines=arguments.switch("strip_lines", lines),
-    height=arguments.whole_or_none("strip_height", height, 1),
-  )
-  return Options(strips=strips, strip_digits=arguments.whole("strip_digits", digits, 1, 9))
-
-
 def run(
   method: Method,
   load: Callable[[], Method],
   inputs: Any,
   out: object,
-  reading: Reading,
+  reading: ReadOptions,
   options: Options,
   *,
   write: str | Iterable[str],
@@ -94,7 +75,7 @@ def run(
   paths = [find.checked_path(each) for each in (inputs if several else [inputs])]
   if not paths:
     raise arguments.wrong("inputs", paths, "at least one file, folder or address")
-  archive = find.find_archive(paths, _folder(out))
+  archive = find.find_archive(paths, arguments.output_folder(out))
 
   with contextlib.ExitStack() as stack:
     cluster = None if scheduler is None else stack.enter_context(_cluster(scheduler, load))
@@ -127,7 +108,7 @@ def run(
 
 
 def stream(
-  method: Method, inputs: Any, reading: Reading, on_error: Any, probabilities: object
+  method: Method, inputs: Any, reading: ReadOptions, on_error: Any, probabilities: object
 ) -> Generator[Result, None, None]:
   handlers = {"raise": _raise, "skip": functools.partial(_LOG.warning, "Skipped %s")}
   if not callable(on_error) and not (isinstance(on_error, str) and on_error in handlers):
@@ -139,32 +120,6 @@ def stream(
   handler = on_error if callable(on_error) else handlers[on_error]
   wanted = arguments.switch("probabilities", probabilities)
   return streaming.stream(method, inputs, reading, handler, wanted)  # type: ignore[arg-type]
-
-
-def save(
-  result: Result, out: object, write: str | Iterable[str], name: object, options: Options
-) -> dict[str, list[str]]:
-  kinds = check_kinds(write, probabilities=result.probabilities is not None)
-  store = open_store(_folder(out))
-  stem = result.name if name is None else arguments.path("name", name, "the stem of a file's name")
-  if os.path.isabs(stem) or any(part in ("", ".", "..") for part in stem.split("/")):  # noqa: PTH117
-    raise arguments.wrong("name", stem, "a name that lies within the output folder")
-  files = functools.partial(write_outputs, result, kinds=kinds, options=options)
-  try:
-    with tempfile.TemporaryDirectory(prefix="staffjax-") as staging:
-      written = store.publish(stem, files, pathlib.Path(staging))
-    drop_surplus(store, stem, written, options, {})
-  except OSError as error:
-    raise StaffjaxError(
-      f"{printable(f'{store.address}/{stem}')}: it cannot be written ({error.strerror or error}). "
-      "Check the name, the permissions and the free space."
-    ) from error
-  return {kind: [f"{store.address}/{f['path']}" for f in written[kind]] for kind in written}
-
-
-def _folder(out: object) -> str:
-  # Shells leave the tilde in --out=~/results alone.
-  return os.path.expanduser(arguments.path("out", out, "a folder, or a bucket's address"))  # noqa: PTH111
 
 
 def _ranges(pages: object) -> tuple[range, ...]:

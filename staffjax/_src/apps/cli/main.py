@@ -57,6 +57,8 @@ def main() -> NoReturn:
   keep_freed_memory()
   # Pages already run side by side, and idle OpenBLAS threads spin. Read when NumPy is imported.
   os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+  # The processes that commands start import nothing from the current folder.
+  os.environ["PYTHONSAFEPATH"] = "1"
   status = run(sys.argv[1:])
   # Collecting JAX's objects on the way out would take a third of a second.
   gc.freeze()

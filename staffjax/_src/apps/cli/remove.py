@@ -79,8 +79,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_float(
     "page_timeout",
     None,
-    "Most seconds to decode a page of a PDF or a less common format. Unset, 60, or 4 a megapixel "
-    "if that is more.",
+    "Most CPU seconds to decode a page of a PDF or a less common format. Unset, 60, or 4 a "
+    "megapixel if that is more.",
     flag_values=flags,
   )
   absl_flags.DEFINE_float(

@@ -28,7 +28,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_bool(
     "forget_unfinished",
     False,
-    "No longer mention the unfinished runs so far, as one whose input was mistyped.",
+    "No longer mention the unfinished runs and missing shards so far, as after a mistyped input.",
     flag_values=flags,
   )
 

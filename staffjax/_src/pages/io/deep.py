@@ -46,9 +46,10 @@ def jpeg_precision(file: BinaryIO) -> int:
 
 
 def _decode_jpeg_2000(file: BinaryIO, image: Image.Image) -> Pixels | None:
-  _seek_codestream(file)
+  profile = _seek_codestream(file)
   header = file.read(43)
   if not header.startswith(_CODESTREAM) or header[42] == 7 or image.mode in ("P", "PA"):
+    image.info.setdefault("icc_profile", profile)  # Pillow drops it. The other decoder applies it.
     return None
   right, bottom, left, top = struct.unpack_from(">4I", header, 8)
   if (right - left, bottom - top) != image.size:  # The limits were checked on the latter.
@@ -64,14 +65,17 @@ def _decode_jpeg_2000(file: BinaryIO, image: Image.Image) -> Pixels | None:
   return to_pixels(samples, bits=bits)
 
 
-def _seek_codestream(file: BinaryIO) -> None:
-  """Steps over the boxes of a JP2 file, which may hold megabytes of metadata."""
-  start = 0
+def _seek_codestream(file: BinaryIO) -> bytes | None:
+  """Steps over the boxes of a JP2 file, and returns the ICC profile that it meets, if any."""
+  start, profile = 0, None
   while len(box := file.read(8)) == 8 and not box.startswith(_CODESTREAM):
     length = int.from_bytes(box[:4])
     if length == 1:
       length = int.from_bytes(file.read(8))
     if box[4:] == b"jp2c" or length < 8:
-      return
-    start = file.seek(start + length)
+      return profile
+    if box[4:] == b"colr" and file.read(3)[:1] in (b"\2", b"\3"):
+      profile = profile or file.read(min(max(length - 11, 0), 1 << 24))
+    start = file.tell() if box[4:] == b"jp2h" else file.seek(start + length)
   file.seek(start)
+  return profile

@@ -59,19 +59,20 @@ class _Packed(NamedTuple):
   bits_a_row: int | None
   dpi: tuple[float, float] | None
   name: str
+  profile: bytes | None = None
 
   @classmethod
   def of(cls, page: Page) -> "_Packed":
     if page.bilevel and page.gray is page.pixels:
       return cls(np.packbits(page.pixels, axis=1), page.shape[1], page.dpi, page.name)
-    return cls(page.pixels, None, page.dpi, page.name)
+    return cls(page.pixels, None, page.dpi, page.name, page.profile)
 
   def page(self) -> Page:
     pixels = self.samples
     if self.bits_a_row:
       pixels = np.unpackbits(pixels, axis=1, count=self.bits_a_row)
       np.negative(pixels, out=pixels)
-    return Page.of(pixels, dpi=self.dpi, name=self.name)
+    return Page.of(pixels, dpi=self.dpi, name=self.name, profile=self.profile)
 
 
 class IsolatedDocument:

@@ -19,12 +19,14 @@ def encode_layers(result: Result) -> Iterator[bytes]:
     layer = np.full_like(page, 255)
     layer[..., 3] = 0
     layer = cv2.copyTo(page, (result.labels == index).view(np.uint8), layer)
-    yield encode_pixels(layer, result._page.dpi)
+    yield encode_pixels(layer, result._page.dpi, result._page.profile)
 
 
 def encode_pixeljs(result: Result) -> bytes:
   """The whole page counts as the selected region. Readers count the members, so add none."""
-  image = encode_pixels(cv2.cvtColor(result._page.rgb, cv2.COLOR_RGB2RGBA), result._page.dpi)
+  image = encode_pixels(
+    cv2.cvtColor(result._page.rgb, cv2.COLOR_RGB2RGBA), result._page.dpi, result._page.profile
+  )
   file = io.BytesIO()
   with zipfile.ZipFile(file, "w") as archive:
 

@@ -18,7 +18,8 @@ from staffjax._src.pages.io.png import encode_labels
 from staffjax._src.pages.io.probabilities import encode_zarr
 from staffjax._src.pages.result import Result
 from staffjax._src.pages.straightening.aspect import square_dpi
-from staffjax._src.pages.straightening.strip import StripSettings
+from staffjax._src.pages.straightening.strip import StripSettings, Unit
+from staffjax._src.system import arguments
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.stopwatch import stage
 
@@ -27,6 +28,7 @@ __all__ = [
   "NUMBERED",
   "Options",
   "check_kinds",
+  "checked_options",
   "encode",
   "encode_labels",
   "encode_preview",
@@ -61,10 +63,12 @@ _PREVIEW_SIDE = 1000
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
-  """Attributes:
-  strips: How strips are cut, in their own files and in the staves file.
-  strip_digits: The numbers of strip files are padded with zeros to this length.
-  own_image: The page is no image file of its own, so PAGE XML needs one written beside it.
+  """The settings of the output files.
+
+  Attributes:
+    strips: How strips are cut, in their own files and in the staves file.
+    strip_digits: The numbers of strip files are padded with zeros to this length.
+    own_image: The page is no image file of its own, so PAGE XML needs one written beside it.
   """
 
   strips: StripSettings = dataclasses.field(default_factory=StripSettings)
@@ -73,6 +77,20 @@ class Options:
 
 
 _USUAL = Options()
+
+
+def checked_options(
+  per: Unit, spacing: float, margin: float, lines: object, height: object, digits: object
+) -> Options:
+  StripSettings(per=arguments.text("strip_per", per), spacing=spacing, margin=margin)
+  strips = StripSettings(  # Of plain numbers, since they go into JSON.
+    per=per,
+    spacing=float(spacing),
+    margin=float(margin),
+    lines=arguments.switch("strip_lines", lines),
+    height=arguments.whole_or_none("strip_height", height, 1),
+  )
+  return Options(strips=strips, strip_digits=arguments.whole("strip_digits", digits, 1, 9))
 
 
 def check_kinds(kinds: str | Iterable[str], *, probabilities: bool = True) -> tuple[str, ...]:
@@ -107,20 +125,20 @@ def encode(
   result: Result, kind: str, options: Options = _USUAL, stem: str = ""
 ) -> Iterator[tuple[str, bytes]]:
   """The files of one kind: what follows `stem` in each one's name, and its content."""
-  ending = f".{kind}.{EXTENSIONS[kind]}"
+  ending, profile = f".{kind}.{EXTENSIONS[kind]}", result._page.profile
   if kind == "layers":
     for number, layer in enumerate(layers.encode_layers(result)):
       yield numbered(kind, number), layer
   elif kind == "strips":
     for number, strip in enumerate(result.strips(**dataclasses.asdict(options.strips))):
-      yield numbered(kind, number, options), png.encode_pixels(strip.pixels)
+      yield numbered(kind, number, options), png.encode_pixels(strip.pixels, None, profile)
   elif kind == "staves":
     yield ending, json.dumps(result._staves_file(options.strips)).encode() + b"\n"
   elif kind == "page" and options.own_image:
     from staffjax._src.pages.io.staff_formats import page
 
     yield ending, page.encode(result, f"{stem}.page.png")
-    yield ".page.png", png.encode_pixels(result._page.pixels, result._page.dpi)
+    yield ".page.png", png.encode_pixels(result._page.pixels, result._page.dpi, profile)
   elif kind == "probabilities":
     for key, content in encode_zarr(result).items():
       yield f"{ending}/{key}", content
@@ -179,7 +197,7 @@ def encode_preview(result: Result) -> bytes:
   if (scale := _PREVIEW_SIDE / max(pixels.shape[:2])) < 1:
     size = [max(1, round(side * scale)) for side in pixels.shape[1::-1]]
     pixels = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
-  return png.encode_pixels(pixels)
+  return png.encode_pixels(pixels, None, result._page.profile)
 
 
 @contextlib.contextmanager
@@ -217,7 +235,7 @@ def _encode_file(result: Result, kind: str) -> bytes:
     case "labels":
       return encode_labels(result.labels, dpi)
     case "clean":
-      return png.encode_pixels(result.clean(), dpi)
+      return png.encode_pixels(result.clean(), dpi, result._page.profile)
     case "overlay":
       return encode_overlay(result)
     case "boxes":
@@ -241,4 +259,4 @@ def _encode_flat(result: Result) -> bytes:
   page, pixels = result._page, result.flat().pixels
   if page.bilevel and pixels.ndim == 2 and (page.pixels.min(), page.pixels.max()) == (0, 255):
     return png.encode_mask(pixels < 128, square_dpi(page.dpi))
-  return png.encode_pixels(pixels, square_dpi(page.dpi))
+  return png.encode_pixels(pixels, square_dpi(page.dpi), page.profile)

@@ -8,7 +8,7 @@ from jaxtyping import UInt8
 from PIL import Image
 
 from staffjax._src.pages import labels as label
-from staffjax._src.pages.io.png import PALETTE
+from staffjax._src.pages.io.png import PALETTE, fitting_profile
 from staffjax._src.pages.result import Result
 from staffjax._src.pages.staves.geometry import axes, nominal_spacing
 from staffjax._src.pages.staves.staff import Polyline, Staff
@@ -59,9 +59,10 @@ def encode_overlay(result: Result) -> bytes:
       f"{result._page.name}: an overlay is a JPEG, which holds at most {_LONGEST_JPEG:,} pixels a "
       "side. Write 'labels' instead."
     )
-  file = io.BytesIO()
+  file, pixels = io.BytesIO(), render_overlay(result)
+  profile = fitting_profile(result._page.profile, pixels)
   # Subsampled colour would smear lines that are one pixel thick.
-  Image.fromarray(render_overlay(result)).save(
-    file, "JPEG", quality=85, subsampling=0, dpi=result._page.dpi or (0, 0)
+  Image.fromarray(pixels).save(
+    file, "JPEG", quality=85, subsampling=0, dpi=result._page.dpi or (0, 0), icc_profile=profile
   )
   return file.getvalue()

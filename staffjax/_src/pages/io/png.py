@@ -33,7 +33,7 @@ def encode_mask(ink: Mask, dpi: Dpi = None) -> bytes:
   np.logical_not(ink, out=bits[:, 8 : 8 + width])
   rows = np.packbits(bits)  # Row by row, it would hold the GIL.
   deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
-  return _file(width, height, 1, 0, dpi, deflate.compress(rows.data) + deflate.flush())
+  return _file(width, height, 1, 0, _resolution(dpi), deflate.compress(rows.data) + deflate.flush())
 
 
 def decode_bilevel(data: bytes) -> Gray | None:
@@ -58,7 +58,9 @@ def encode_labels(labels: label.Labels, dpi: Dpi = None) -> bytes:
   return file.getvalue()
 
 
-def encode_pixels(pixels: UInt8[np.ndarray, "height width *channels"], dpi: Dpi = None) -> bytes:
+def encode_pixels(
+  pixels: UInt8[np.ndarray, "height width *channels"], dpi: Dpi = None, profile: bytes | None = None
+) -> bytes:
   """Gray, RGB or RGBA. On a scan, libdeflate takes a third of the time of OpenCV's zlib."""
   import imagecodecs
 
@@ -69,16 +71,24 @@ def encode_pixels(pixels: UInt8[np.ndarray, "height width *channels"], dpi: Dpi 
   np.subtract(plain[1:], plain[:-1], out=rows[1:, 1:])
   colour_type = _COLOUR_TYPES[plain.shape[1] // width]
   data = imagecodecs.deflate_encode(rows, level=1)  # type: ignore[arg-type]
-  return _file(width, height, 8, colour_type, dpi, data)
+  profile = fitting_profile(profile, pixels)
+  colours = _chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)) if profile else b""
+  return _file(width, height, 8, colour_type, _resolution(dpi) + colours, data)
+
+
+def fitting_profile(profile: bytes | None, pixels: np.ndarray) -> bytes | None:
+  """An ICC profile if it is of these pixels' colour space. That of a CMYK file, say, is not."""
+  space = b"GRAY" if pixels.ndim == 2 else b"RGB "
+  return profile if isinstance(profile, bytes) and profile[16:20] == space else None
 
 
 def _file(
-  width: int, height: int, bits: int, colour_type: int, dpi: Dpi, data: bytes | bytearray
+  width: int, height: int, bits: int, colour_type: int, metadata: bytes, data: bytes | bytearray
 ) -> bytes:
   header = _chunk(b"IHDR", struct.pack(">II5B", width, height, bits, colour_type, 0, 0, 0))
   # Some readers refuse a chunk of many megabytes.
   body = (_chunk(b"IDAT", data[at : at + _CHUNK]) for at in range(0, len(data), _CHUNK))
-  return b"".join([_SIGNATURE, header, _resolution(dpi), *body, _chunk(b"IEND", b"")])
+  return b"".join([_SIGNATURE, header, metadata, *body, _chunk(b"IEND", b"")])
 
 
 def _resolution(dpi: Dpi) -> bytes:

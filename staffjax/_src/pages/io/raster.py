@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, ImageSequence
 
 from staffjax._src.pages.io import deep, limits, png
 from staffjax._src.pages.io.failures import decoding, unsupported
@@ -26,6 +26,7 @@ _THUMBNAIL = 1  # A bit of a TIFF's NewSubfileType.
 # None, the three of fax machines, LZW, old and new JPEG, Deflate twice, and PackBits.
 _COMMON_COMPRESSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 32946, 32773)
 _MOST_JPEG_SCANS = 100  # Each is a pass over the whole page. Encoders write about ten.
+_CAMERA_FORMATS = ("JPEG", "MPO", "HEIF", "AVIF")  # Further frames are previews and depth maps.
 _LARGEST_TILE = 4096**2
 _PNG_END = b"IEND\xaeB`\x82"
 _JPEG_SCAN, _JPEG_END = b"\xff\xda", b"\xff\xd9"
@@ -92,9 +93,10 @@ class RasterDocument:
       if samples is None and len(self) == 1:
         samples = deep.decode(self._file, image)
       samples, orientation, dpi = _unpack(image, samples)
+      profile = _profile(image)
       if len(self) == 1:
         self._image = Image.open(self._file, formats=[self._kind])  # Frees Pillow's copy.
-    return _page(samples, orientation, dpi, printable(self._path.name))
+    return _page(samples, orientation, dpi, printable(self._path.name), profile)
 
   def close(self) -> None:
     self._image.close()
@@ -114,8 +116,8 @@ class RasterDocument:
         raise
 
   def _find_frames(self) -> list[int]:
-    if self._kind in ("JPEG", "HEIF", "AVIF"):
-      return [self._image.tell()]  # A camera's further frames are previews and depth maps.
+    if self._kind in _CAMERA_FORMATS:
+      return [self._image.tell()]
     count = getattr(self._image, "n_frames", 1)
     limits.check_page_count(printable(self._path), count)
     return list(range(count))
@@ -184,12 +186,31 @@ def page_of_image(image: Image.Image, frame: int | None = None) -> Page:
       after.callback(image.seek, image.tell())
       image.seek(frame)
     limits.check_size(printable(path), *image.size)
-    return _page(*_unpack(image, None), printable(path.name))
+    return _page(*_unpack(image, None), printable(path.name), _profile(image))
 
 
 def count_frames(image: Image.Image) -> int:
   with decoding(printable(_path_of(image)), image.format or "image"):
     return getattr(image, "n_frames", 1)
+
+
+def page_frames(image: Image.Image) -> list[int | None]:
+  """The frames of an image that are pages. None, the current one, if it is closed or has moved."""
+  try:
+    if image.tell() or image.format in _CAMERA_FORMATS or not getattr(image, "is_animated", False):
+      return [None]
+    image.seek(1)
+  except ValueError:  # How Pillow says that the file is closed.
+    return [None]
+  except Exception:  # Damage, which the walk below names.
+    pass
+  frames: list[int | None] = []
+  with decoding(printable(_path_of(image)), image.format or "image"), contextlib.ExitStack() as end:
+    end.callback(image.seek, 0)
+    for frame in ImageSequence.Iterator(image):
+      if not getattr(frame, "tag_v2", {}).get(_TAG.NewSubfileType, 0) & _THUMBNAIL:
+        frames.append(frame.tell())
+  return frames or [None]
 
 
 def _path_of(image: Image.Image) -> pathlib.Path:
@@ -234,9 +255,13 @@ def _unpack(
 
 
 def _page(
-  samples: np.ndarray, orientation: int, dpi: tuple[float, float] | None, name: str
+  samples: np.ndarray,
+  orientation: int,
+  dpi: tuple[float, float] | None,
+  name: str,
+  profile: bytes | None,
 ) -> Page:
-  return Page.of(upright(to_pixels(samples), orientation), dpi=dpi, name=name)
+  return Page.of(upright(to_pixels(samples), orientation), dpi=dpi, name=name, profile=profile)
 
 
 def _samples(image: Image.Image) -> np.ndarray:
@@ -256,6 +281,12 @@ def _samples(image: Image.Image) -> np.ndarray:
   elif image.mode not in ("L", "LA", "RGB", "RGBA"):
     image = image.convert("RGB")
   return np.asarray(image)
+
+
+def _profile(image: Any) -> bytes | None:
+  if image.format == "TIFF":  # `info` keeps the values of earlier pages.
+    return image.tag_v2.get(_TAG.InterColorProfile)
+  return image.info.get("icc_profile")
 
 
 def _orientation(image: Image.Image) -> int:

@@ -62,10 +62,12 @@ class TiffDocument:
       samples = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
       with self._lock:  # Tags are read on first use.
         orientation, dpi, palette = page.tags.valueof(274), _resolution(page), page.colormap
+        profile = page.iccprofile
       pixels = _pixels(page, samples, palette)
     orientation = orientation if orientation in range(1, 9) else 1
     dpi = dpi[::-1] if dpi and orientation >= 5 else dpi
-    return Page.of(upright(pixels, orientation), dpi=dpi, name=printable(self._path.name))
+    name = printable(self._path.name)
+    return Page.of(upright(pixels, orientation), dpi=dpi, name=name, profile=profile)
 
   def close(self) -> None:
     self._tiff.close()

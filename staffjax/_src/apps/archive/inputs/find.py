@@ -5,7 +5,7 @@ import os
 import pathlib
 from collections.abc import Iterable, Sequence
 
-from staffjax._src.apps.archive.inputs.folders import walk
+from staffjax._src.apps.archive.inputs.folders import is_unlisted, walk
 from staffjax._src.apps.archive.inputs.sources import Source
 from staffjax._src.apps.archive.naming import Namer
 from staffjax._src.apps.archive.stores.opening import open_store
@@ -127,7 +127,9 @@ def local_sources(
     common = os.path.commonpath(list(found))
     names = [pathlib.Path(path).relative_to(common).as_posix() for path in found]
   named = zip(found.items(), namer.names(names), strict=True)
-  sources = {place: Source(path, name) for (place, (path, _)), name in named}
+  sources = {
+    place: Source(path, name, unlisted=is_unlisted(path)) for (place, (path, _)), name in named
+  }
   return {text: [sources[place] for place in some] for text, some in places.items()}, passed_over
 
 

@@ -1,8 +1,10 @@
 """Finds the files that hold pages, and passes over whatever else an archive keeps."""
 
 import collections
+import errno
 import os
 import pathlib
+import stat
 from collections.abc import Iterator
 
 from staffjax._src.apps.archive import manifest
@@ -16,7 +18,7 @@ PREVIEWS = {".thm", ".dng", ".cr2", ".nef", ".arw", ".pef", ".iiq", ".3fr"}
 def walk(root: pathlib.Path, out: pathlib.Path | None) -> Iterator[tuple[pathlib.Path, bool]]:
   """Each visible file under `root`, and whether it is to be read, in a fixed order.
 
-  A folder that cannot be listed counts as a file to read, so that it fails by name.
+  A folder that cannot be listed, and a link to nowhere, are to be read, so that they fail by name.
   """
   top, out = root.resolve(), out and pathlib.Path(os.path.realpath(out))
   # A link to a folder above the archive would pull in all its neighbours.
@@ -50,6 +52,12 @@ def walk(root: pathlib.Path, out: pathlib.Path | None) -> Iterator[tuple[pathlib
     folders.extendleft(reversed(below))
 
 
+def is_unlisted(path: str) -> bool:
+  """Whether a path that is to be read may be a folder, such as one on a drive that is away."""
+  named_as_image = formats.EXTENSIONS.fullmatch(os.path.splitext(path)[1])  # noqa: PTH122
+  return not named_as_image and not os.path.isfile(path)  # noqa: PTH113
+
+
 def is_hidden(name: str) -> bool:
   return name.startswith(".") or name in _SYSTEM_FOLDERS
 
@@ -72,9 +80,9 @@ def _holds_pages(path: pathlib.Path) -> bool:
   if formats.EXTENSIONS.fullmatch(path.suffix):
     return True
   try:
-    if path.suffix.lower() in PREVIEWS or not path.is_file():
+    if path.suffix.lower() in PREVIEWS or not stat.S_ISREG(path.stat().st_mode):
       return False
     with path.open("rb") as file:
       return starts_like_pages(file.read(formats.HEAD_BYTES))
-  except OSError:
-    return True
+  except OSError as error:
+    return error.errno != errno.ELOOP

@@ -2,7 +2,10 @@
 
 import dataclasses
 import os
+from collections.abc import Iterable, Iterator
 from typing import Any
+
+from PIL import Image
 
 from staffjax._src.apps.archive import stamps
 from staffjax._src.apps.archive.inputs.sources import Source
@@ -10,13 +13,14 @@ from staffjax._src.apps.archive.inputs.volume import Decoding, Volume
 from staffjax._src.apps.archive.naming import Namer
 from staffjax._src.pages.io.document import Document
 from staffjax._src.pages.io.names import Alias
+from staffjax._src.pages.io.raster import page_frames
 from staffjax._src.pages.io.read import open_document, read_page
 from staffjax._src.pages.page import Page
 from staffjax._src.system.errors import InputError
 
 
 class MemoryVolume(Volume):
-  """It is copied at once, so that the caller may close the file or reuse the array."""
+  """Is copied before the next input is asked for, so the caller may close or reuse the object."""
 
   def __init__(self, given: Any, number: int, namer: Namer, decoding: Decoding) -> None:
     path = getattr(given, "name", None) or getattr(given, "filename", None)
@@ -27,11 +31,18 @@ class MemoryVolume(Volume):
     if isinstance(given, bytes | bytearray | memoryview) or hasattr(given, "read"):
       document = open_document(given, dpi=decoding.dpi, timeout=decoding.timeout, alias=alias)
     else:
-      try:
-        document = _OnePage(read_page(given))
-      except InputError as error:
-        raise InputError(f"input {number}: {error}") from error
+      document = _Frames(given, page_frames(given) if isinstance(given, Image.Image) else [None])
+    self._number = number
     super().__init__(Source(alias.address, namer.names([file_name])[0]), document, alias)
+
+  def copy_page(self, index: int) -> InputError | None:
+    """Decodes a page of an image or array in the caller's thread, or returns why it cannot."""
+    if isinstance(frames := self.document, _Frames):
+      try:
+        frames.copies[index] = read_page(frames.source, frames.numbers[index])
+      except InputError as error:
+        return InputError(f"input {self._number}: {error}")
+    return None
 
   @property
   def is_image_file(self) -> bool:
@@ -41,19 +52,31 @@ class MemoryVolume(Volume):
     raise TypeError("what is in memory has no place in a manifest")
 
 
+def without_repeated_frames(inputs: Iterable[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
+  """A caller who seeks through a PIL image, as `ImageSequence` does, gets each page only once."""
+  whole = None
+  for number, given in inputs:
+    frame = given.tell() if isinstance(given, Image.Image) else None
+    if not (frame and given is whole):
+      whole = given if frame == 0 else None
+      yield number, given
+
+
 @dataclasses.dataclass(frozen=True)
-class _OnePage:
-  page: Page
+class _Frames:
+  source: Any
+  numbers: list[int | None]
+  copies: dict[int, Page] = dataclasses.field(default_factory=dict)
   rendered = False
 
   def __len__(self) -> int:
-    return 1
+    return len(self.numbers)
 
   def area(self, index: int) -> int:
-    return self.page.gray.size
+    return self.copies[index].gray.size
 
   def read(self, index: int) -> Page:
-    return self.page
+    return self.copies.pop(index)
 
   def close(self) -> None:
     pass

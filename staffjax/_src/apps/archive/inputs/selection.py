@@ -75,7 +75,7 @@ class Shard:
     return "" if self.count == 1 else f".{self.index}-of-{self.count}"
 
   def opens(self, source: Source) -> bool:
-    return is_dealt_by_page(source) or self.takes(source)
+    return source.unlisted or is_dealt_by_page(source) or self.takes(source)
 
   def takes(self, source: Source, page: int = 0) -> bool:
     if self.count == 1:

@@ -26,12 +26,18 @@ class Remote(Protocol):
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Source:
-  """An input file or canvas. `name` is the stem of its outputs, relative to the output folder."""
+  """An input file or canvas.
+
+  Attributes:
+    name: The stem of its outputs, relative to the output folder.
+    unlisted: It is or may be a folder that cannot be listed, with pages for any shard.
+  """
 
   path: str
   name: str
   remote: Remote | None = None
   canvas: CanvasFacts | None = None
+  unlisted: bool = False
 
   @property
   def address(self) -> str:

@@ -10,29 +10,16 @@ from staffjax._src.apps.archive.running.shard_log import Entry
 from staffjax._src.apps.archive.stores.store import Store
 from staffjax._src.pages.io.names import printable
 
-_LOG = re.compile(r"shard\.(\d+)-of-(\d+)\.jsonl")
 _MANIFEST = re.compile(r"manifest\.(\d+)-of-(\d+)\.jsonl")
 _CUT_SHORT = "still running, stopped or killed."
 
 
 def gaps(store: Store, history: History) -> list[str]:
   """For each job, a sentence for its missing shards and one for its unfinished ones."""
-  # By inputs and number of shards, and then by shard.
-  jobs: dict[tuple[str, int], dict[int, Entry]] = {}
-  logs = [match for match in map(_LOG.fullmatch, store.names("shard.")) if match]
-  for log in logs:
-    for entry in shard_log.read(store, log[0]):
-      jobs.setdefault((entry["job"], int(log[2])), {})[int(log[1])] = entry
+  logs = [match for match in map(shard_log.NAME.fullmatch, store.names("shard.")) if match]
   unlogged = _unlogged(store, {(int(log[1]), int(log[2])) for log in logs})
-
-  # An array may be submitted again with another size. The latest counts.
-  latest: dict[str, tuple[str, int]] = {}
-  for (job, count), entries in jobs.items():
-    started = max(entry["started"] for entry in entries.values()), count
-    latest[job] = max(started, latest.get(job, started))
   sentences: list[str] = []
-  for job, (_, count) in latest.items():
-    entries = jobs[job, count]
+  for count, entries in _jobs(store).values():
     states = unlogged.get(count, {}) | {i: bool(e["finished"]) for i, e in entries.items()}
     unfinished = {Shard(i, count): e for i, e in entries.items() if not e["finished"]}
     inputs = next(iter(entries.values()))["inputs"]
@@ -44,12 +31,29 @@ def gaps(store: Store, history: History) -> list[str]:
 
 
 def forget(store: Store) -> None:
-  """Drops the notes of the runs without shards that never ended."""
+  """Drops the notes of the jobs with a run or shard that never ended, or never started."""
   if not store.names("manifest") and not store.holds_unfinished(""):
     return
-  with store.recording(""):  # Refused while one goes on.
-    entries = list(shard_log.read(store, shard_log.WHOLE_LOG))
-    shard_log.replace(store, shard_log.WHOLE_LOG, [entry for entry in entries if entry["finished"]])
+  with store.recording(""):  # Refused while a run without shards goes on.
+    unfinished = {
+      job
+      for job, (count, entries) in _jobs(store).items()
+      if sum(bool(entry["finished"]) for entry in entries.values()) < count
+    }
+    for name in shard_log.names(store):
+      shard_log.drop(store, name, lambda entry: entry["job"] in unfinished)
+
+
+def _jobs(store: Store) -> dict[str, tuple[int, dict[int, Entry]]]:
+  """Each job's number of shards and their entries. Of arrays of several sizes, the last counts."""
+  arrays: dict[tuple[str, int], dict[int, Entry]] = {}
+  for log in filter(None, map(shard_log.NAME.fullmatch, store.names("shard."))):
+    for entry in shard_log.read(store, log[0]):
+      arrays.setdefault((entry["job"], int(log[2])), {})[int(log[1])] = entry
+  started = {key: max(entry["started"] for entry in arrays[key].values()) for key in arrays}
+  return {
+    job: (count, arrays[job, count]) for job, count in sorted(arrays, key=started.__getitem__)
+  }
 
 
 def _unlogged(store: Store, logged: set[tuple[int, int]]) -> dict[int, dict[int, bool]]:
@@ -69,7 +73,7 @@ def _cause(unfinished: dict[Shard, Entry], history: History) -> str:
   entries = unfinished.values()
   unread = dict.fromkeys(error for entry in entries for error in entry.get("unread", ()))
   cause = " ".join(unread) or _CUT_SHORT
-  if unread and all(shard.count == 1 for shard in unfinished):
+  if unread:
     cause += " If the input was a mistake, run staffjax report with --forget_unfinished."
   if not all("pages" in entry for entry in entries):
     return cause

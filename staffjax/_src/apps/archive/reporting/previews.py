@@ -1,6 +1,7 @@
 """Pictures for the report. Browsers show neither TIFF nor PDF, and choke on 60 folios at once."""
 
 import contextlib
+import io
 import pathlib
 import re
 import secrets
@@ -11,12 +12,14 @@ from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
+from PIL import Image
 
 from staffjax._src.apps.archive import stamps
 from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.apps.archive.naming import digest
 from staffjax._src.apps.archive.stores.store import Store
 from staffjax._src.apps.remote import addresses
+from staffjax._src.pages.io.png import fitting_profile
 from staffjax._src.pages.io.read import DEFAULT_DPI, read_page
 from staffjax._src.pages.page import Pixels
 from staffjax._src.system.errors import InputError, StaffjaxError
@@ -76,12 +79,12 @@ class Previews:
     if name not in self._made:
       try:
         with opened() as path:
-          pixels = _shrunk(read_page(path, index, dpi=dpi).pixels, side)
+          page = read_page(path, index, dpi=dpi)
       except (InputError, FileNotFoundError):
         return None
-      blue_first = pixels[..., ::-1] if pixels.ndim == 3 else pixels
-      _, content = cv2.imencode(".jpg", blue_first, [cv2.IMWRITE_JPEG_QUALITY, 75])
-      self._out.write(name, content.tobytes())
+      file, profile = io.BytesIO(), fitting_profile(page.profile, page.pixels)
+      Image.fromarray(_shrunk(page.pixels, side)).save(file, "JPEG", icc_profile=profile)
+      self._out.write(name, file.getvalue())
       self._made.add(name)
     self._used.add(name)
     return name

@@ -30,7 +30,7 @@ from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.version import VERSION
 
 _POLL_SECONDS = 0.5
-_MOST_PLACES = 4096
+_MAX_IN_FLIGHT = 4096
 _SHARED = ".partial/"
 
 
@@ -56,27 +56,27 @@ class Cluster:
 
   @contextlib.contextmanager
   def site(
-    self, worker: PageWorker, ledger: Ledger, places: int | None, stop: threading.Event
-  ) -> Iterator["_Elsewhere"]:
-    site = _Elsewhere(self, worker, ledger, places, stop)
+    self, worker: PageWorker, ledger: Ledger, workers: int | None, stop: threading.Event
+  ) -> Iterator["_ClusterSite"]:
+    site = _ClusterSite(self, worker, ledger, workers, stop)
     try:
       yield site
     finally:
       self.forget(site.run)
 
 
-class _Elsewhere:
+class _ClusterSite:
   def __init__(
     self,
     cluster: Cluster,
     worker: PageWorker,
     ledger: Ledger,
-    places: int | None,
+    workers: int | None,
     stop: threading.Event,
   ) -> None:
     self._cluster, self._worker, self._ledger = cluster, worker, ledger
-    self._places, self._stop = places, stop
-    self.run, self._turns, out = secrets.token_hex(8), _Turns(), worker.out
+    self._workers, self._stop = workers, stop
+    self.run, self._lock, out = secrets.token_hex(8), _SharedLock(), worker.out
     self._out = str(out.folder.absolute()) if out.folder else out.address
     self._downloading = threading.Semaphore(downloads_ahead(0))
     marker = None
@@ -90,12 +90,12 @@ class _Elsewhere:
     setup = tasks.Setup(job=worker.job, load=cluster.load, out=self._out, marker=marker)
     self._setup = cloudpickle.dumps(setup)
 
-  def places(self) -> int:
+  def capacity(self) -> int:
     """A page waits behind each that is being done, so that no worker waits for the client."""
-    return min(self._places or max(2 * self._cluster.threads(), 2), _MOST_PLACES)
+    return min(self._workers or max(2 * self._cluster.threads(), 2), _MAX_IN_FLIGHT)
 
   def ahead(self) -> int:
-    return max(self.places(), downloads_ahead(0))
+    return max(self.capacity(), downloads_ahead(0))
 
   def weight(self, volume: Volume, index: int) -> float:
     return 1
@@ -134,10 +134,10 @@ class _Elsewhere:
   def _ask(self, source: Source, index: int, count: int, place: str) -> Outcome | tasks.Miscounted:
     earlier = self._ledger.history.get(source.page_name(index, count))
     task = tasks.Task(run=self.run, source=source, index=index, count=count, earlier=earlier)
-    with contextlib.suppress(*self._cluster.killed), self._turns.among_others():
+    with contextlib.suppress(*self._cluster.killed), self._lock.shared():
       return self._send(task)
     # Every page that shared a worker with the cause has failed too. Only alone can it be told.
-    with contextlib.suppress(*self._cluster.killed), self._turns.alone():
+    with contextlib.suppress(*self._cluster.killed), self._lock.exclusive():
       return self._send(task)
     raise InputError(
       f"{place}: every worker that took it died, even with no other page in flight. It may need "
@@ -203,14 +203,14 @@ class _DoneVolume(UnopenedVolume):
     self.outcome = outcome
 
 
-class _Turns:
+class _SharedLock:
   """A readers-writer lock that favours the writer."""
 
   def __init__(self) -> None:
     self._door, self._changed, self._inside = threading.Lock(), threading.Condition(), 0
 
   @contextlib.contextmanager
-  def among_others(self) -> Iterator[None]:
+  def shared(self) -> Iterator[None]:
     with self._door, self._changed:
       self._inside += 1
     try:
@@ -221,7 +221,7 @@ class _Turns:
         self._changed.notify()
 
   @contextlib.contextmanager
-  def alone(self) -> Iterator[None]:
+  def exclusive(self) -> Iterator[None]:
     with self._door:
       with self._changed:
         self._changed.wait_for(lambda: not self._inside)

@@ -1,7 +1,10 @@
 """A running `dask.distributed` cluster, as an executor for pages."""
 
 import contextlib
+import functools
 import logging
+import os
+import pathlib
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -21,7 +24,7 @@ class DaskCluster(Cluster):
   """Dask itself balances the tasks, and redoes those of a worker that dies."""
 
   def __init__(self, client: Any, load: Callable[[], Method]) -> None:
-    super().__init__(client.get_executor(pure=False), load)
+    super().__init__(client.get_executor(pure=False), functools.partial(_load_on_worker, load))
     self.killed = (import_extra("distributed", "dask").KilledWorker,)
     self._client, self._counting = client, threading.Lock()
     self._threads, self._due = -1, 0.0
@@ -43,6 +46,39 @@ class DaskCluster(Cluster):
     if not self.abandoned.is_set():
       with contextlib.suppress(Exception):  # Later runs push it out in any case.
         self._client.run(tasks.forget, run, on_error="ignore")
+
+
+def _load_on_worker(load: Callable[[], Method]) -> Method:
+  _share_gpus()
+  return load()
+
+
+@functools.cache
+def _share_gpus() -> None:
+  """Has JAX in a Dask worker take only its part of the GPUs that other workers see too."""
+  _, job, gpus = _visible_gpus()
+  if not gpus:
+    return
+  import distributed
+  import jax
+
+  # A worker that joins later must find memory left.
+  os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+  client, host = distributed.get_client(), distributed.comm.get_address_host
+  here = host(distributed.get_worker().address)
+  near = [worker for worker in client.nthreads() if host(worker) == here]
+  views = client.run(_visible_gpus, workers=near, on_error="ignore").values()
+  alike = (pid for pid, other_job, seen in views if (other_job, {*seen}) == (job, {*gpus}))
+  peers = sorted({os.getpid(), *alike})
+  own = sorted(gpus)[peers.index(os.getpid()) % len(gpus) :: len(peers)]
+  jax.config.update("jax_cuda_visible_devices", ",".join(str(gpus.index(gpu)) for gpu in own))
+
+
+def _visible_gpus() -> tuple[int, str, list[str]]:
+  """This process, its Slurm job, and its GPUs. Slurm numbers those of each job from 0."""
+  on_host = ",".join(sorted(path.name for path in pathlib.Path("/dev").glob("nvidia[0-9]*")))
+  listed = os.environ.get("CUDA_VISIBLE_DEVICES", on_host)
+  return os.getpid(), os.environ.get("SLURM_JOB_ID", ""), [*filter(None, listed.split(","))]
 
 
 @contextlib.contextmanager

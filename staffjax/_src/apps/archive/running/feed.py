@@ -69,13 +69,15 @@ class Listing:
 
 @dataclasses.dataclass(kw_only=True)
 class Feed:
-  """Attributes:
-  admit: Told of each batch as it is listed. Returns the sources to open.
-  listed: Told when there are no more.
-  open_volume: Called on other threads.
-  ahead: The most inputs that are on their way, or wait on the drive.
-  idle: Called now and then during a wait.
-  in_order: Keep the order of the listing. Otherwise a slow download holds up no other.
+  """Opens remote inputs a few ahead, while their listing goes on.
+
+  Attributes:
+    admit: Told of each batch as it is listed. Returns the sources to open.
+    listed: Told when there are no more.
+    open_volume: Called on other threads.
+    ahead: The most inputs that are on their way, or wait on the drive.
+    idle: Called now and then during a wait.
+    in_order: Keep the order of the listing. Otherwise a slow download holds up no other.
   """
 
   listing: Listing

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Generator
 
 from staffjax._src.apps.archive.inputs.find import Archive
-from staffjax._src.apps.archive.inputs.selection import Selection
+from staffjax._src.apps.archive.inputs.selection import Selection, is_dealt_by_page
 from staffjax._src.apps.archive.inputs.sources import Batch, Source
 from staffjax._src.apps.archive.inputs.volume import (
   LocalVolume,
@@ -27,10 +27,11 @@ Waiting = Generator[tuple[Volume, int], None, None]
 
 @dataclasses.dataclass(kw_only=True)
 class Intake:
-  """Attributes:
-  count: Told of each input that fails to open.
-  unread: The errors of inputs that are gone, and of lists of inputs that failed to load. Nobody
-    knows how many pages they hold.
+  """The source of a run's pages.
+
+  Attributes:
+    count: Told of each input that fails to open.
+    unread: The errors of the inputs whose pages could not be listed. They leave the run unfinished.
   """
 
   archive: Archive
@@ -112,13 +113,14 @@ class Intake:
   def _pages_of(self, source: Source, opened: Volume | InputError) -> Waiting:
     least, more = self.selection.least(source), source.may_have_pages
     if isinstance(opened, InputError):
-      # A download may fail in one shard alone, which then lacks its pages of a PDF.
-      ours = self.selection.shard.takes(source) or bool(source.remote)
-      self.tally._find(ours, expected=least, more=more)
-      if ours:
-        outcome = self._refuse(source, opened)
-        self.unread += [] if outcome.record else [outcome.error]
-        self.count(outcome)
+      # It may fail in this shard alone, which then lacks its share of the pages.
+      shard = self.selection.shard
+      is_shared = shard.count > 1 and is_dealt_by_page(source)
+      self.tally._find(1, expected=least, more=more)
+      recorded = shard.takes(source) or source.remote  # Else it would hide the others' pages.
+      outcome = self._refuse(source, opened) if recorded else Outcome("failed", str(opened))
+      self.unread += [outcome.error] if is_shared or not outcome.record else []
+      self.count(outcome)
       return
     try:
       length = len(opened.document)

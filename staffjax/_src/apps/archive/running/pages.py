@@ -84,8 +84,8 @@ class PageWorker:
     return self._failed(record, earlier, error)
 
   def refuse(self, source: Source, earlier: Record | None, error: InputError) -> Outcome:
-    """The outcome of a file that cannot be opened. One that is not there gets no record."""
-    if not source.remote and not os.path.lexists(source.path):
+    """The outcome of a file that cannot be opened. A folder, or a missing file, gets no record."""
+    if source.unlisted or (not source.remote and not os.path.lexists(source.path)):
       return Outcome("failed", str(error))
     return self._failed(self._record(source, source.name, None), earlier, str(error))
 

@@ -1,10 +1,8 @@
 """Runs a method over an archive, files to files, several pages at a time."""
 
-import concurrent.futures
 import contextlib
 import os
 import pathlib
-import queue
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,11 +11,12 @@ from typing import TYPE_CHECKING
 from staffjax._src.apps.archive import manifest
 from staffjax._src.apps.archive.inputs.find import Archive
 from staffjax._src.apps.archive.inputs.selection import ALL_PAGES, Selection, Shard
-from staffjax._src.apps.archive.inputs.volume import Decoding, Volume
+from staffjax._src.apps.archive.inputs.volume import Decoding
 from staffjax._src.apps.archive.running.intake import Intake
 from staffjax._src.apps.archive.running.job import Job, Outcome
 from staffjax._src.apps.archive.running.ledger import Ledger
 from staffjax._src.apps.archive.running.pages import PageWorker
+from staffjax._src.apps.archive.running.scheduler import Scheduler
 from staffjax._src.apps.archive.running.shard_log import ShardLog
 from staffjax._src.apps.archive.running.sites import Site, ThisProcess, pages_in_flight
 from staffjax._src.apps.archive.running.tally import Tally
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
   from staffjax._src.apps.archive.running.cluster import Cluster
 
 _UPLOADERS = 4  # A page that waits for its upload keeps no core busy.
-_MOST_THREADS = 4096  # They start as they are needed.
 _WHOLE, _USUAL_STRIPS, _USUAL_DECODING = Shard(), StripSettings(), Decoding()
 _LIKE_AN_OUTPUT = re.compile(rf"\.({'|'.join(EXTENSIONS)})\.", re.I)
 
@@ -81,13 +79,14 @@ def run_archive(
     if cluster:
       site = stack.enter_context(cluster.site(worker, ledger, workers, stop))
     else:
-      places = workers or pages_in_flight(method, 0 if out.folder else _UPLOADERS)
-      site = ThisProcess(worker, ledger, places)
+      capacity = workers or pages_in_flight(method, 0 if out.folder else _UPLOADERS)
+      site = ThisProcess(worker, ledger, capacity)
 
-    def count(outcome: Outcome) -> None:
-      tally._count(outcome)
-      log.note(tally)
-      watch(tally)
+    def count(outcomes: Iterable[Outcome]) -> None:
+      for outcome in outcomes:
+        tally._count(outcome)
+        log.note(tally)
+        watch(tally)
 
     intake = Intake(
       archive=archive,
@@ -96,74 +95,27 @@ def run_archive(
       ledger=ledger,
       site=site,
       tally=tally,
-      count=count,
+      count=lambda outcome: count([outcome]),
       requests_per_second=requests_per_second,
     )
-    flight = _Flight(site, count)
-    waiting = intake.waiting(stop, idle=flight.land_finished)
+    scheduler = Scheduler(site.process, site.capacity, in_order=False)
+    waiting = intake.waiting(stop, idle=lambda: count(scheduler.ready()))
     log.note(tally)
-    with flight.threads, contextlib.closing(waiting), _abandoning(cluster):
+    with contextlib.closing(scheduler), contextlib.closing(waiting), _abandoning(cluster):
       try:
         for volume, index in waiting:
           log.note(tally)
-          if not flight.start(volume, index, stop):
+          weight = site.weight(volume, index)
+          count(scheduler.make_room(weight))
+          if stop.is_set():
             tally.stopped = True
             break
-        flight.land_all()
+          scheduler.start(volume, index, weight)
+        count(scheduler.rest())
       except StoppedError:
         tally.stopped = True
     log.end(tally, intake.unread)
   return tally
-
-
-class _Flight:
-  """The pages in flight, each on a thread that does it or waits for a cluster to."""
-
-  def __init__(self, site: Site, count: Callable[[Outcome], None]) -> None:
-    self.threads = concurrent.futures.ThreadPoolExecutor(_MOST_THREADS, "staffjax-page")
-    self._site, self._count = site, count
-    self._pages, self._weight = 0, 0.0
-    self._finished: queue.SimpleQueue[tuple[Outcome | BaseException, float]] = queue.SimpleQueue()
-
-  def start(self, volume: Volume, index: int, stop: threading.Event) -> bool:
-    """Waits for room, and begins the page unless the run is to stop."""
-    weight = self._site.weight(volume, index)
-    while self._pages and self._weight + weight > self._site.places() + 1e-6:
-      self._land(timeout=1)  # A cluster may grow meanwhile.
-    if stop.is_set():
-      return False
-    volume.hold()
-    self._pages, self._weight = self._pages + 1, self._weight + weight
-    self.threads.submit(self._process, volume, index, weight)
-    return True
-
-  def land_finished(self) -> None:
-    while not self._finished.empty():
-      self._land()
-
-  def land_all(self) -> None:
-    while self._pages:
-      self._land()
-
-  def _land(self, timeout: float | None = None) -> None:
-    try:
-      outcome, weight = self._finished.get(timeout=timeout)
-    except queue.Empty:
-      return
-    self._pages, self._weight = self._pages - 1, self._weight - weight
-    if isinstance(outcome, BaseException):
-      raise outcome
-    self._count(outcome)
-
-  def _process(self, volume: Volume, index: int, weight: float) -> None:
-    try:
-      try:
-        outcome = self._site.process(volume, index)
-      finally:
-        volume.release()
-      self._finished.put((outcome, weight))
-    except BaseException as error:
-      self._finished.put((error, weight))
 
 
 def _protected(archive: Archive) -> frozenset[str]:

@@ -3,8 +3,9 @@
 import contextlib
 import json
 import os
+import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NotRequired, TypedDict
 
 from staffjax._src.apps.archive import manifest
@@ -14,6 +15,7 @@ from staffjax._src.apps.archive.running.tally import Tally
 from staffjax._src.apps.archive.stores.store import Store
 
 VERSION = 1
+NAME = re.compile(r"shard\.(\d+)-of-(\d+)\.jsonl")
 WHOLE_LOG = "shard.0-of-1.jsonl"
 _SECONDS_BETWEEN_NOTES = 5
 _MOST_PATHS, _MOST_ERRORS = 100, 10
@@ -79,7 +81,10 @@ class ShardLog:
         self._entry["unread"].append(f"{len(unread) - _MOST_ERRORS:,} more inputs failed too.")
     elif not tally.stopped:
       self._entry["finished"] = manifest.now()
-      self._others = [entry for entry in self._others if not self._covers(entry)]
+      self._others = [e for e in self._others if e["finished"] or not self._covers(e)]
+      for name in names(self._store) if self._covered else ():
+        if name != WHOLE_LOG:  # This run has made up for whatever those shards lacked.
+          drop(self._store, name, self._covers)
     self._write(tally)
     if self._entry["finished"] and not self._lasting and all(e["finished"] for e in self._others):
       with contextlib.suppress(OSError):  # Some buckets allow no deleting.
@@ -92,24 +97,35 @@ class ShardLog:
       above = (path[:end] for end, letter in enumerate(path + "/") if letter in ("/", os.sep))
       return not self._covered.isdisjoint(above)
 
-    return not entry["finished"] and all(map(taken, entry.get("paths", [""])))
+    return all(map(taken, entry.get("paths", [""])))
 
   def _write(self, tally: Tally) -> None:
     self._noted = tally.expected, tally._more_may_come, tally._unrecorded
     self._entry["pages"], self._entry["more_pages"], self._entry["unrecorded"] = self._noted
     self._due = time.monotonic() + _SECONDS_BETWEEN_NOTES
-    replace(self._store, self._name, [*self._others, self._entry])
+    _replace(self._store, self._name, [*self._others, self._entry])
 
 
 def _common_folder(inputs: Sequence[str]) -> str:
   return os.path.commonprefix([*inputs]).rpartition("/")[0]  # noqa: RUF071 - some are URLs.
 
 
-def replace(store: Store, name: str, entries: Sequence[Entry]) -> None:
-  if entries:
-    store.write(name, "".join(json.dumps(entry) + "\n" for entry in entries).encode())
-  else:
+def names(store: Store) -> list[str]:
+  return list(filter(NAME.fullmatch, store.names("shard.")))
+
+
+def drop(store: Store, name: str, unwanted: Callable[[Entry], bool]) -> None:
+  """A shard's log stays even when empty: without one, its manifest would pass for a whole run."""
+  entries = list(read(store, name))
+  kept = [entry for entry in entries if not unwanted(entry)]
+  if not kept and name == WHOLE_LOG:
     store.delete(name)
+  elif kept != entries:
+    _replace(store, name, kept)
+
+
+def _replace(store: Store, name: str, entries: Sequence[Entry]) -> None:
+  store.write(name, "".join(json.dumps(entry) + "\n" for entry in entries).encode())
 
 
 def read(store: Store, name: str) -> Iterator[Entry]:

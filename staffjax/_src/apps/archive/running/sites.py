@@ -12,23 +12,23 @@ from staffjax._src.pages.result import Method
 from staffjax._src.system.errors import InputError
 from staffjax._src.system.machine import usable_cores
 
-# Larger pages take the places of several, so that a run of folios does not multiply memory.
-_PIXELS_A_PLACE = 16_000_000
-_MOST_PLACES = 64
+# Larger pages count as several, so that a run of folios does not multiply memory.
+_USUAL_PIXELS = 16_000_000
+_MAX_IN_FLIGHT = 64
 _FEWEST_AHEAD, _MOST_AHEAD = 8, 32
 
 
 class Site(Protocol):
   """`download` and `process` block, and are called from many threads."""
 
-  def places(self) -> int:
+  def capacity(self) -> int:
     """How many pages of a usual size may be in flight now."""
 
   def ahead(self) -> int:
     """How many remote inputs may be on their way now."""
 
   def weight(self, volume: Volume, index: int) -> float:
-    """The places that a page takes."""
+    """How many pages of a usual size this one counts as."""
 
   def download(self, source: Source) -> Volume: ...
 
@@ -42,7 +42,7 @@ class ThisProcess:
   ledger: Ledger
   pages_in_flight: int
 
-  def places(self) -> int:
+  def capacity(self) -> int:
     return self.pages_in_flight
 
   def ahead(self) -> int:
@@ -62,15 +62,15 @@ class ThisProcess:
 
 def pages_in_flight(method: Method, more: int = 0) -> int:
   waiting_for_devices = getattr(method, "waiting_pages", 1)
-  return min(usable_cores() + waiting_for_devices + more, _MOST_PLACES)
+  return min(usable_cores() + waiting_for_devices + more, _MAX_IN_FLIGHT)
 
 
-def downloads_ahead(places: int) -> int:
-  return min(max(places, _FEWEST_AHEAD), _MOST_AHEAD)
+def downloads_ahead(in_flight: int) -> int:
+  return min(max(in_flight, _FEWEST_AHEAD), _MOST_AHEAD)
 
 
 def weight_of(volume: Volume, index: int) -> float:
   try:
-    return max(volume.document.area(index) / _PIXELS_A_PLACE, 1)
+    return max(volume.document.area(index) / _USUAL_PIXELS, 1)
   except InputError:  # Reading the page will fail in the same way, and say so.
     return 1

@@ -14,6 +14,7 @@ from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.apps.archive.stamps import Stamp
 from staffjax._src.apps.archive.stores.store import Write
 from staffjax._src.pages.io.names import printable
+from staffjax._src.system import forks
 from staffjax._src.system.errors import StaffjaxError
 from staffjax._src.system.files import atomic_write
 
@@ -84,6 +85,7 @@ class Writer:
     self.path = folder / f"manifest{shard_label}.jsonl"
     self._lock = threading.Lock()
     self._file = self.path.open("a+b", buffering=0)
+    forks.keep_from_children(self._file)
     try:
       self._claim()
       self._mend()

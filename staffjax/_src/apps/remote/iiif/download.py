@@ -80,7 +80,7 @@ def download(
   got = meant if job.size == _UNKNOWN and all(meant) else job.size
   if picture.region or picture.turn or picture.mirrored:
     page = framed(_read(path, base or picture.image), picture, got[0] / (meant[0] or got[0]))
-    path.write_bytes(png.encode_pixels(page.pixels, page.dpi))
+    path.write_bytes(png.encode_pixels(page.pixels, page.dpi, page.profile))
   if got != _UNKNOWN and (full := _larger_source(got, own, picture, job.is_lower_tier)):
     return notes.smaller(got, full)
   is_barred = failure is not None and failure.status in (401, 403)
@@ -214,7 +214,7 @@ class _Download:
         left, top = (corner // step for corner in part.region[:2])
         place = np.s_[top : top + part.size[1], left : left + part.size[0]]
         whole[place] = pixels if size == part.size else cv2.resize(pixels, part.size)
-      spare.write_bytes(png.encode_pixels(whole, page.dpi if step == 1 else None))
+      spare.write_bytes(png.encode_pixels(whole, page.dpi if step == 1 else None, page.profile))
       self._keep(spare, (width, height))
 
   def _fetch_any(self, addresses: list[str], path: pathlib.Path) -> tuple[str, Size]:

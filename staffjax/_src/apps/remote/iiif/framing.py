@@ -26,7 +26,8 @@ def framed(page: Page, picture: Picture, scale: float) -> Page:
   pixels = upright(pixels, _ORIENTATION_OF_QUARTERS[quarters % 4])
   if rest := picture.turn - 90 * quarters:
     pixels = _tilted(pixels, rest, page.bilevel)
-  return Page.of(pixels, dpi=page.dpi[::-1] if page.dpi and quarters % 2 else page.dpi)
+  dpi = page.dpi[::-1] if page.dpi and quarters % 2 else page.dpi
+  return Page.of(pixels, dpi=dpi, profile=page.profile)
 
 
 def _tilted(pixels: Pixels, degrees: float, bilevel: bool) -> Pixels:

@@ -1,9 +1,8 @@
 """Yields the results of any inputs in order, with a few pages in flight and nothing written."""
 
-import collections
-import concurrent.futures
 import contextlib
 import dataclasses
+import functools
 import itertools
 import logging
 import os
@@ -13,15 +12,17 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 from staffjax._src.apps.archive.inputs import find
-from staffjax._src.apps.archive.inputs.memory import MemoryVolume
+from staffjax._src.apps.archive.inputs.memory import MemoryVolume, without_repeated_frames
 from staffjax._src.apps.archive.inputs.selection import Selection
 from staffjax._src.apps.archive.inputs.sources import Batch, Source
 from staffjax._src.apps.archive.inputs.volume import Decoding, DownloadedVolume, LocalVolume, Volume
 from staffjax._src.apps.archive.manifest import History
 from staffjax._src.apps.archive.naming import Namer
+from staffjax._src.apps.archive.result import Result, named
 from staffjax._src.apps.archive.running.pages import explain
+from staffjax._src.apps.archive.running.scheduler import Scheduler
 from staffjax._src.apps.archive.running.sites import downloads_ahead, pages_in_flight, weight_of
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method
 from staffjax._src.system.errors import InputError, StaffjaxError, UsageError
 
 _LOG = logging.getLogger("staffjax")
@@ -31,7 +32,7 @@ Opened = Volume | InputError
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
   """Which pages to take, and how: the settings that a stream shares with a run."""
 
   pages: Sequence[range]
@@ -43,51 +44,45 @@ class Reading:
 def stream(
   method: Method,
   inputs: Iterable[Any],
-  reading: Reading,
+  reading: ReadOptions,
   on_error: Callable[[StaffjaxError], object],
   probabilities: bool,
 ) -> Generator[Result, None, None]:
-  places = reading.workers or pages_in_flight(method)
-  flying: collections.deque[tuple[concurrent.futures.Future[Result | InputError], float]]
-  flying = collections.deque()
+  capacity = reading.workers or pages_in_flight(method)
+  work = functools.partial(_separate, method, probabilities)
+  scheduler = Scheduler(work, lambda: capacity, in_order=True)
 
-  def land() -> Iterator[Result]:
-    landed = flying.popleft()[0].result()
-    if isinstance(landed, InputError):
-      on_error(landed)
-    else:
-      yield landed
+  def results(answers: Iterable[Result | InputError]) -> Iterator[Result]:
+    for answer in answers:
+      if isinstance(answer, InputError):
+        on_error(answer)
+      else:
+        yield answer
 
   with (
     tempfile.TemporaryDirectory(prefix="staffjax-") as scratch,
-    concurrent.futures.ThreadPoolExecutor(places, "staffjax-page") as threads,
+    contextlib.closing(scheduler),
     contextlib.closing(_Opener(reading, pathlib.Path(scratch)).pages(inputs)) as pages,
   ):
     for opened, index in pages:
-      weight = 1 if isinstance(opened, InputError) else weight_of(opened, index)
-      while flying and sum(taken for _, taken in flying) + weight > places:
-        yield from land()
-      if isinstance(opened, Volume):
-        opened.hold()
-      flying.append((threads.submit(_separate, method, opened, index, probabilities), weight))
-      while flying and flying[0][0].done():
-        yield from land()
-    while flying:
-      yield from land()
+      if isinstance(opened, InputError):
+        yield from results(itertools.chain(scheduler.rest(), [opened]))
+        continue
+      weight = weight_of(opened, index)
+      yield from results(scheduler.make_room(weight))
+      scheduler.start(opened, index, weight)
+      yield from results(scheduler.ready())
+    yield from results(scheduler.rest())
 
 
 def _separate(
-  method: Method, volume: Opened, index: int, probabilities: bool
+  method: Method, probabilities: bool, volume: Volume, index: int
 ) -> Result | InputError:
-  if isinstance(volume, InputError):
-    return volume
   try:
     result = method.separate(volume.document.read(index), probabilities=probabilities)
     if volume.note:
       _LOG.warning("%s: %s.", volume.place(index), volume.note)
-    return dataclasses.replace(
-      result, _name=volume.name(index), _is_image_file=volume.is_image_file
-    )
+    return named(result, volume.name(index), is_image_file=volume.is_image_file)
   except UsageError:
     raise
   except InputError as error:
@@ -96,12 +91,10 @@ def _separate(
     failure = InputError(explain(error, volume.place(index)))
     failure.__cause__ = error
     return failure
-  finally:
-    volume.release()
 
 
 class _Opener:
-  def __init__(self, reading: Reading, scratch: pathlib.Path) -> None:
+  def __init__(self, reading: ReadOptions, scratch: pathlib.Path) -> None:
     self._reading, self._scratch, self._namer = reading, scratch, Namer()
 
   def pages(self, inputs: Iterable[Any]) -> Generator[tuple[Opened, int], None, None]:
@@ -112,7 +105,9 @@ class _Opener:
           yield opened, 0
           continue
         try:
-          yield from ((opened, index) for index in selection.chosen(len(opened.document)))
+          for index in selection.chosen(len(opened.document)):
+            failure = opened.copy_page(index) if isinstance(opened, MemoryVolume) else None
+            yield failure or opened, index
         finally:
           opened.release()
 
@@ -120,7 +115,7 @@ class _Opener:
     # The paths of a list are named together, as the command names them. Others as they come.
     listed = inputs if isinstance(inputs, Sequence) else ()
     found = self._find([os.fspath(each) for each in listed if _kind(each) == "local"])
-    numbered = enumerate(inputs, 1)
+    numbered = without_repeated_frames(enumerate(inputs, 1))
     for kind, group in itertools.groupby(numbered, lambda pair: _kind(pair[1])):
       if kind == "remote":
         while some := [os.fspath(a) for _, a in itertools.islice(group, _ADDRESSES_AT_A_TIME)]:
