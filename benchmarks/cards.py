@@ -19,9 +19,10 @@ from staffjax._src.networks.folder import write_model
 from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system import settings
 from staffjax._src.system.machine import keep_freed_memory
-from staffjax._src.training.plans import BOOKS, PLANS, Plan
+from staffjax._src.training.plans import BOOKS, Plan
+from staffjax._src.training.recipes import plans
 
-_RECIPE = flags.DEFINE_enum("recipe", None, list(PLANS), "The model's recipe.", required=True)
+_RECIPE = flags.DEFINE_enum("recipe", None, list(plans()), "The model's recipe.", required=True)
 _TRAINED = flags.DEFINE_string("trained", None, "Its workdir.")
 _ROOT = flags.DEFINE_string("root", "data", "The folder that staffjax data built.")
 _CHECKPOINTS = pathlib.Path(__file__).parents[1] / "checkpoints"
@@ -76,7 +77,7 @@ _DIFFERENCES = {
 def main(argv: Sequence[str]) -> None:
   logging.set_verbosity(logging.WARNING)
   keep_freed_memory()
-  plan, root = PLANS[_RECIPE.value], pathlib.Path(_ROOT.value)
+  plan, root = plans()[_RECIPE.value], pathlib.Path(_ROOT.value)
   source = _TRAINED.value or plan.model
   model, used = load_model(source), _sets_used(plan)
   tests = [f"{book}/test" for book in BOOKS] if "chant-layers" in used else _TESTS
@@ -113,7 +114,7 @@ def _scores(source: str, root: pathlib.Path, tests: Sequence[str]) -> dict[str, 
 def _sets_used(plan: Plan) -> list[str]:
   folders = ",".join(map(settings.as_text, settings.to_json(plan.sources).values())).split(",")
   own = [folder.partition("/")[0] for folder in folders if folder]
-  return list(dict.fromkeys(own + (_sets_used(PLANS[plan.init]) if plan.init else [])))
+  return list(dict.fromkeys(own + (_sets_used(plans()[plan.init]) if plan.init else [])))
 
 
 if __name__ == "__main__":

@@ -17,13 +17,13 @@ import jax
 import jax.numpy as jnp
 from flax import nnx
 
+from staffjax._src.legacy.training.recipes import COMPACT
 from staffjax._src.networks import architectures, assembly, unet
 from staffjax._src.networks.companions import companions
 from staffjax._src.pipeline.compiling import check_weights
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system.errors import UsageError
-from staffjax._src.training.recipes import COMPACT
 
 __all__ = ["SAE", "Compact", "Discriminator", "PixelCNN", "UNet", "pretrained"]
 

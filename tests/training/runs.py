@@ -5,7 +5,8 @@ import numpy as np
 from staffjax._src.networks.folder import read_model
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import read_metrics
-from staffjax._src.training.run import Order, run_training
+from staffjax._src.training.run import Request, run_training
+from staffjax._src.training.task import task_of
 
 _SHORT = {
   "patches.size": "32",
@@ -28,10 +29,10 @@ SETTINGS = {
 
 def train(name, data, workdir, device_count=None, **changes):
   own = {key.replace("__", "."): str(value) for key, value in changes.items()}
-  order = Order(
+  request = Request(
     recipe=name, changes=SETTINGS.get(name, {}) | own, sources=Sources(data=(str(data),))
   )
-  return run_training(order, workdir, device_count=device_count)
+  return run_training(request, workdir, device_count=device_count)
 
 
 def flags(name, data, workdir, **changes):
@@ -50,3 +51,7 @@ def losses(workdir):
 
 def digest(workdir):
   return read_model(workdir / "model").digest()
+
+
+def gather(recipe, sources, cache):
+  return task_of(recipe.network).gather(recipe, sources, cache, None)

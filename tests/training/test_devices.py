@@ -13,10 +13,10 @@ import pytest
 import staffjax
 from staffjax._src.pipeline import devices
 from staffjax._src.training import feed
-from staffjax._src.training.corpus import Sources, gather
+from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import read_metrics
 from staffjax._src.training.recipes import named_recipe
-from staffjax._src.training.steps import Learner
+from staffjax._src.training.steps import learner_of
 from tests.samples import handwriting
 from tests.training import runs
 
@@ -89,11 +89,11 @@ def test_sigterm_to_one_process_makes_both_save_and_stop(data, tmp_path):
 @pytest.mark.parametrize("name", ["sae", "gan", "default", "manuscript", "finder", "scale"])
 def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name, tmp_path):
   recipe = named_recipe(name, {"steps": "10"})
-  learner = Learner(recipe, "bfloat16")
+  learner = learner_of(recipe, "bfloat16")
   pages = (staffjax.Example.of("page", handwriting().page.pixels, handwriting().labels),)
   few = {"patches.generated": "0", "patches.written": "0", "patches.shares": "1,1,0,0"}
   small = named_recipe(name, {"steps": "1", "batch": "1", "validation.generated": "0"} | few)
-  corpus = gather(small, Sources(data_pages=pages, val_pages=pages), tmp_path)
+  corpus = runs.gather(small, Sources(data_pages=pages, val_pages=pages), tmp_path)
   batch = {
     key: jax.ShapeDtypeStruct((recipe.batch, *array.shape[1:]), array.dtype)
     for key, array in feed.local_batches(corpus, small, 0)[0].items()

@@ -14,11 +14,12 @@ import staffjax
 from staffjax._src.apps.cli.main import run
 from staffjax._src.data.synthesis.dataset import write_labelled
 from staffjax._src.pages.page import Page
-from staffjax._src.training import feed, losses
-from staffjax._src.training.corpus import Sources, gather
+from staffjax._src.training import feed
+from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import read_metrics
 from staffjax._src.training.recipes import named_recipe
-from staffjax._src.training.steps import Learner
+from staffjax._src.training.steps import learner_of
+from staffjax._src.training.tasks.adversarial import pictures
 from tests.samples import handwriting, write_dataset
 from tests.training import runs
 
@@ -85,8 +86,10 @@ def test_a_run_that_learns_nothing_says_so_and_stops_early(data, tmp_path, capsy
 def test_the_published_sizes_learn(name, size, data, tmp_path):
   changes = {"patches.size": str(size), "batch": "2", "steps": "8", "loss.pretrain": "0"}
   recipe = named_recipe(name, changes)
-  batch = feed.local_batches(gather(recipe, Sources(data=(str(data),)), tmp_path), recipe, 0)[0]
-  learner = Learner(recipe)
+  batch = feed.local_batches(runs.gather(recipe, Sources(data=(str(data),)), tmp_path), recipe, 0)[
+    0
+  ]
+  learner = learner_of(recipe)
   state, step = (
     jax.jit(learner.initial_state)(),
     jax.jit(learner.step, static_argnums=2, donate_argnums=0),
@@ -103,7 +106,7 @@ def test_the_l2_term_is_the_norm_of_each_patch():
   labels = np.zeros((2, 4, 4), np.uint8)
   labels[0, :2, :2] = 2
   batch, nothing = {"labels": labels, "bilevel": np.ones(2, bool)}, np.full((2, 4, 4, 1), -99.0)
-  l2 = losses.pictures(nothing, batch, named_recipe("gan").loss)[2]
+  l2 = pictures(nothing, batch, named_recipe("gan").loss)[2]
   assert l2 == pytest.approx((np.sqrt(4 * 2**2) + 0) / 2, abs=1e-3)
 
 
@@ -115,7 +118,7 @@ def test_patches_keep_their_labels_in_place(data, tmp_path):
       "default",
       changes | {"validation.generated": "0", "patches.bilevel_share": "1", "patches.coarse": "0"},
     )
-    corpus = gather(recipe, Sources(data=(str(data),), val=(str(data),)), tmp_path)
+    corpus = runs.gather(recipe, Sources(data=(str(data),), val=(str(data),)), tmp_path)
     batch = feed.local_batches(corpus, dataclasses.replace(recipe, batch=64), 0)[0]
     ink, labels = batch["pixels"][..., 0] == 0, batch["labels"]
     assert ink.mean() > 0.05
@@ -128,7 +131,7 @@ def test_ink_with_no_label_stays_in_a_patch_that_is_scanned_anew(tmp_path):
   pages = (staffjax.Example.of("lines alone", truth.page.pixels, labels),)
   changes = {"steps": "1", "patches.augment": "true", "patches.bilevel_share": "1"}
   recipe = named_recipe("sae", changes)
-  corpus = gather(recipe, Sources(data_pages=pages, val_pages=pages), tmp_path)
+  corpus = runs.gather(recipe, Sources(data_pages=pages, val_pages=pages), tmp_path)
   batch = feed.local_batches(corpus, recipe, 0)[0]
   assert (batch["pixels"][batch["labels"] == 255] == 0).mean() > 0.8
 
@@ -139,7 +142,7 @@ def test_the_pixel_classifier_draws_its_three_classes_evenly(tmp_path):
   labels[:150][labels[:150] == 2] = 3
   pages = (staffjax.Example.of("with text", truth.page.pixels, labels),)
   recipe = named_recipe("pixel_cnn", {"batch": "900"})
-  corpus = gather(recipe, Sources(data_pages=pages, val_pages=pages), tmp_path)
+  corpus = runs.gather(recipe, Sources(data_pages=pages, val_pages=pages), tmp_path)
   centres = feed.local_batches(corpus, recipe, 0)[0]["labels"][:, 20, 20]
   np.testing.assert_allclose(np.bincount(centres), [300, 300, 300], atol=40)
 

@@ -7,13 +7,13 @@ import pytest
 
 import staffjax
 from staffjax._src.data.patches.cache import Content, cached
+from staffjax._src.legacy.training.grafts import grafted
 from staffjax._src.networks import assembly
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.pipeline.registry import load_model
-from staffjax._src.training import feed
-from staffjax._src.training.corpus import Corpus, mined
 from staffjax._src.training.recipes import named_recipe
-from staffjax._src.training.transfer import transferred
+from staffjax._src.training.task import task_of
+from staffjax._src.training.tasks.mixture import Mixture, with_mined
 from tests.staves.pages import draw, page_of, staff
 
 STAVES = staff(60), staff(260)
@@ -22,7 +22,11 @@ STAVES = staff(60), staff(260)
 def corpus_of(folder, labels, staves=STAVES):
   planes = np.dstack([page_of(labels).gray, labels])
   content = Content(planes=planes, labels=labels, kind="bilevel", spacing=14.0, staves=staves)
-  return Corpus(pools=([[cached(folder, "page", lambda: content)]], [], [], []), validation=[])
+  return Mixture(pools={"bilevel": [[cached(folder, "page", lambda: content)]]}, validation=[])
+
+
+def mined(corpus, start):
+  return with_mined(corpus, named_recipe("default", {"patches.mined": "1"}), start)
 
 
 def test_patches_go_where_the_starting_model_cuts_a_stroke(tmp_path):
@@ -37,7 +41,7 @@ def test_patches_go_where_the_starting_model_cuts_a_stroke(tmp_path):
     changes = {"patches.mined": share, "patches.augment": "false", "patches.size": "128"}
     recipe = named_recipe("finetune", changes | {"classes": "a,b,c"})
     return np.mean(
-      [(feed.numbered_patch(corpus, recipe, n)["labels"] == 2).any() for n in range(20)]
+      [(task_of(recipe.network).example(corpus, recipe, n)["labels"] == 2).any() for n in range(20)]
     )
 
   assert share_shown("1") == 1 > share_shown("0")
@@ -64,7 +68,7 @@ def test_a_widened_cascade_starts_with_the_same_answers():
   old = load_model("default")
   shape = dataclasses.replace(old.architecture, hidden=(72, 80), junction=(288, 256, 200))
   fresh = assembly.initial_weights(shape, 3)
-  new = dataclasses.replace(old, architecture=shape, weights=transferred(old, fresh, 3, graft=True))
+  new = dataclasses.replace(old, architecture=shape, weights=grafted(old, fresh, 3))
   page = page_of(draw(STAVES))
   before, after = (
     NetworkMethod(model, precision="float32").separate(page, probabilities=True).probabilities

@@ -9,23 +9,25 @@ import staffjax
 from staffjax._src.apps.cli.main import run
 from staffjax._src.pipeline.registry import load_model
 from staffjax._src.training import feed, plans
-from staffjax._src.training.corpus import Sources, gather
+from staffjax._src.training.corpus import Sources
 from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.recipes import plans as all_plans
+from staffjax._src.training.tasks import published
 from tests.samples import handwriting
 from tests.training import runs
 
 
-@pytest.mark.parametrize("name", plans.PLANS)
+@pytest.mark.parametrize("name", all_plans())
 def test_every_stage_of_a_shipped_model_is_a_valid_recipe(name, capsys):
   assert run(["train", f"--recipe={name}", "--stages=all", "--print_config"]) == 0
-  assert capsys.readouterr().out.count("# Stage") == len(plans.PLANS[name].stages)
+  assert capsys.readouterr().out.count("# Stage") == len(all_plans()[name].stages)
 
 
 @pytest.mark.slow
 def test_a_stage_from_committed_weights_equals_one_after_the_first(data, tmp_path, monkeypatch):
   stages = tuple(plans.Stage(runs.SETTINGS["sae"] | {"seed": seed}) for seed in "01")
   plan = plans.Plan(model="m", sources=Sources(data=(data.name,)), terms="Free.", stages=stages)
-  monkeypatch.setitem(plans.PLANS, "sae", plan)
+  monkeypatch.setitem(published.PLANS, "sae", plan)
   common = {"root": data.parent, "config": {"steps": 2}}
   staffjax.train("sae", stages="all", workdir=tmp_path / "all", **common)
   with pytest.raises(staffjax.StaffjaxError, match="Run that stage first"):
@@ -41,13 +43,15 @@ def test_a_stage_from_committed_weights_equals_one_after_the_first(data, tmp_pat
 def test_the_last_stage_is_blended_with_the_one_before(data, tmp_path, monkeypatch):
   stages = tuple(plans.Stage(runs.SETTINGS["sae"] | {"seed": seed}) for seed in "01")
   sources = Sources(data=(data.name,))
-  plan = plans.Plan(model="m", sources=sources, terms="Free.", stages=stages, blend=0.25)
-  monkeypatch.setitem(plans.PLANS, "sae", plan)
+  plan = plans.Plan(
+    model="m", sources=sources, terms="Free.", stages=stages, finish=all_plans()["default"].finish
+  )
+  monkeypatch.setitem(published.PLANS, "sae", plan)
   staffjax.train("sae", stages="all", workdir=tmp_path, root=data.parent, config={"steps": 2})
   first, last, final = (load_model(str(tmp_path / n)) for n in ("stage-1", "stage-2", "model"))
   assert len({model.digest() for model in (first, last, final)}) == 3
   for key, found in final.weights.items():
-    np.testing.assert_allclose(found, first.weights[key] / 4 + last.weights[key] * 0.75, atol=1e-6)
+    np.testing.assert_allclose(found, (first.weights[key] + last.weights[key]) / 2, atol=1e-6)
 
 
 @pytest.mark.slow
@@ -65,7 +69,7 @@ def test_a_workdir_of_the_release_resumes_though_its_recipe_has_changed(tmp_path
 @pytest.mark.slow
 def test_worker_processes_make_the_same_batches_from_any_step(data, tmp_path):
   recipe = named_recipe("sae", runs.SETTINGS["sae"])
-  corpus = gather(recipe, Sources(data=(str(data),)), tmp_path)
+  corpus = runs.gather(recipe, Sources(data=(str(data),)), tmp_path)
   wanted = [batch["pixels"] for batch in feed.local_batches(corpus, recipe, 0)]
   with feed.prefetched(feed.local_batches(corpus, recipe, 1), workers=2) as batches:
     np.testing.assert_array_equal([np.array(batch["pixels"]) for batch in batches], wanted[1:])

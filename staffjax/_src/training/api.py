@@ -11,12 +11,13 @@ from staffjax._src.networks.architectures import Builder
 from staffjax._src.system import arguments, settings
 from staffjax._src.system.arguments import COLOURS, NAMES, PATH, PATHS, text
 from staffjax._src.system.errors import UsageError
-from staffjax._src.system.files import Path, as_paths, read_json
+from staffjax._src.system.files import Path, as_paths
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import read_metrics
-from staffjax._src.training.run import Order, run_training
-from staffjax._src.training.staff_validation import MEASURES
+from staffjax._src.training.run import Request, run_training
 from staffjax._src.training.stages import run_stages
+from staffjax._src.training.task import measure_of
+from staffjax._src.training.workdir import begun
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -119,7 +120,7 @@ def train(
     layers=tuple(layers),
     colours=tuple(colours),
   )
-  order = Order(
+  request = Request(
     recipe=recipe,
     changes={key: settings.as_text(value) for key, value in (config or {}).items()},
     sources=sources,
@@ -131,16 +132,17 @@ def train(
   )
   folder = last = pathlib.Path(workdir)
   if stages is None:
-    progress = run_training(dataclasses.replace(order, command=_command(order, folder)), folder)
+    progress = run_training(dataclasses.replace(request, command=_command(request, folder)), folder)
   else:
-    progress, last = run_stages(order, str(stages), pathlib.Path(root), folder)
-  as_run = read_json(last / "recipe.json")["recipe"]
+    progress, last = run_stages(request, str(stages), pathlib.Path(root), folder)
+  record = begun(last, network)
+  assert record
   return Training(
     model=folder / "model",
     step=progress.step,
     best_step=progress.best_step,
     best_score=progress.best_score,
-    measure=MEASURES.get(as_run["architecture"], as_run["validation"]["measure"]),
+    measure=measure_of(record.recipe),
     history=tuple(read_metrics(last)),
   )
 
@@ -151,12 +153,12 @@ def _parted(data: Path | Sequence[Path | Example]) -> tuple[tuple[str, ...], tup
   return folders, tuple(item for item in items if isinstance(item, Example))
 
 
-def _command(order: Order, folder: pathlib.Path) -> str:
-  if order.network or order.sources.data_pages or order.sources.val_pages:
-    return f"staffjax.train({order.recipe!r}, config={order.changes!r}, ...)"
-  colours = [f"{colour:06x}" for colour in order.sources.colours]
-  flags = {"recipe": order.recipe, **settings.to_json(order.sources)}
-  flags |= {"colours": colours, "init": order.init, "teacher": order.teacher}
+def _command(request: Request, folder: pathlib.Path) -> str:
+  if request.network or request.sources.data_pages or request.sources.val_pages:
+    return f"staffjax.train({request.recipe!r}, config={request.changes!r}, ...)"
+  colours = [f"{colour:06x}" for colour in request.sources.colours]
+  flags = {"recipe": request.recipe, **settings.to_json(request.sources)}
+  flags |= {"colours": colours, "init": request.init, "teacher": request.teacher}
   words = [f"--{name}={settings.as_text(value)}" for name, value in flags.items() if value]
-  words += [f"--config.{key}={value}" for key, value in order.changes.items()]
+  words += [f"--config.{key}={value}" for key, value in request.changes.items()]
   return shlex.join(["staffjax", "train", *words, f"--workdir={folder}"])

@@ -14,34 +14,16 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from staffjax._src.data.patches.crops import Patch
-from staffjax._src.data.synthesis.chance import chance, pick
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.monitor import say
-from staffjax._src.training.patches import cut_patch
 from staffjax._src.training.recipe import Recipe
-from staffjax._src.training.staff_patches import finder_patch, scale_patch
+from staffjax._src.training.task import Batch, task_of
 
-Batch = dict[str, jax.Array]
 _MOST_WORKERS = 32
 _SHARED_MEMORY = "/dev/shm"
 # For each worker: two that wait, one that it is filling and one that is being read.
 _BATCHES_HELD = 4
-
-
-def numbered_patch(corpus: Corpus, recipe: Recipe, number: int) -> Patch:
-  rng = np.random.default_rng([recipe.seed, number])
-  shares = np.array([s * bool(p) for s, p in zip(recipe.patches.shares, corpus.pools, strict=True)])
-  pool = corpus.pools[rng.choice(len(shares), p=shares / shares.sum())]
-  sizes = np.sqrt([len(dataset) for dataset in pool])
-  dataset = pool[rng.choice(len(pool), p=sizes / sizes.sum())]
-  cutters = {"finder": finder_patch, "scale": scale_patch}
-  cut = cutters.get(recipe.network.kind, cut_patch)
-  mined = recipe.patches.mined > 0 and chance(rng, recipe.patches.mined)
-  hard = [entry for entry in dataset if entry.mistakes is not None] if mined else []
-  entry = (hard or dataset)[rng.integers(len(hard or dataset))]
-  centre = pick(rng, entry.mistakes) if hard and entry.mistakes is not None else None
-  return cut(rng, entry, recipe, corpus.papers, centre)
 
 
 def local_batches(
@@ -54,7 +36,9 @@ def local_batches(
 
   def patch(index: int) -> Patch:
     step, row = divmod(index, rows)
-    return numbered_patch(corpus, recipe, step * recipe.batch + process * rows + row)
+    return task_of(recipe.network).example(
+      corpus, recipe, step * recipe.batch + process * rows + row
+    )
 
   return grain.MapDataset.range(start * rows, recipe.steps * rows).map(patch).batch(rows)
 

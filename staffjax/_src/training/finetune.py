@@ -5,7 +5,6 @@ import pathlib
 
 import numpy as np
 
-from staffjax._src.legacy.architectures import Compact
 from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.io.overlay import render_overlay
@@ -18,13 +17,17 @@ from staffjax._src.system.tables import table
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.monitor import say
 from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.recipes import changed
+from staffjax._src.training.task import task_of, with_network
+from staffjax._src.training.tasks.mixture import Mixture
 from staffjax._src.training.validation import validate
 
 _CANDIDATES = ("manuscript", "default")
 
 
-def adapt(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, Model]:
+def fitted(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, Model]:
   """The recipe for these pages, and the model that it starts from."""
+  assert isinstance(corpus, Mixture)
   entries = corpus.real
   count = max(3, len(corpus.classes), *(len(entry.counts) for entry in entries))
   usual = corpus.classes or label.CLASSES
@@ -38,7 +41,7 @@ def adapt(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, 
   start = start or best_fit(corpus, count)
 
   network, reading, patches = start.labeller, start.reading, recipe.patches
-  if isinstance(network, Compact) and any(entry.kind == "gray" for entry in entries):
+  if task_of(network).gains_colour and any(entry.kind == "gray" for entry in entries):
     network = dataclasses.replace(network, colour=True)
   if network.selectional and count > 3:
     raise UsageError(
@@ -54,20 +57,18 @@ def adapt(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, 
   else:
     reading = dataclasses.replace(reading, spacing=())
   classes = (*recipe.classes, *rest)
-  return dataclasses.replace(
-    recipe, network=network, classes=classes, reading=reading, patches=patches
-  ), start
+  recipe = dataclasses.replace(recipe, classes=classes, reading=reading, patches=patches)
+  return changed(with_network(recipe, network), {}), start
 
 
-def as_adapted(recipe: Recipe, adapted: Recipe) -> Recipe:
-  """With what `adapt` chose when the run began: the shipped models may have changed since."""
+def as_fitted(recipe: Recipe, earlier: Recipe) -> Recipe:
+  """With what `fitted` chose when the run began: the shipped models may have changed since."""
   return dataclasses.replace(
-    recipe,
-    network=adapted.network,
-    classes=(*recipe.classes, *adapted.classes[len(recipe.classes) :]),
-    reading=adapted.reading,
+    with_network(recipe, earlier.network),
+    classes=(*recipe.classes, *earlier.classes[len(recipe.classes) :]),
+    reading=earlier.reading,
     patches=dataclasses.replace(
-      recipe.patches, spacing=recipe.patches.spacing or adapted.patches.spacing
+      recipe.patches, spacing=recipe.patches.spacing or earlier.patches.spacing
     ),
   )
 

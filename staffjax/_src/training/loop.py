@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import pathlib
+import pkgutil
 import signal
 from typing import Any
 
@@ -12,7 +13,6 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from staffjax._src.networks.architectures import Labeller, UNet
 from staffjax._src.networks.folder import Model, write_model
 from staffjax._src.pipeline import devices
 from staffjax._src.system.errors import StaffjaxError, StoppedError, UsageError
@@ -21,15 +21,15 @@ from staffjax._src.training import feed
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.monitor import Monitor
 from staffjax._src.training.recipe import Recipe
-from staffjax._src.training.staff_validation import staff_scores
-from staffjax._src.training.steps import Learner, Metrics, State
+from staffjax._src.training.steps import Learner, State, learner_of
+from staffjax._src.training.task import Metrics, measure_of, task_of
 from staffjax._src.training.transfer import transferred
-from staffjax._src.training.validation import Verdict, validate
 from staffjax._src.training.workdir import Checkpoints, Progress
 
 _LOG_EVERY = 50
 # Asking the other processes makes the devices wait.
 _ASK_EVERY = 10
+_GRAFTED = "staffjax._src.legacy.training.grafts:grafted"
 
 
 def training_mesh(batch: int, device_count: int | None = None) -> Mesh:
@@ -48,7 +48,9 @@ def training_mesh(batch: int, device_count: int | None = None) -> Mesh:
 
 def learner_for(recipe: Recipe, mesh: Mesh) -> Learner:
   device = mesh.devices.flat[0]
-  return Learner(recipe, devices.resolve_precision(recipe.precision, device, recipe.network.kind))
+  return learner_of(
+    recipe, devices.resolve_precision(recipe.precision, device, recipe.network.kind)
+  )
 
 
 def train(
@@ -61,7 +63,7 @@ def train(
   device_count: int | None = None,
 ) -> Progress:
   """Trains, or goes on from the workdir's last checkpoint. The best model is left in `model/`."""
-  recipe = recipe.for_pages(len(corpus.entries()))
+  recipe = recipe.for_pages(len(corpus))
   mesh = training_mesh(recipe.batch, device_count)
   learner = learner_for(recipe, mesh)
   checkpoints = Checkpoints(workdir)
@@ -117,9 +119,10 @@ def _starting_point(
     return restored
   state = learner.placed_state(mesh)
   if init:
+    recipe = learner.recipe
+    take = pkgutil.resolve_name(_GRAFTED) if recipe.graft else transferred
     for group in ("weights", "statistics"):
-      recipe = learner.recipe
-      arrays = transferred(init, state["network"][group], len(recipe.classes), graft=recipe.graft)
+      arrays = take(init, state["network"][group], len(recipe.classes))
       state["network"][group] = jax.device_put(arrays, everywhere)
     if "average" in state:
       state["average"]["weights"] = jax.tree.map(jnp.copy, state["network"]["weights"])
@@ -150,11 +153,8 @@ def _finite_means(recent: list[Metrics], step: int, workdir: pathlib.Path) -> di
 
 def _model_of(state: State, recipe: Recipe) -> Model:
   arrays = {**state.get("average", state["network"])["weights"], **state["network"]["statistics"]}
-  network = recipe.network
-  if isinstance(network, UNet):
-    network = dataclasses.replace(network, window=max(recipe.patches.size, 2 * network.reduction))
   return Model(
-    architecture=network,
+    architecture=task_of(recipe.network).finished(recipe),
     classes=recipe.classes,
     weights={name: np.array(array) for name, array in arrays.items()},
     reading=recipe.reading,
@@ -171,12 +171,8 @@ def _judge(
   about: dict[str, Any],
 ) -> Progress:
   """Validates, and keeps the model if it is the best so far."""
-  step, measure = progress.step, recipe.validation.measure
-  if isinstance(recipe.network, Labeller):
-    verdict = validate(model, corpus.validation, wholeness=measure == "wholeness")
-  else:
-    verdict = Verdict(scores=staff_scores(model, corpus.validation), never_predicted=[], samples={})
-    (measure,) = verdict.scores
+  step, measure = progress.step, measure_of(recipe)
+  verdict = task_of(recipe.network).validate(model, corpus.validation, recipe)
   monitor.record(step, {f"validation/{name}": value for name, value in verdict.scores.items()})
   for name, picture in verdict.samples.items():
     monitor.show(step, name, picture)

@@ -17,17 +17,16 @@ from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.version import VERSION
 from staffjax._src.training import finetune, loop, recipes, workdir
-from staffjax._src.training.corpus import Corpus, Sources, gather, mined
+from staffjax._src.training.corpus import Corpus, Sources
 from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.task import check, task_of, with_network
 
 _UNSTATED = "Not stated. Give --terms when training to record them."
-# Only the compact network has these, so a command that sets one means that network.
-_U_NET_SETTINGS = frozenset(f"network.{key}" for key in ("widths", "encoder", "decoder", "sure"))
 _LINEAGE = ("recipe", "command", "terms", "step", "init")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Order:
+class Request:
   """What the user asked for.
 
   Attributes:
@@ -50,40 +49,39 @@ class Order:
 
 
 def run_training(
-  order: Order, folder: pathlib.Path, *, device_count: int | None = None
+  request: Request, folder: pathlib.Path, *, device_count: int | None = None
 ) -> workdir.Progress:
   devices.configure()
-  if order.recipe == recipes.ADAPT.name:
-    if not order.sources.scans:
+  if request.recipe == "adapt":
+    if not request.sources.scans:
       raise UsageError("the recipe adapt needs the book's pages. Give --scans=DIR.")
-    order = dataclasses.replace(order, init=order.init or "default")
-  start = load_model(order.init, order.network) if order.init else None
-  begun = workdir.begun(folder, order.network)
+    request = dataclasses.replace(request, init=request.init or "default")
+  start = load_model(request.init, request.network) if request.init else None
+  begun = workdir.begun(folder, request.network)
   # A run goes on under the defaults that it began with, whatever the recipe's are today.
-  resumed = begun if begun and begun.recipe.name in _names_of(order.recipe) else None
-  defaults = resumed.defaults if resumed else _defaults(order, start)
-  recipe, sources = recipes.changed(defaults, order.changes), order.sources
-  if not (sources.data or sources.data_pages or recipe.patches.generated):
-    raise UsageError(f"the recipe {recipe.name} needs labelled pages. Give --data=DIR.")
+  resumed = begun if begun and begun.recipe.name in _names_of(request.recipe) else None
+  defaults = resumed.defaults if resumed else _defaults(request, start)
+  recipe, sources = recipes.changed(defaults, request.changes), request.sources
   with workdir.locked(folder):
-    teacher = load_model(order.teacher) if order.teacher else start
-    corpus = gather(recipe, sources, order.cache or folder / "cache", teacher)
-    if recipe.adapt and resumed:
-      recipe = finetune.as_adapted(recipe, resumed.recipe)
-    elif recipe.adapt:
-      recipe, start = finetune.adapt(recipe, corpus, start)
-    if recipe.patches.mined:
-      corpus = mined(corpus, start)
-    inputs = {**_census(corpus), "init": start.digest() if start else ""}
-    if resumed and (order.init in SHIPPED or (recipe.adapt and not order.init)):
+    teacher = load_model(request.teacher) if request.teacher else start
+    corpus = task_of(recipe.network).gather(
+      recipe, sources, request.cache or folder / "cache", teacher
+    )
+    if recipe.fit_to_data and resumed:
+      recipe = finetune.as_fitted(recipe, resumed.recipe)
+    elif recipe.fit_to_data:
+      recipe, start = finetune.fitted(recipe, corpus, start)
+    corpus = task_of(recipe.network).prepare(corpus, recipe, start)
+    inputs = {**corpus.census(), "init": start.digest() if start else ""}
+    if resumed and (request.init in SHIPPED or (recipe.fit_to_data and not request.init)):
       # A shipped model may have changed since, and its part is played.
       inputs["init"] = resumed.inputs["init"]
     workdir.claim(folder, defaults, recipe, inputs)
-    about = _card(order, corpus, start)
+    about = _card(request, corpus, start)
     progress = loop.train(
       recipe, corpus, folder, init=start, about=about, device_count=device_count
     )
-    if recipe.adapt:
+    if recipe.fit_to_data:
       start = start or finetune.best_fit(corpus, len(recipe.classes))
       finetune.report(start, corpus, folder, silent=jax.process_index() > 0)
   return progress
@@ -94,58 +92,32 @@ def _names_of(recipe: str) -> tuple[str, str]:
   return recipe, recipe.removeprefix("compact_")
 
 
-def _defaults(order: Order, start: Model | None) -> Recipe:
+def _defaults(request: Request, start: Model | None) -> Recipe:
   """The named recipe, with the network that the user brings."""
-  recipe = recipes.named_recipe(order.recipe)
+  recipe = recipes.named_recipe(request.recipe)
+  recipe = task_of(recipe.network).from_start(recipe, start, request.changes)
   network = recipe.network
-  if order.network:
-    if recipe.adapt and not start:
+  if request.network:
+    if recipe.fit_to_data and not start:
       raise UsageError(f"the recipe {recipe.name} starts from a model. Give init, or another one.")
-    named = order.changes.get("classes")
+    named = request.changes.get("classes")
     classes = len(named.split(",") if named else recipe.classes or label.CLASSES)
-    network = start.architecture if start else own.architecture_of(order.network, classes)
-  elif (
-    not isinstance(network, Cascade | Compact) or order.changes.get("graft", "").lower() == "true"
-  ):
-    pass
-  elif start and isinstance(start.architecture, Cascade):
-    network = start.architecture
-  elif start and isinstance(start.architecture, Compact):
-    network = dataclasses.replace(
-      start.architecture, colour=isinstance(network, Compact) and network.colour
-    )
-  elif isinstance(network, Cascade) and not _U_NET_SETTINGS.isdisjoint(order.changes):
-    network = recipes.COMPACT
-  if start and recipe.name == recipes.ADAPT.name:
-    if not isinstance(start.architecture, Cascade):
-      raise UsageError(f"adapt starts from default, open or a model like them, not {order.init}.")
-    recipe = dataclasses.replace(recipe, classes=start.classes, reading=start.reading)
+    network = start.architecture if start else own.architecture_of(request.network, classes)
   try:
-    return dataclasses.replace(recipe, network=network)
+    check(recipe := with_network(recipe, network))
+    return recipe
   except ValueError as error:
     raise UsageError(f"this network does not suit the recipe {recipe.name}: {error}.") from error
 
 
-def _card(order: Order, corpus: Corpus, start: Model | None) -> dict[str, Any]:
+def _card(request: Request, corpus: Corpus, start: Model | None) -> dict[str, Any]:
   about = {
     "staffjax": VERSION,
-    "recipe": order.recipe,
-    "command": order.command,
-    "data": {**settings.to_json(order.sources), **_census(corpus)},
-    "terms": order.terms or _UNSTATED,
+    "recipe": request.recipe,
+    "command": request.command,
+    "data": {**settings.to_json(request.sources), **corpus.census()},
+    "terms": request.terms or _UNSTATED,
   }
   if start:
     about["init"] = {key: start.about[key] for key in _LINEAGE if key in start.about}
   return about
-
-
-def _census(corpus: Corpus) -> dict[str, int]:
-  """Tells one corpus from another, wherever its folders have moved."""
-  return {
-    "pages": len(corpus.real),
-    "labelled_ink_pixels": sum(sum(entry.counts[1:]) for entry in corpus.real),
-    "generated_pages": len(corpus.entries(slice(2, 5))),
-    "model_labelled_pages": len(corpus.entries(slice(5, None))),
-    "validation_pages": len(corpus.validation),
-    "papers": len(corpus.papers),
-  }

@@ -20,15 +20,17 @@ _BOX_MEASURES = ("notes_opened", "line_left_unboxed")
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Verdict:
-  """Attributes:
-  scores: Means over pages, and each class's F1 over all their pixels.
-  never_predicted: Classes that the labels have and the model gave to no pixel.
-  samples: Pictures of errors.
+  """How a model did on the validation pages.
+
+  Attributes:
+    scores: Means over pages, and each class's F1 over all their pixels.
+    never_predicted: Classes that the labels have and the model gave to no pixel.
+    samples: Pictures of errors.
   """
 
   scores: dict[str, float]
-  never_predicted: list[str]
-  samples: dict[str, np.ndarray]
+  never_predicted: Sequence[str] = ()
+  samples: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
 
 def validate(

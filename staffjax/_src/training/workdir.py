@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import pathlib
+import pkgutil
 import typing
 from collections.abc import Iterator
 from typing import Any
@@ -16,21 +17,21 @@ from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import read_json, write_json
 from staffjax._src.training.recipe import Recipe
-from staffjax._src.training.recipes import RECIPES
 from staffjax._src.training.steps import State
+from staffjax._src.training.task import task_of
 
-FORMAT_VERSION = 3
-# Version 3 added settings and kinds of network.
-# Version 1 holds no defaults. Its recipe serves, with these lengths for a command that gives none.
-_STEPS_IN_1 = {"open": 3500, "default": 10000, "manuscript": 3000, "finetune": 1200}
+FORMAT_VERSION = 4
+_UPGRADED = "staffjax._src.legacy.training.settings:upgraded"
 # These may differ when a run goes on.
 _FREE = ("steps", "epochs", "save_every", "validation.patience", "patches.workers")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Progress:
-  """Attributes:
-  stale: Validations since the best one.
+  """How far a run has come.
+
+  Attributes:
+    stale: Validations since the best one.
   """
 
   step: int = 0
@@ -45,7 +46,7 @@ class Record:
 
   Attributes:
     defaults: The named recipe as it was when the run began, without the user's changes.
-    inputs: Facts that tell the run's data and starting model from others.
+    inputs: Counts and digests that tell the run's data and starting model from others.
   """
 
   defaults: Recipe
@@ -66,8 +67,9 @@ def begun(folder: pathlib.Path, network: Builder | None = None) -> Record | None
       f"{FORMAT_VERSION}. Upgrade staffjax."
     )
   try:
-    recipe = _from_json(content["recipe"], network)
-    defaults = _from_json(content["defaults"], network) if version != 1 else _defaults_in_1(recipe)
+    if version < FORMAT_VERSION:
+      content = pkgutil.resolve_name(_UPGRADED)(content)
+    recipe, defaults = (_from_json(content[key], network) for key in ("recipe", "defaults"))
     record = Record(defaults=defaults, recipe=recipe, inputs={"init": ""} | content["inputs"])
   except (KeyError, TypeError, ValueError) as error:
     raise UsageError(
@@ -105,15 +107,9 @@ def _from_json(content: dict[str, Any], builder: Builder | None) -> Recipe:
   network = settings.from_json(settings_class(fields.pop("architecture")), fields.pop("network"))
   if isinstance(network, Own):
     network = dataclasses.replace(network, builder=builder)
-  hints = typing.get_type_hints(Recipe)
+  task = task_of(network)
+  hints = typing.get_type_hints(Recipe) | {"patches": task.patches, "loss": task.loss_settings}
   return Recipe(network=network, **{k: settings.from_json(hints[k], v) for k, v in fields.items()})
-
-
-def _defaults_in_1(recipe: Recipe) -> Recipe:
-  if recipe.name in _STEPS_IN_1:
-    return dataclasses.replace(recipe, steps=_STEPS_IN_1[recipe.name])
-  named = RECIPES[recipe.name]
-  return dataclasses.replace(recipe, steps=named.steps, epochs=named.epochs)
 
 
 @contextlib.contextmanager

@@ -27,8 +27,9 @@ from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training import feed
-from staffjax._src.training.corpus import Sources, build_corpus
+from staffjax._src.training.corpus import Sources
 from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.task import task_of
 
 INPUTS = ("png", "jpeg", "pdf", "mixed", "patches")
 DEVICES = 8
@@ -137,7 +138,8 @@ def _patches(root: pathlib.Path, seconds: float) -> dict[str, Any]:
   examples = workloads.as_examples(
     {f: workloads.sample_pages(f, (900, 1400)) for f in workloads.FORMS}
   )
-  corpus = build_corpus(recipe, [examples], examples, Sources(), root / "cache")
+  sources = Sources(data_pages=tuple(examples), val_pages=tuple(examples))
+  corpus = task_of(recipe.network).gather(recipe, sources, root / "cache", None)
   with contextlib.ExitStack() as stack:
     dataset = feed.local_batches(corpus, recipe, 0)
     batches = stack.enter_context(feed.prefetched(dataset, workers=usable_cores()))

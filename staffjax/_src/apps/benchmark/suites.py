@@ -23,10 +23,10 @@ from staffjax._src.pipeline.engine import LARGEST_SIDE
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.system import stopwatch
 from staffjax._src.training import feed
-from staffjax._src.training.corpus import Sources, build_corpus
+from staffjax._src.training.corpus import Sources
 from staffjax._src.training.loop import learner_for, training_mesh
-from staffjax._src.training.patches import patch_shape
 from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.task import task_of
 
 Row = dict[str, Any]
 _STAGES = ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
@@ -95,9 +95,11 @@ def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
   changes = {"patches.generated": "0", "patches.shares": "4,1,0,0", "steps": "1000000"}
   recipe = named_recipe(name, changes)
   recipe = dataclasses.replace(recipe, batch=math.lcm(recipe.batch, jax.device_count()))
-  if recipe.adapt:
+  if recipe.fit_to_data:
     recipe = dataclasses.replace(recipe, classes=named_recipe("manuscript").classes)
-  corpus = build_corpus(recipe, [examples], examples, Sources(), bench.folder / "cache")
+  sources = Sources(data_pages=tuple(examples), val_pages=tuple(examples))
+  corpus = task_of(recipe.network).gather(recipe, sources, bench.folder / "cache", None)
+  patch = task_of(recipe.network).example(corpus, recipe, 0)
   mesh = training_mesh(recipe.batch)
   learner = learner_for(recipe, mesh)
   advance, states = learner.sharded_step(mesh), [learner.placed_state(mesh)]
@@ -117,7 +119,7 @@ def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
     "patch": recipe.patches.size,
     "batch": recipe.batch,
     "patches_per_s": 1 / timing.median,
-    "megapixels_per_s": math.prod(patch_shape(recipe)) / 1e6 / timing.median,
+    "megapixels_per_s": math.prod(patch["pixels"].shape[:2]) / 1e6 / timing.median,
     "spread": timing.spread,
   }
 

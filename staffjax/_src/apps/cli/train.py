@@ -70,7 +70,7 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   named_recipe(flags.recipe)
   index, _ = cluster_flags.join(flags)
   from staffjax._src.training.api import train
-  from staffjax._src.training.staff_validation import MEASURES
+  from staffjax._src.training.tasks.staff_validation import MEASURES
 
   given: dict[str, Any] = {name: flags[name].value for name in _PASSED_ON if flags[name].value}
   done = train(flags.recipe, config=changes, colours=data_flags.colours(flags), **given)

@@ -6,37 +6,61 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from staffjax._src.data.patches import junctions
 from staffjax._src.data.patches.cache import Entry
 from staffjax._src.data.patches.crops import Crop, Patch, ink_planes, relit
 from staffjax._src.data.patches.relining import relined
-from staffjax._src.data.synthesis.chance import Rng, chance, clouds, log_uniform, pick
+from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform, pick
 from staffjax._src.data.synthesis.damage import damage_patch
-from staffjax._src.data.synthesis.drawing import Drawing, exact_labels
-from staffjax._src.data.synthesis.scanner import with_hairlines
+from staffjax._src.data.synthesis.drawing import Drawing
 from staffjax._src.data.synthesis.warp import Warp
-from staffjax._src.legacy.architectures import Cascade
-from staffjax._src.networks.architectures import round_up
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.page import Gray, Page, Pixels
-from staffjax._src.pages.staves.maps import NO_LINE, line_offsets, line_reach
-from staffjax._src.pages.staves.staff import Polyline, Staff
+from staffjax._src.pages.staves.staff import Polyline
 from staffjax._src.training.recipe import Recipe
 
 # Enlarging a drawing further than this would round its corners.
 _MOST_ZOOM = 1.25
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Cutting:
+  """A patch before it is enlarged, cropped and flipped.
+
+  Attributes:
+    coarse: It was scanned at half size.
+    planes: Those of its drawing, if it was scanned anew.
+    moved_lines: Where its lines lie, if it was relined.
+  """
+
+  crop: Crop
+  pixels: Pixels
+  labels: label.Labels
+  bilevel: bool
+  coarse: bool
+  planes: np.ndarray | None
+  moved_lines: list[Polyline] | None
+
+
 def cut_patch(
   rng: Rng, entry: Entry, recipe: Recipe, papers: Sequence[Gray] = (), at: np.ndarray | None = None
 ) -> Patch:
-  """ "pixels", with a channel axis; their "labels" and "roles"; and whether they are "bilevel".
+  """Square "pixels" with a channel axis, their "labels", and whether they are "bilevel"."""
+  size = recipe.patches.size
+  return finish(rng, cut(rng, entry, recipe, papers, at, (size, size)), recipe)[0]
 
-  For a cascade also the "offsets" of the lines, and their "spacing". The patch shows the
-  place `at`, or one of its own choice.
-  """
-  settings, guided = recipe.patches, isinstance(recipe.network, Cascade)
+
+def cut(
+  rng: Rng,
+  entry: Entry,
+  recipe: Recipe,
+  papers: Sequence[Gray],
+  at: np.ndarray | None,
+  shape: tuple[int, int],
+  balance: bool = False,
+) -> Cutting:
+  """Shows the place `at`, or one of its own choice. With `balance`, coloured paper turns gray."""
+  settings, planes, lines = recipe.patches, None, None
   centre = _centre(rng, entry, recipe) if at is None else at + rng.uniform(-30, 30, 2).round()
   # Ink alone can be drawn anew, but only if all of it has a label that drawings know.
   redraw = settings.augment and entry.kind == "bilevel" and len(entry.counts) <= len(label.CLASSES)
@@ -44,84 +68,54 @@ def cut_patch(
   redraw = entry.kind == "drawing" or (redraw and not reline)
   coarse = _is_coarse(rng, entry, recipe, redraw)
   warp = _warp(rng, entry, recipe, _MOST_ZOOM if redraw else 2.0, coarse)
-  if not redraw and recipe.validation.measure == "macro_f1":
-    # A book's pages lie much alike, and gentler warps leave more steps for learning its hand.
+  if not redraw and settings.gentle:
     warp = dataclasses.replace(warp, waves=warp.waves[:1], degrees=warp.degrees / 2)
-  height, width = patch_shape(recipe)
-  crop = Crop(entry=entry, centre=centre, warp=warp, shape=(height >> coarse, width >> coarse))
-  staves = crop.staves() if guided or reline else []
-  lines = [line for staff in staves for line in staff.lines]
+  crop = Crop(entry=entry, centre=centre, warp=warp, shape=(shape[0] >> coarse, shape[1] >> coarse))
   if redraw:
-    pixels, labels, bilevel, roles = _redrawn(rng, crop, recipe, papers)
+    pixels, labels, bilevel, planes = _redrawn(rng, crop, recipe, papers, balance)
   else:
     pixels, labels = _scanned(crop, recipe)
     if reline:
+      lines = [line for staff in crop.staves() for line in staff.lines]
       pixels, labels, lines = relined(rng, pixels, labels, lines, crop.spacing)
     if bilevel := entry.kind == "bilevel":
       pixels = (pixels > 127) * np.uint8(255)
       labels = _on_ink(labels, pixels) if entry.pseudo else labels
     elif settings.augment:
       pixels = relit(rng, pixels)
-    roles = junctions.roles(labels, crop.spacing)
-  truth, spacing = cv2.merge([labels, roles]), crop.spacing * (1 + coarse)
-  if guided:
-    lines = _as_found(rng, lines, [] if reline else staves, crop.spacing)
-  if coarse:
-    pixels = cv2.resize(pixels, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
-    truth, bilevel = cv2.resize(truth, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST), False
-    lines = [2 * line + 0.5 for line in lines]
-  offsets = line_offsets(lines, height // 4, width // 4, 4, line_reach(spacing))
+  return Cutting(
+    crop=crop,
+    pixels=pixels,
+    labels=labels,
+    bilevel=bilevel and not coarse,
+    coarse=coarse,
+    planes=planes,
+    moved_lines=lines,
+  )
 
-  if settings.augment:
-    if not bilevel and chance(rng, 0.06):
-      _end_page(rng, pixels, truth[..., 0])
-    turn = rng.random()
-    if turn < 0.14:
-      axes = -1 if turn < 0.1 else 1
-      pixels, truth, offsets = (cv2.flip(image, axes) for image in (pixels, truth, offsets))
-      offsets = np.where((axes < 0) & (offsets != NO_LINE), -offsets, offsets)
-  labels, roles = cv2.split(truth)
+
+def finish(rng: Rng, cutting: Cutting, recipe: Recipe) -> tuple[Patch, tuple[int, ...]]:
+  """The patch, and the axes along which it was flipped."""
+  pixels, labels = cutting.pixels, cutting.labels
+  flipped: tuple[int, ...] = ()
+  if cutting.coarse:
+    pixels = cv2.resize(pixels, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+    labels = cv2.resize(labels, None, fx=2, fy=2, interpolation=cv2.INTER_NEAREST)
+  if recipe.patches.augment:
+    if not cutting.bilevel and chance(rng, 0.06):
+      labels = labels.copy()
+      _end_page(rng, pixels, labels)
+    if (turn := rng.random()) < 0.14:
+      flipped = (0, 1) if turn < 0.1 else (1,)
   known = np.arange(256, dtype=np.uint8)
   known[len(recipe.classes) : label.UNLABELLED] = label.SYMBOL
   if recipe.labeller.colour and pixels.ndim == 2:
     pixels = cv2.cvtColor(pixels, cv2.COLOR_GRAY2RGB)
-  patch = {
-    "pixels": np.atleast_3d(pixels),
-    "labels": cv2.LUT(labels, known),
-    "roles": roles,
-    "bilevel": np.array(bilevel),
-  }
-  if guided:
-    patch |= {"offsets": offsets, "spacing": np.array(spacing * rng.normal(1, 0.04), np.float32)}
-  return patch
-
-
-def patch_shape(recipe: Recipe) -> tuple[int, int]:
-  """A cascade looks further along the lines than across them, so its patches are wide."""
-  size = recipe.patches.size
-  if isinstance(recipe.network, Cascade):
-    return round_up(size * 3 // 4, Cascade.stride), round_up(size * 11 // 8, Cascade.stride)
-  return size, size
-
-
-def _as_found(
-  rng: Rng, lines: list[Polyline], staves: Sequence[Staff], spacing: float
-) -> list[Polyline]:
-  """The lines with the staff finder's errors: a little off, too long, and at times one too many."""
-  if staves and chance(rng, 0.08):
-    staff, side = pick(rng, staves), pick(rng, (0, -1))
-    lines = [*lines, staff.lines[side] + (0, spacing * (1 if side else -1))]
-  error, found = spacing * log_uniform(rng, 0.008, 0.04), []
-  drifts = clouds(rng, (3 * len(lines) + 1, max(map(len, lines), default=0) + 2), 3)[::3]
-  for line, drift, (bias, more) in zip(
-    lines, drifts, rng.normal(size=(len(lines), 2)), strict=False
-  ):
-    longer = np.concatenate([line[:1], line, line[-1:]])
-    longer[0, 0] -= spacing * (0.3 + abs(more))
-    longer[-1, 0] += spacing * (0.3 + abs(more))
-    longer[:, 1] += error * (drift[: len(longer)] + 0.7 * bias)
-    found.append(longer)
-  return found
+  return {
+    "pixels": np.flip(np.atleast_3d(pixels), flipped),
+    "labels": np.flip(cv2.LUT(labels, known), flipped),
+    "bilevel": np.array(cutting.bilevel),
+  }, flipped
 
 
 def _on_ink(labels: label.Labels, pixels: Gray) -> label.Labels:
@@ -156,7 +150,7 @@ def _centre(rng: Rng, entry: Entry, recipe: Recipe) -> np.ndarray:
   if not len(anchors):
     return np.zeros(2)
   present = np.flatnonzero(entry.counts)
-  even = recipe.patches.balanced or recipe.validation.measure == "macro_f1"
+  even = recipe.patches.balanced or recipe.patches.even_classes
   odds = np.array(entry.counts, float)[present]
   if even:
     # Labels beyond the recipe's classes count as symbol, and share its turn.
@@ -191,8 +185,8 @@ def _warp(rng: Rng, entry: Entry, recipe: Recipe, most_zoom: float, coarse: bool
 
 
 def _redrawn(
-  rng: Rng, crop: Crop, recipe: Recipe, papers: Sequence[Gray]
-) -> tuple[Pixels, label.Labels, bool, junctions.Roles]:
+  rng: Rng, crop: Crop, recipe: Recipe, papers: Sequence[Gray], balance: bool
+) -> tuple[Pixels, label.Labels, bool, np.ndarray]:
   entry, warp, spacing = crop.entry, crop.warp, crop.spacing
   window, source = crop.read()
   unknown = None
@@ -208,25 +202,22 @@ def _redrawn(
     planes = crop.resample(window, source, cv2.BORDER_CONSTANT)
   drawing = Drawing(planes=planes, spacing=spacing, printed=entry.printed)
 
-  guided, level = isinstance(recipe.network, Cascade), not warp.degrees
+  level = not warp.degrees
   as_scanned = entry.kind == "bilevel" and warp == Warp()
   share = recipe.patches.bilevel_share ** (0.4 if as_scanned else 2 if spacing < 11 else 1)
   if bilevel := chance(rng, share):
     look = "clean" if chance(rng, 0.8 if level else 0.08) else "bilevel"
   else:
-    look = "colour" if recipe.labeller.colour and chance(rng, 0.45 if guided else 0.9) else "gray"
+    look = "colour" if recipe.labeller.colour and chance(rng, 0.45 if balance else 0.9) else "gray"
   pixels, labels = damage_patch(rng, drawing, look, papers)
-  # A cascade takes the paper to be gray.
-  if not bilevel and (chance(rng, 0.7) or (guided and look == "colour")):
+  if not bilevel and (chance(rng, 0.7) or (balance and look == "colour")):
     page = Page(pixels=pixels, gray=pixels, bilevel=False, negative=False)
-    pixels = levelled(page, colour=True, balance=guided)
+    pixels = levelled(page, colour=True, balance=balance)
   if unknown is not None:
     # Scanning anew spreads ink, and what spreads from unknown ink is unknown too.
     near = cv2.dilate(unknown.view(np.uint8), np.ones((5, 5), np.uint8)) > 0
     labels[unknown | (near & (labels >= label.SYMBOL))] = label.UNLABELLED
-  # From the undamaged page, where noise does not pass for thin strokes.
-  whole = with_hairlines(exact_labels(planes), planes) if guided else exact_labels(planes)
-  return pixels, labels, bilevel, junctions.roles(whole, spacing) * (whole == labels)
+  return pixels, labels, bilevel, planes
 
 
 def _scanned(crop: Crop, recipe: Recipe) -> tuple[Pixels, label.Labels]:

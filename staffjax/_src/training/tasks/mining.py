@@ -12,7 +12,7 @@ from jaxtyping import Float
 from staffjax._src.data.patches import junctions
 from staffjax._src.data.patches.cache import Entry, Points
 from staffjax._src.data.synthesis.drawing import exact_labels
-from staffjax._src.networks.architectures import Finder
+from staffjax._src.networks.architectures import Finder, Labeller
 from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
@@ -21,18 +21,22 @@ from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.pipeline.registry import load_model
 from staffjax._src.pipeline.scale import Geometry
+from staffjax._src.system.errors import UsageError
 
 # Errors are summed in blocks of this side, and so many blocks of a page are drawn.
 _BLOCK, _DRAWN = 16, 512
 Errors = Float[np.ndarray, "rows columns"]
+Miner = Callable[[Entry], Points]
 
 
-def miner(start: Model) -> Callable[[Entry], Points]:
+def miner(start: Model | None) -> Miner:
   """Gives the x and y of a page's errors, the worst most often. It may have none."""
-  if isinstance(start.architecture, Finder):
+  if start and isinstance(start.architecture, Labeller):
+    method, errors_of = NetworkMethod(start), _label_errors
+  elif start and isinstance(start.architecture, Finder):
     method, errors_of = NetworkMethod(load_model("open"), finder=start), _staff_errors
   else:
-    method, errors_of = NetworkMethod(start), _label_errors
+    raise UsageError("patches.mined needs a labeller or a staff finder to start from. Give --init.")
 
   def mine(entry: Entry) -> Points:
     errors = errors_of(method, entry, *_page_and_labels(entry))

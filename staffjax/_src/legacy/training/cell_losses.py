@@ -10,30 +10,25 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
 from staffjax._src.data.patches import junctions
-from staffjax._src.legacy.cascade import GATE_LOGIT, Cascade
-from staffjax._src.legacy.compact import Compact
-from staffjax._src.legacy.line_weight import EVERY
-from staffjax._src.legacy.perceptron import CELL, Answer, Logits, Perceptron, Scene
-from staffjax._src.legacy.request import Guide
-from staffjax._src.legacy.routing import ambiguity
-from staffjax._src.networks.blocks import fold, pad_with_paper
+from staffjax._src.legacy.training.settings import CellLoss
+from staffjax._src.networks.cascade import GATE_LOGIT, Cascade
+from staffjax._src.networks.compact import Compact
+from staffjax._src.networks.layers import Guide, fold, pad_with_paper
+from staffjax._src.networks.line_weight import EVERY
+from staffjax._src.networks.perceptron import CELL, Answer, Logits, Perceptron, Scene
+from staffjax._src.networks.routing import ambiguity
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.staves.maps import NO_LINE
-from staffjax._src.training.feed import Batch
-from staffjax._src.training.recipe import Loss
+from staffjax._src.training.task import Batch
+from staffjax._src.training.tasks.labeller import Scalar, masked_mean
 
-Scalar = Float[Array, ""]
 Chosen = Int[Array, "batch chosen"]
 # A stage's answer for the chosen cells of each patch.
 Ask = Callable[[Perceptron, Chosen], Answer]
 _RISK_WEIGHT = 0.25
 
 
-def masked_mean(losses: Array, counted: Array) -> Scalar:
-  return jnp.where(counted, losses, 0).sum() / jnp.maximum(counted.sum(), 1)
-
-
-def cascade_loss(network: Cascade, batch: Batch, settings: Loss, dtype: DTypeLike) -> Scalar:
+def cascade_loss(network: Cascade, batch: Batch, settings: CellLoss, dtype: DTypeLike) -> Scalar:
   pixels, bilevel, halo = batch["pixels"], batch["bilevel"], network.halo
   padded = jnp.pad(pixels, ((0, 0), (halo, halo), (halo, halo), (0, 0)), "edge")
   margins = ((0, 0), *[(halo // CELL,) * 2] * 2)
@@ -64,7 +59,7 @@ def cascade_loss(network: Cascade, batch: Batch, settings: Loss, dtype: DTypeLik
   return settings.gate_weight * loss + _stage_losses(stages, ask, priority, batch, settings)
 
 
-def compact_loss(network: Compact, batch: Batch, settings: Loss, dtype: DTypeLike) -> Scalar:
+def compact_loss(network: Compact, batch: Batch, settings: CellLoss, dtype: DTypeLike) -> Scalar:
   pixels, bilevel = batch["pixels"], batch["bilevel"]
   context = network.context(pixels, 0, dtype)
   truth, roles = _by_cell(batch["labels"]), _by_cell(batch["roles"])
@@ -95,7 +90,7 @@ _cross_entropy.defjvps(lambda change, _, x, truth: change * (jax.nn.sigmoid(x) -
 
 
 def _stage_losses(
-  stages: tuple[Perceptron, ...], ask: Ask, priority: Array, batch: Batch, settings: Loss
+  stages: tuple[Perceptron, ...], ask: Ask, priority: Array, batch: Batch, settings: CellLoss
 ) -> Scalar:
   """The first stage labels the cells of highest priority, and the second those hardest for it."""
   truth, roles, bilevel = _by_cell(batch["labels"]), _by_cell(batch["roles"]), batch["bilevel"]
@@ -150,7 +145,7 @@ def _take(values: Array, cells: Array) -> Array:
 
 
 def _pixel_losses(
-  logits: Logits, truth: Array, roles: Array, bilevel: Array, settings: Loss
+  logits: Logits, truth: Array, roles: Array, bilevel: Array, settings: CellLoss
 ) -> Array:
   """Cross-entropy in two factors: ink or paper, and which kind of ink."""
   paper, *kinds = (logits[..., k] for k in range(logits.shape[-1]))
