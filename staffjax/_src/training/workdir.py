@@ -60,7 +60,7 @@ def begun(folder: pathlib.Path, network: Builder | None = None) -> Record | None
   if not (path.is_file() and any((folder / "state").glob("[0-9]*"))):
     return None
   content = read_json(path)
-  version = content.get("format_version")
+  version: Any = content.get("format_version")
   if version not in range(1, FORMAT_VERSION + 1):
     raise UsageError(
       f"{path}: its format version is {version}, and this staffjax reads up to "

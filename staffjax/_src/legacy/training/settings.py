@@ -59,7 +59,7 @@ _LENGTHS_IN_1 = {
 
 def translated(recipe: Recipe, changes: Mapping[str, str]) -> dict[str, str]:
   """The changes under today's keys. Raises ValueError if positional shares are wrong."""
-  today = {}
+  today: dict[str, str] = {}
   for key, text in changes.items():
     group, _, name = key.partition(".")
     if key == "patches.shares" and isinstance(getattr(recipe.patches, "weights", None), Weights):
