@@ -88,7 +88,6 @@ def main(argv: Sequence[str]) -> None:
     + (f" --teacher={plan.teacher}" if plan.teacher else ""),
     "starts_from": plan.init or None,
     "stages": [{"recipe": s.recipe or _RECIPE.value, "config": s.config} for s in plan.stages],
-    **({"blend": plan.finish} if plan.blend else {}),
     "credits": {name: str(CREDITS[name]) for name in used},
     "terms": plan.terms,
     "scores": validation | scores,

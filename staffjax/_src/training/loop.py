@@ -26,7 +26,6 @@ from staffjax._src.training.task import Metrics, measure_of, task_of
 from staffjax._src.training.transfer import transferred
 from staffjax._src.training.workdir import Checkpoints, Progress
 
-_LOG_EVERY = 50
 # Asking the other processes makes the devices wait.
 _ASK_EVERY = 10
 _GRAFTED = "staffjax._src.legacy.training.grafts:grafted"
@@ -90,7 +89,7 @@ def train(
         validating = step % recipe.validation.every == 0 or step == recipe.steps
         stopping = _agree_to_stop(stop.is_set(), step)
         saving = validating or stopping or step % recipe.save_every == 0
-        if saving or step % _LOG_EVERY == 0:
+        if saving or step % recipe.log_every == 0:
           monitor.record(step, _finite_means(recent, step, workdir))
           recent = []
         if validating:

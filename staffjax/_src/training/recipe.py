@@ -118,6 +118,7 @@ class Recipe(Generic[_Patches, _Loss]):
     patches_per_page: With the number of pages, the length of an epoch.
     batch: Patches in a step, over all devices and hosts.
     save_every: Steps between checkpoints.
+    log_every: Steps between rows of `metrics.jsonl`.
     precision: "float32", "bfloat16", or "auto" for the faster. Weights stay float32.
     seed: Fixes the first weights and every patch.
   """
@@ -137,13 +138,14 @@ class Recipe(Generic[_Patches, _Loss]):
   patches_per_page: int = 128
   batch: int = 8
   save_every: int = 500
+  log_every: int = 50
   precision: str = "auto"
   seed: int = 0
 
   def __post_init__(self) -> None:
     require_counts(self, "steps", "epochs", "seed")
     require(self.steps + self.epochs > 0, "steps or epochs must be positive")
-    for name in ("batch", "save_every", "patches_per_page"):
+    for name in ("batch", "save_every", "log_every", "patches_per_page"):
       require(getattr(self, name) > 0, f"{name} must be positive")
     require(
       self.precision in ("auto", "float32", "bfloat16"),

@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 
-from staffjax._src.legacy.architectures import Cascade, Compact
 from staffjax._src.networks import own
 from staffjax._src.networks.architectures import Builder
 from staffjax._src.networks.folder import Model

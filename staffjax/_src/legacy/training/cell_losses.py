@@ -10,13 +10,14 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
 from staffjax._src.data.patches import junctions
+from staffjax._src.legacy.cascade import GATE_LOGIT, Cascade
+from staffjax._src.legacy.compact import Compact
+from staffjax._src.legacy.line_weight import EVERY
+from staffjax._src.legacy.perceptron import CELL, Answer, Logits, Perceptron, Scene
+from staffjax._src.legacy.request import Guide
+from staffjax._src.legacy.routing import ambiguity
 from staffjax._src.legacy.training.settings import CellLoss
-from staffjax._src.networks.cascade import GATE_LOGIT, Cascade
-from staffjax._src.networks.compact import Compact
-from staffjax._src.networks.layers import Guide, fold, pad_with_paper
-from staffjax._src.networks.line_weight import EVERY
-from staffjax._src.networks.perceptron import CELL, Answer, Logits, Perceptron, Scene
-from staffjax._src.networks.routing import ambiguity
+from staffjax._src.networks.blocks import fold, pad_with_paper
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.staves.maps import NO_LINE
 from staffjax._src.training.task import Batch

@@ -84,7 +84,9 @@ def _blended(model: Model, start: Model) -> Model:
   """The mean of two stages: the seventh opens fewer notes, and the eighth leaves less line."""
   weights = {name: (start.weights[name] + array) / 2 for name, array in model.weights.items()}
   scores = {"validation before the blend": model.about["scores"]["validation"]}
-  return dataclasses.replace(model, weights=weights, about={**model.about, "scores": scores})
+  return dataclasses.replace(
+    model, weights=weights, about={**model.about, "blend": 0.5, "scores": scores}
+  )
 
 
 PLANS = {

@@ -3,12 +3,9 @@
 import dataclasses
 
 from staffjax._src.data.synthesis.generator import PEN_MIX, WIDE_MIX
+from staffjax._src.legacy.architectures import Cascade, Compact
 from staffjax._src.legacy.training.plans import PLANS as PLANS
 from staffjax._src.legacy.training.settings import CellLoss
-from staffjax._src.networks.architectures import (
-  Cascade,
-  Compact,
-)
 from staffjax._src.networks.folder import Reading
 from staffjax._src.pages import labels as label
 from staffjax._src.training.recipe import Optimiser, Recipe, Validation

@@ -4,11 +4,11 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 
+from staffjax._src.legacy.architectures import Cascade, Compact
 from staffjax._src.legacy.training import recipes
 from staffjax._src.legacy.training.cell_losses import cascade_loss, compact_loss
 from staffjax._src.legacy.training.patches import cascade_patch, compact_patch
 from staffjax._src.legacy.training.settings import CellLoss
-from staffjax._src.networks.architectures import Cascade, Compact
 from staffjax._src.networks.folder import Model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.recipe import Recipe

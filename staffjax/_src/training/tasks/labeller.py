@@ -11,7 +11,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from staffjax._src.networks.architectures import round_up
-from staffjax._src.networks.layers import trim_to
+from staffjax._src.networks.blocks import trim_to
 from staffjax._src.pages import labels as label
 from staffjax._src.training.recipe import Recipe, require, require_shares
 from staffjax._src.training.task import Batch, Metrics, Task
