@@ -18,6 +18,8 @@ if TYPE_CHECKING:
   from staffjax._src.apps.archive.result import Result
   from staffjax._src.apps.archive.running.tally import Tally
   from staffjax._src.apps.benchmark.api import Speed, benchmark
+  from staffjax._src.apps.comparison.api import Comparison, compare
+  from staffjax._src.apps.comparison.difference import Difference
   from staffjax._src.apps.evaluation import Evaluation, Scores, evaluate, score
   from staffjax._src.apps.remover import Remover, load, remove_staff
   from staffjax._src.data.datasets.dataset import open_dataset
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
 
 __version__ = _version.VERSION
 __all__ = [
+  "Comparison",
+  "Difference",
   "Evaluation",
   "Example",
   "Place",
@@ -48,6 +52,7 @@ __all__ = [
   "Tally",
   "Training",
   "benchmark",
+  "compare",
   "count_pages",
   "deform",
   "evaluate",
@@ -63,6 +68,8 @@ __all__ = [
 _HOMES = {
   "apps.archive.running.tally": ("Tally",),
   "apps.benchmark.api": ("Speed", "benchmark"),
+  "apps.comparison.api": ("Comparison", "compare"),
+  "apps.comparison.difference": ("Difference",),
   "data.datasets.dataset": ("open_dataset",),
   "data.datasets.example": ("Example",),
   "pages.doubt.places": ("Place",),

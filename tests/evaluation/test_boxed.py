@@ -59,6 +59,16 @@ def test_a_cut_note_and_a_stretch_of_line_count_the_same_at_any_size_and_angle(n
   assert (found.shares["staves_found"], found.false_staves) == ((2, 2), 0)
 
 
+@pytest.mark.parametrize("name", ALTERATIONS)
+def test_a_speck_counts_on_a_staff_and_clear_of_every_box(name):
+  faulty = labels()
+  for x, y in [(300, 270), (500, 318), (300, 190), (117, 126)]:
+    faulty[y : y + 4, x : x + 4] = SYMBOL
+  moved = ALTERATIONS[name](LabelledPage(page=page_of(faulty), labels=faulty, staves=tuple(STAVES)))
+  placed = ALTERATIONS[name].placement(faulty.shape)[0]
+  assert boxed.count_specks(moved.labels == SYMBOL, moved.staves, TRUTH, placed) == 2
+
+
 @pytest.mark.parametrize(
   ("traced", "right", "false", "pitched"),
   [

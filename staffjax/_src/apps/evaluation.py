@@ -4,7 +4,6 @@ import dataclasses
 import os
 import pathlib
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +17,12 @@ from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import Path
 from staffjax._src.training.evaluation import damage, scoring
 from staffjax._src.training.evaluation.alterations import ALTERATIONS
+from staffjax._src.training.evaluation.pictures import save_errors
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scores:
-  """The measures of one page or set, in percent. One that the truth cannot give is None.
+  """The measures of one page or set, mostly in percent. One that the truth cannot give is None.
 
   A set pools the measures that are in `counts`. The others are means over its pages.
 
@@ -36,17 +36,23 @@ class Scores:
     opened: Those with an enclosed hole that now leaks.
     joined: Those that line which was left ties to another.
     line_left: Staff pixels that were kept over 2 pixels from any symbol.
+    bare_line_left: On a page that is labelled in part: staff pixels that were kept as symbol.
+    clear_symbols_taken: On the same: symbol pixels that were taken as staff.
     symbol_f: The F-measure of symbol pixels, text included; likewise its precision and recall.
     staff_f: The same for staff pixels.
+    ink_f: The F-measure of all ink against paper.
     error_rate: Wrong pixels over all ink pixels.
     macro_f1: The mean of `f1`.
     f1: Each class's F1, by name.
     line_f1: Of the traced lines. One matches a true line within 4 pixels over half of each.
     notes_opened: Of the white notes that are closed in the picture, those that enclose no paper.
     line_left_unboxed: Of the traced lines' centres in columns with no box, those kept as symbol.
+    specks: Pieces of kept ink on a staff and near no box, for each staff. Not a percentage.
     staves_found: Of the boxed staves, those traced with the right number of lines.
-    false_staves: How many traced staves match no box. A count, not a percentage.
+    false_staves: How many traced staves match no box, or lie on a page that has none. A count.
     pitch_right: Of the semibreves, those whose box the traced lines put on the right line or space.
+    passed: Of the pages that an `expected.json` lists, those that pass.
+    faults: Why such a page does not pass.
     damaged_in_places: Of the damaged symbols, those that touch one of `Result.places`.
     opened_in_places: The same for the opened notes.
     places_area: The part of the pages that the places cover.
@@ -63,21 +69,27 @@ class Scores:
   opened: float | None = None
   joined: float | None = None
   line_left: float | None = None
+  bare_line_left: float | None = None
+  clear_symbols_taken: float | None = None
   symbol_precision: float | None = None
   symbol_recall: float | None = None
   symbol_f: float | None = None
   staff_precision: float | None = None
   staff_recall: float | None = None
   staff_f: float | None = None
+  ink_f: float | None = None
   error_rate: float | None = None
   macro_f1: float | None = None
   f1: dict[str, float] = dataclasses.field(default_factory=dict)
   line_f1: float | None = None
   notes_opened: float | None = None
   line_left_unboxed: float | None = None
+  specks: float | None = None
   staves_found: float | None = None
   false_staves: int | None = None
   pitch_right: float | None = None
+  passed: float | None = None
+  faults: tuple[str, ...] = ()
   damaged_in_places: float | None = None
   opened_in_places: float | None = None
   places_area: float | None = None
@@ -129,8 +141,8 @@ def evaluate(
   if failures and not pages:
     raise failures[0]
   return Evaluation(
-    sets=tuple(map(_scores, scoring.summarise(pages))),
-    pages=tuple(map(_scores, scoring.page_rows(pages))),
+    sets=tuple(map(scores_of, scoring.summarise(pages))),
+    pages=tuple(map(scores_of, scoring.page_rows(pages))),
     failures=tuple(map(str, failures)),
   )
 
@@ -151,8 +163,9 @@ def score(predicted: ArrayLike, truth: ArrayLike) -> Scores:
   found, true = (np.ascontiguousarray(plane, np.uint8) for plane in planes)
   harm = damage.assess(found, true)
   classes = label.CLASSES[: 4 if (found > label.SYMBOL).any() else 3]
-  scores, shares = scoring.pixel_scores(found, true, classes), harm.shares() if harm else {}
-  return _scores(scoring.row_of([scoring.PageScore(scores=scores, shares=shares)]))
+  scores = scoring.pixel_scores(found, true, classes, in_part=harm is None)
+  shares = harm.shares() if harm else {}
+  return scores_of(scoring.row_of([scoring.PageScore(scores=scores, shares=shares)]))
 
 
 def page_scores(
@@ -170,6 +183,26 @@ def page_scores(
   if not alter or not set(alter) <= set(ALTERATIONS):
     raise UsageError(f"--alter={','.join(alter)}: choose from {', '.join(ALTERATIONS)}.")
   methods = methods_of(method)
+  pages = []
+  for name, examples in open_sets(data, layers, colours, on_error).items():
+    for example in examples:
+      try:
+        for found in scoring.assess_page(methods, example, name, alter):
+          pages.append(found.score)
+          if errors:
+            save_errors(found, pathlib.Path(errors))
+      except InputError as error:
+        on_error(error)
+  return pages
+
+
+def open_sets(
+  data: Path | Sequence[Path | Example],
+  layers: Sequence[str],
+  colours: Sequence[int],
+  on_error: Callable[[InputError], None],
+) -> dict[str, list[Example]]:
+  """Each dataset's pages, by its path. Loose pages form one set with no name."""
   sets: dict[str, list[Example]] = {}
   for item in [data] if isinstance(data, str | os.PathLike) else data:
     try:
@@ -179,16 +212,9 @@ def page_scores(
         sets[os.fspath(item)] = open_dataset(item, layers=layers, colours=colours)
     except InputError as error:
       on_error(error)
-  pictures = pathlib.Path(errors) if errors else None
-  return [
-    page
-    for name, examples in sets.items()
-    for page in scoring.score_pages(
-      methods, examples, name=name, alterations=alter, pictures=pictures, on_error=on_error
-    )
-  ]
+  return sets
 
 
-def _scores(row: dict[str, Any]) -> Scores:
+def scores_of(row: scoring.Row) -> Scores:
   f1 = {key.removeprefix("f1/"): value for key, value in row.items() if key.startswith("f1/")}
-  return Scores(f1=f1, **{key: value for key, value in row.items() if not key.startswith("f1/")})
+  return Scores(f1=f1, **{k: v for k, v in row.items() if k in Scores.__dataclass_fields__})

@@ -19,34 +19,12 @@ from staffjax._src.apps.cli import data_flags, method_flags
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.files import write_json
 from staffjax._src.system.tables import table
+from staffjax._src.training.evaluation.measures import MEASURES
 
 Row = Mapping[str, Any]
 
 FORMAT_VERSION = 1
-_MEASURES = {
-  "notes_opened": "white notes opened",
-  "line_left_unboxed": "line left outside boxes",
-  "staves_found": "staves found",
-  "false_staves": "false staves",
-  "pitch_right": "pitch right",
-  "damaged": "damaged",
-  "cut": "cut",
-  "opened": "opened",
-  "joined": "joined",
-  "line_left": "line left",
-  "symbol_precision": "symbol P",
-  "symbol_recall": "symbol R",
-  "symbol_f": "symbol F",
-  "staff_precision": "staff P",
-  "staff_recall": "staff R",
-  "staff_f": "staff F",
-  "error_rate": "error rate",
-  "macro_f1": "macro F1",
-  "line_f1": "line F1",
-  "damaged_in_places": "damaged, in a place",
-  "opened_in_places": "opened notes, in a place",
-  "places_area": "area of places",
-}
+_HEADINGS = {key: measure.heading for key, measure in MEASURES.items()}
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -107,8 +85,13 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
 
 
 def _page_table(rows: Sequence[Row]) -> str:
-  cells = [{**row, **{key: _figure(row, key) for key in _MEASURES}} for row in rows]
-  return table(cells, {"set": "set", "page": "page", "method": "method", **_MEASURES})
+  cells = [
+    {**row, **{key: _figure(row, key) for key in _HEADINGS}}
+    | {"faults": "; ".join(row.get("faults", ())) or None}
+    for row in rows
+  ]
+  names = {key: key for key in ("set", "page", "method")}
+  return table(cells, {**names, **_HEADINGS, "faults": "faults"})
 
 
 def _set_tables(rows: Sequence[Row]) -> list[str]:
@@ -118,7 +101,7 @@ def _set_tables(rows: Sequence[Row]) -> list[str]:
     methods = [row for row in rows if row["set"] == name]
     cells = [
       {"": title, **{str(n): _figure(row, key) for n, row in enumerate(methods)}}
-      for key, title in _MEASURES.items()
+      for key, title in _HEADINGS.items()
       if any(key in row for row in methods)
     ]
     headings = {str(n): row["method"] for n, row in enumerate(methods)}
@@ -130,9 +113,10 @@ def _figure(row: Row, key: str) -> str | None:
   """Such as "37.58 [31.20, 44.05] (540 of 1,437)"."""
   if key not in row:
     return None
-  parts = [str(row[key]) if key == "false_staves" else f"{row[key]:.2f}"]
+  parts = [str(row[key]) if MEASURES[key].unit == "count" else f"{row[key]:.2f}"]
   if key in row["intervals"]:
     parts.append("[{:.2f}, {:.2f}]".format(*row["intervals"][key]))
   if key in row["counts"]:
-    parts.append("({:,} of {:,})".format(*row["counts"][key]))
+    word = "of" if MEASURES[key].unit == "percent" else "on"
+    parts.append("({1:,} {0} {2:,})".format(word, *row["counts"][key]))
   return " ".join(parts)

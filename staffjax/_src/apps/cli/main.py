@@ -24,6 +24,7 @@ COMMANDS = {
   "review": "Look a run over in the browser, mend its pages and learn from them.",
   "collect": "Bind a run's pages as PDF, IIIF and CSV.",
   "evaluate": "Score methods on labelled pages.",
+  "compare": "Tell whether one method is better than another, page for page.",
   "train": "Train or fine-tune a model.",
   "synth": "Generate labelled pages.",
   "data": "Build the public sets that the figures and recipes use.",

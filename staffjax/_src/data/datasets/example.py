@@ -1,4 +1,4 @@
-"""A labelled page, and the promise of one."""
+"""A page with its ground truth, and a dataset's entry that loads one."""
 
 import dataclasses
 import hashlib
@@ -11,10 +11,23 @@ from numpy.typing import ArrayLike
 
 from staffjax._src.data.datasets.boxes import LabelledStaff
 from staffjax._src.pages.labels import Labels
-from staffjax._src.pages.page import Page
+from staffjax._src.pages.page import Mask, Page
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.system import arguments
 from staffjax._src.system.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Expectation:
+  """What a method must get right for a page to pass.
+
+  Attributes:
+    lines: How many lines each staff has.
+    keep: Ink that must stay.
+  """
+
+  lines: tuple[int, ...]
+  keep: Mask | None = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +40,7 @@ class LabelledPage:
     from_lines: The dataset has only centre lines. `labels` were inferred from them: good enough
       to train on, but no measure of pixels.
     boxes: The boxes of the staves and their symbols, where the dataset has them.
+    expected: Set for a page that is marked as passed or failed.
   """
 
   page: Page
@@ -34,6 +48,7 @@ class LabelledPage:
   staves: tuple[Staff, ...] | None = None
   from_lines: bool = False
   boxes: tuple[LabelledStaff, ...] | None = None
+  expected: Expectation | None = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -81,6 +96,14 @@ class Example:
     """The image, and its labels: 0 background, 1 staff, 2 symbol, 3 text, 255 unlabelled."""
     loaded = self.load()
     return loaded.page.pixels, loaded.labels
+
+
+def digest_of(example: Example) -> str:
+  """Names a page and its truth by their content, wherever the files lie."""
+  digest = hashlib.sha256(f"{example.name} {example.group} {example.variant}".encode())
+  for path in filter(pathlib.Path.is_file, example.files):
+    digest.update(path.read_bytes())
+  return digest.hexdigest()[:16]
 
 
 DATA = arguments.several(str | os.PathLike | Example, "paths of datasets, or their pages")

@@ -32,7 +32,7 @@ class Alteration:
   def __call__(self, truth: LabelledPage) -> LabelledPage:
     """Bilevel pages and labels take the nearest pixel, so that they still agree exactly.
 
-    Boxes cannot be turned, and are dropped.
+    Boxes cannot be turned, and are dropped, as is what the page needs to pass.
     """
     if self == Alteration():
       return truth
@@ -54,6 +54,7 @@ class Alteration:
       labels=move(truth.labels, cv2.INTER_NEAREST, label.UNLABELLED),
       staves=staves,
       boxes=None,
+      expected=None,
     )
 
 

@@ -1,4 +1,4 @@
-"""Measures for pages whose truth is boxes: white notes, line left, staves and pitch."""
+"""Measures for pages whose truth is boxes: white notes, line left, specks, staves and pitch."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ from staffjax._src.training.evaluation.shares import Share
 
 # In pixels: how far a symbol's ink may pass its box, and the area of the least hole.
 _SLACK, _LEAST_HOLE = 6, 4
+# In pixels: how far outside a staff's outer lines a speck still counts.
+_RIM = 4
 # A traced staff matches a box if its middle line is inside for this share of the box's width.
 _INSIDE = 0.75
 # The one class whose box is centred on its pitch.
@@ -72,11 +74,26 @@ def assess(
   )
 
 
+def count_specks(
+  kept: Mask, staves: Sequence[Staff], truth: Sequence[LabelledStaff], placed: Affine
+) -> int:
+  """Pieces of kept ink that are centred between a staff's outer lines, and near no symbol's box."""
+  back, within = cv2.invertAffineTransform(placed), np.zeros(kept.shape, np.uint8)
+  for staff in staves:
+    lines = _in_order([_moved(line, back) for line in staff.lines])
+    outline = np.concatenate([lines[0] - (0, _RIM), lines[-1][::-1] + (0, _RIM)])
+    cv2.fillPoly(within, [np.rint(_moved(outline, placed)).astype(np.int32)], 1)
+  _, pieces, _, centres = cv2.connectedComponentsWithStats(kept.view(np.uint8))
+  x, y = np.rint(centres[1:]).astype(int).T
+  stray = np.r_[False, within[y, x] > 0]
+  for symbol in (symbol for staff in truth for symbol in staff.symbols):
+    stray[pieces[_around(_moved_box(symbol.box, placed))]] = False
+  return int(stray.sum())
+
+
 def is_open(kept: Mask, box: Box) -> bool:
   """Whether the ink in and around a box encloses no paper."""
-  left, top, right, bottom = box
-  ink = kept[max(top - _SLACK, 0) : bottom + _SLACK, max(left - _SLACK, 0) : right + _SLACK]
-  paper = np.pad(~ink, 1, constant_values=True)
+  paper = np.pad(~kept[_around(box)], 1, constant_values=True)
   stats = cv2.connectedComponentsWithStats(paper.view(np.uint8), connectivity=4)[2]
   # The first two components are the ink and the paper outside.
   return bool(stats[2:, cv2.CC_STAT_AREA].max(initial=0) < _LEAST_HOLE)
@@ -98,6 +115,11 @@ def step_of(symbol: LabelledSymbol, lines: Lines, count: int) -> int | None:
     return None
   first, last = (float(np.interp((left + right) / 2, *lines[n].T)) for n in (0, -1))
   return round(2 * (count - 1) * (last - (top + bottom) / 2) / max(last - first, 1))
+
+
+def _around(box: Box) -> tuple[slice, slice]:
+  left, top, right, bottom = box
+  return np.s_[max(top - _SLACK, 0) : bottom + _SLACK, max(left - _SLACK, 0) : right + _SLACK]
 
 
 def _runs_through(lines: Lines, box: Box) -> bool:

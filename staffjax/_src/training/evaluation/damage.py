@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from jaxtyping import Bool, Int
 
+from staffjax._src.data.datasets.boxes import Box
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask
 from staffjax._src.training.evaluation.shares import Share
@@ -38,6 +39,16 @@ class Damage:
   def damaged(self) -> Flags:
     return self.cut | self.opened | self.joined
 
+  def by_box(self) -> dict[Box, str]:
+    """What befell each damaged symbol, such as "cut, opened", by its bounding box."""
+    ys, xs = np.nonzero(self.damaged[self.symbols])
+    points, owners, found = np.stack([xs, ys], axis=1), self.symbols[ys, xs], {}
+    for number in np.flatnonzero(self.damaged):
+      left, top, width, height = cv2.boundingRect(points[owners == number])
+      kinds = (kind for kind in KINDS[1:] if getattr(self, kind)[number])
+      found[left, top, left + width, top + height] = ", ".join(kinds)
+    return found
+
   def counts(self) -> dict[str, int]:
     return {name: int(getattr(self, name).sum()) for name in ("touching", *KINDS)}
 
@@ -53,7 +64,7 @@ def assess(predicted: label.Labels, truth: label.Labels) -> Damage | None:
   true, kept = truth >= label.SYMBOL, predicted >= label.SYMBOL
   symbols, areas = _components(true, 8)
   touching = np.zeros(len(areas), bool)
-  touching[symbols[_grown(truth == label.STAFF, 1)]] = True
+  touching[symbols[grown(truth == label.STAFF, 1)]] = True
   touching[0] = False
   touching &= areas >= _LEAST_SYMBOL
 
@@ -64,13 +75,13 @@ def assess(predicted: label.Labels, truth: label.Labels) -> Damage | None:
 
   # Symbols that all but touch may fairly come out as one.
   cluster = np.zeros(len(areas), np.int64)
-  cluster[symbols[true]] = _components(_grown(true, 2), 8)[0][true]
+  cluster[symbols[true]] = _components(grown(true, 2), 8)[0][true]
   pieces_of_clusters = np.unique(np.stack([piece, cluster[owner]]), axis=1)[0]
   joined = np.zeros_like(cut)
   joined[owner[np.bincount(pieces_of_clusters)[piece] > 1]] = True
 
   opened = np.zeros_like(cut)
-  opened[symbols[_grown(_leaking_holes(true, kept), 1) & ~kept]] = True
+  opened[symbols[grown(_leaking_holes(true, kept), 1) & ~kept]] = True
   return Damage(
     symbols=symbols, touching=touching, cut=cut, opened=opened & touching, joined=joined
   )
@@ -81,7 +92,7 @@ def line_left(predicted: label.Labels, truth: label.Labels) -> float | None:
   staff = truth == label.STAFF
   if not staff.any():
     return None
-  near = _grown((truth >= label.SYMBOL) & (truth != label.UNLABELLED), 2)
+  near = grown((truth >= label.SYMBOL) & (truth != label.UNLABELLED), 2)
   return 100 * np.count_nonzero(staff & ~near & (predicted >= label.SYMBOL)) / int(staff.sum())
 
 
@@ -111,5 +122,6 @@ def _overlaps(first: Index, second: Index, where: Mask) -> tuple[np.ndarray, ...
   return *np.divmod(pairs, base), sizes
 
 
-def _grown(mask: Mask, pixels: int) -> Mask:
+def grown(mask: Mask, pixels: int) -> Mask:
+  """The mask dilated by a square that reaches so many pixels."""
   return cv2.dilate(mask.view(np.uint8), np.ones((2 * pixels + 1,) * 2, np.uint8)).view(bool)

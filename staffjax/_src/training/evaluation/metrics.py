@@ -37,6 +37,21 @@ def scores_of(counts: Confusion) -> dict[str, float]:
   return scores
 
 
+def ink_f(counts: Confusion) -> float:
+  """The F-measure of all ink against paper, as in the DIBCO competitions."""
+  return _percent(2 * counts[1:, 1:].sum(), counts[1:].sum() + counts[:, 1:].sum())
+
+
+def confused_ink(counts: Confusion) -> dict[str, float]:
+  """The staff that was kept as symbol, and the symbols that were taken as staff, where any is."""
+  staff, symbols = counts[label.STAFF], counts[label.SYMBOL :].sum(axis=0)
+  wrong = {
+    "bare_line_left": (staff[label.SYMBOL :].sum(), staff.sum()),
+    "clear_symbols_taken": (symbols[label.STAFF], symbols.sum()),
+  }
+  return {name: _percent(part, whole) for name, (part, whole) in wrong.items() if whole}
+
+
 def class_f1(counts: Confusion, classes: int) -> list[float | None]:
   """Each class's F1, or None if the truth has none of it. Further labels count as symbol."""
   kept = counts.copy()

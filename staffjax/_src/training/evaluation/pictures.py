@@ -1,5 +1,7 @@
 """Shows where a result is wrong."""
 
+import pathlib
+import re
 from collections.abc import Sequence
 
 import cv2
@@ -7,10 +9,28 @@ import numpy as np
 
 from staffjax._src.data.datasets.boxes import Box
 from staffjax._src.pages import labels as label
+from staffjax._src.pages.io.png import encode_pixels
 from staffjax._src.pages.page import Gray, Mask, Pixels
+from staffjax._src.system.files import atomic_write
 from staffjax._src.training.evaluation.damage import Damage
+from staffjax._src.training.evaluation.scoring import Assessment, has_pixels
 
-_MARK = (0, 150, 0)
+_MARK, _LOST, _KEPT = (0, 150, 0), (220, 0, 0), (0, 70, 255)
+
+
+def save_errors(found: Assessment, folder: pathlib.Path) -> None:
+  """Writes `METHOD/SET/PAGE.errors.png`, for a page that has labelled pixels or boxes."""
+  gray, score = found.truth.page.gray, found.score
+  if has_pixels(found.truth):
+    picture = error_picture(gray, found.labels, found.truth.labels)
+    picture = with_damage_marked(picture, found.harm) if found.harm else picture
+  elif found.opened_notes is not None:
+    picture = opened_notes_picture(gray, found.labels >= label.SYMBOL, found.opened_notes)
+  else:
+    return
+  parts = (re.sub(r"\W+", "_", name).strip("_") or "pages" for name in (score.method, score.set))
+  with atomic_write(folder.joinpath(*parts, f"{score.page}.errors.png")) as file:
+    file.write(encode_pixels(picture))
 
 
 def error_picture(gray: Gray, predicted: label.Labels, truth: label.Labels) -> Pixels:
@@ -18,8 +38,8 @@ def error_picture(gray: Gray, predicted: label.Labels, truth: label.Labels) -> P
   picture = _pale(gray)
   wrong = (predicted != truth) & (truth != label.UNLABELLED)
   found, true = predicted >= label.SYMBOL, truth >= label.SYMBOL
-  picture[wrong & true & ~found] = (220, 0, 0)
-  picture[wrong & found & ~true] = (0, 70, 255)
+  picture[wrong & true & ~found] = _LOST
+  picture[wrong & found & ~true] = _KEPT
   picture[wrong & ~found & ~true] = (255, 170, 0)
   # A method that knows no text is right to call it symbol.
   if predicted.max() > label.SYMBOL:
@@ -27,15 +47,18 @@ def error_picture(gray: Gray, predicted: label.Labels, truth: label.Labels) -> P
   return picture
 
 
+def result_picture(predicted: label.Labels, truth: label.Labels) -> Pixels:
+  """Kept symbols black and staff gray, but lost symbols red and all else that was kept blue."""
+  found, true = predicted >= label.SYMBOL, truth >= label.SYMBOL
+  kinds = np.select([found & true, true, found, predicted == label.STAFF], [1, 2, 3, 4])
+  return np.array([(255,) * 3, (0,) * 3, _LOST, _KEPT, (215,) * 3], np.uint8)[kinds]
+
+
 def with_damage_marked(picture: Pixels, damage: Damage) -> Pixels:
   """A green box around each damaged symbol, which names what befell it."""
   marked = picture.copy()
-  ys, xs = np.nonzero(damage.damaged[damage.symbols])
-  owners = damage.symbols[ys, xs]
-  for number in np.flatnonzero(damage.damaged):
-    left, top, width, height = cv2.boundingRect(np.stack([xs, ys], axis=1)[owners == number])
-    kinds = ", ".join(kind for kind in ("cut", "opened", "joined") if getattr(damage, kind)[number])
-    _mark(marked, (left, top, left + width, top + height), kinds)
+  for box, kinds in damage.by_box().items():
+    _mark(marked, box, kinds)
   return marked
 
 

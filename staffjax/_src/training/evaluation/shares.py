@@ -16,20 +16,21 @@ class Share(NamedTuple):
   whole: int
 
 
-def bootstrap(
+def resample(
   parts: Float[np.ndarray, "pages measures"], wholes: Float[np.ndarray, "pages measures"]
-) -> Float[np.ndarray, "measures 2"]:
-  """95% percentile intervals of sum(parts) / sum(wholes), as pages are drawn with replacement.
+) -> Float[np.ndarray, "draws measures"]:
+  """The bootstrap of sum(parts) / sum(wholes): pages are drawn with replacement. 0 / 0 is NaN.
 
   Pages are drawn, not symbols, because the errors on one page go together. The draws are seeded.
   """
   rng, pages = np.random.default_rng(0), len(parts)
   ratios = np.full((_RESAMPLES, parts.shape[1]), np.nan)
-  for ratio in ratios:
-    drawn = np.bincount(rng.integers(pages, size=pages), minlength=pages)
-    total = drawn @ wholes
-    np.divide(drawn @ parts, total, out=ratio, where=total > 0)
-  return np.nanquantile(ratios, [0.025, 0.975], axis=0).T
+  for block in np.array_split(ratios, min(_RESAMPLES, 1 + parts.size // 500)):
+    drawn = rng.integers(pages, size=(len(block), pages))
+    # Not a matrix product, whose rounding can differ between two equal columns.
+    part, whole = parts[drawn].sum(axis=1), wholes[drawn].sum(axis=1)
+    np.divide(part, whole, out=block, where=whole > 0)
+  return ratios
 
 
 def wilson(share: Share) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""`staffjax compare`: paired differences between methods, as a table, JSON and HTML."""
