@@ -162,12 +162,6 @@ def enlarged(scene: Scene) -> Scene:
   )
 
 
-def draw_look(rng: Rng, crop: Crop, bilevel: bool) -> str:
-  if not bilevel:
-    return pick(rng, ("gray", "colour"))
-  return "clean" if chance(rng, 0.08 if crop.warp.degrees else 0.8) else "bilevel"
-
-
 def _staves(crop: Crop) -> list[tuple[Sequence[Polyline], float]]:
   zoom = crop.warp.zoom[1]
   return [(staff.lines, staff.spacing * zoom or crop.spacing) for staff in crop.staves()]

@@ -1,0 +1,1 @@
+"""How the line network and the ink network are trained, together and in one run."""

@@ -1,0 +1,83 @@
+"""Gathers the two networks' pages, and ties them to their patches and losses."""
+
+import pathlib
+
+from staffjax._src.data.patches.cache import Entry
+from staffjax._src.data.patches.scenes import is_redrawn
+from staffjax._src.data.synthesis.damage import read_papers
+from staffjax._src.data.synthesis.generator import Generator
+from staffjax._src.networks.folder import Model
+from staffjax._src.system.errors import InputError, UsageError
+from staffjax._src.training import corpus
+from staffjax._src.training.recipe import Recipe
+from staffjax._src.training.task import Task
+from staffjax._src.training.tasks.line_ink import losses, patches
+from staffjax._src.training.tasks.line_ink.settings import Loss, Patches, Weights
+
+# Of a dataset without staves, one page in this many is set aside, as of one with boxes.
+_ASIDE = 8
+
+
+def gather(
+  recipe: Recipe, sources: corpus.Sources, cache: pathlib.Path, teacher: Model | None
+) -> patches.Pages:
+  settings: Patches = recipe.patches
+  datasets, validation = corpus.split_data(sources, recipe.validation.share)
+  validation += corpus.boxed_validation(sources.scans)
+  looks = ["bilevel", "colour"]
+  validation += corpus.generated_validation(recipe.validation.generated, settings.kinds, looks)
+  if sources.scores:
+    looks, count = ["clean", "bilevel", "gray"], recipe.validation.engraved
+    validation += corpus.generated_validation(count, settings.engravers, looks, sources.scores)
+  if not validation:
+    raise UsageError("there is nothing to validate on. Give --data or --val.")
+
+  pools: dict[str, list[list[Entry]]] = {name: [] for name in vars(settings.line)}
+  for examples in datasets:
+    entries = corpus.cache_examples(cache, examples)
+    if any(entry.spacing for entry in entries) or not sources.val:
+      pools["labelled"].append([entry for entry in entries if entry.counts])
+    else:
+      pools["masks"].append([e for n, e in enumerate(entries, 1) if n % _ASIDE and e.counts])
+  for folder in sources.scans:
+    name = "boxed" if (pathlib.Path(folder) / "boxes").is_dir() else "scans"
+    pools[name].append(corpus.cache_scans(cache, folder, teacher))
+  for name, generator in _generators(settings, sources).items():
+    pools[name].append(corpus.cache_generated(cache, generator, getattr(settings, name)))
+
+  # A model-labelled bilevel page can say nothing of shades.
+  shaded = {
+    name: [[e for e in entries if e.kind == "gray" or is_redrawn(e)] for entries in pool]
+    for name, pool in pools.items()
+  }
+  line, ink = _in_use(pools, settings.line), _in_use(shaded, settings.ink)
+  if not (line and ink):
+    raise InputError(
+      f"{', '.join(sources.data + sources.scans) or 'data'}: no pages here that the recipe "
+      f"{recipe.name} learns from. Give other data, or weights under --config.patches.line and .ink."
+    )
+  return patches.Pages(validation=validation, line=line, ink=ink, papers=read_papers(sources.paper))
+
+
+def _generators(settings: Patches, sources: corpus.Sources) -> dict[str, Generator]:
+  generators = {
+    "generated": Generator(kinds=settings.kinds, spacing=(15.0, 34.0)),
+    "written": Generator(kinds=settings.written_kinds, spacing=(20.0, 34.0)),
+  }
+  if sources.symbols:
+    borrowed = Generator(kinds=["borrowed"], symbols=sources.symbols, spacing=(18.0, 32.0))
+    generators["borrowed"] = borrowed
+  if sources.scores and settings.engraved:
+    engraved = Generator(kinds=settings.engravers, scores=sources.scores, spacing=(15.0, 30.0))
+    generators["engraved"] = engraved
+  return generators
+
+
+def _in_use(pools: patches.Pools, weights: Weights) -> patches.Pools:
+  filled = {name: [entries for entries in pool if entries] for name, pool in pools.items()}
+  return {name: pool for name, pool in filled.items() if pool and getattr(weights, name)}
+
+
+TASK = Task(
+  patches=Patches, loss_settings=Loss, gather=gather, example=patches.example, loss=losses.loss
+)
