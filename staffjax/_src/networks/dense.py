@@ -1,11 +1,17 @@
-"""Dense layers that multiply in their input's precision, and sum in float32."""
+"""Dense layers, and convolutions written with them: a CPU multiplies faster than it convolves.
 
+They multiply in their input's precision, and sum in float32.
+"""
+
+import functools
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from flax import nnx
+from jaxtyping import Array, Float
 
-from staffjax._src.networks.products import product
+from staffjax._src.networks.products import materialised, product
 
 
 def linear(inputs: int, outputs: int, rngs: nnx.Rngs, gain: float = 1.0) -> nnx.Linear:
@@ -18,6 +24,34 @@ def linear(inputs: int, outputs: int, rngs: nnx.Rngs, gain: float = 1.0) -> nnx.
     dot_general=_dot_general,
     rngs=rngs,
   )
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
+def taps(x: Float[Array, "batch length n"], step: int) -> Float[Array, "batch length 3*n"]:
+  """Each position's channels between those `step` before and after it. The ends wrap around."""
+  ring, length = _ring(x, step), x.shape[1]
+  return jnp.concatenate([ring[:, k * step : k * step + length] for k in range(3)], axis=-1)
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
+def overlap_add(x: Float[Array, "batch length 3*n"], step: int) -> Float[Array, "batch length n"]:
+  """The transpose of `taps`."""
+  ring, length, width = _ring(x, step), x.shape[1], x.shape[2] // 3
+  after, own, before = (
+    ring[:, (2 - k) * step :][:, :length, k * width : (k + 1) * width] for k in range(3)
+  )
+  return before + own + after
+
+
+# JAX's own rules pad each slice, which XLA does slowly on a CPU.
+taps.defvjp(lambda x, step: (taps(x, step), None), lambda step, _, g: (overlap_add(g, step),))
+overlap_add.defvjp(
+  lambda x, step: (overlap_add(x, step), None), lambda step, _, g: (taps(g, step),)
+)
+
+
+def _ring(x: Array, margin: int) -> Array:
+  return materialised(lambda x: jnp.pad(x, ((0, 0), (margin, margin), (0, 0)), mode="wrap"), x)
 
 
 def _unpromoted(arrays: Any, **_: Any) -> Any:

@@ -9,7 +9,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from staffjax._src.networks.architectures import LineInk
-from staffjax._src.networks.dense import linear
+from staffjax._src.networks.dense import linear, taps
 from staffjax._src.pages.staves.bands import MIDDLE, MIDDLE_ROWS, ROWS, SAMPLES_A_POSITION
 
 # Shades from 0 to 255, as bytes or floats. `samples` is a multiple of 8.
@@ -59,9 +59,7 @@ class LineNetwork(nnx.Module):
     fine = activated(self.stem(jnp.concatenate([staggered[:, :-1], staggered[:, 1:]], axis=-1)))
     x = self.down(fine.reshape(batch, positions // 2, -1))
     for block, step in zip(self.blocks, self.dilations, strict=True):
-      padded = jnp.pad(activated(x), ((0, 0), (step, step), (0, 0)))
-      taps = [padded[:, k * step : k * step + positions // 2] for k in range(3)]
-      x += block(jnp.concatenate(taps, axis=-1))
+      x += block(taps(activated(x), step))
     near = jnp.concatenate([fine, darkness[..., MIDDLE].reshape(batch, positions, -1)], axis=-1)
     x = self.up(activated(x)).reshape(batch, positions, -1) + self.skip(near)
     out = self.output(activated(x))

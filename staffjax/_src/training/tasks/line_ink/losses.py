@@ -9,7 +9,10 @@ import optax
 from jax.typing import DTypeLike
 
 from staffjax._src.data.patches.targets import Target
+from staffjax._src.networks.blocks import fold
+from staffjax._src.networks.ink import BLOCK
 from staffjax._src.networks.line import Heads
+from staffjax._src.networks.products import materialised
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.staves.bands import SAMPLES_A_POSITION
 from staffjax._src.training.recipe import Recipe
@@ -31,7 +34,7 @@ def loss(network: Any, batch: Batch, recipe: Recipe, dtype: DTypeLike) -> tuple[
   # A patch's bands lie end to end, as a page's do.
   ribbons = batch["bands"].reshape(len(batch["bands"]), -1, batch["bands"].shape[-1])
   line, metrics = line_loss(network.line(ribbons, dtype), batch, recipe.loss)
-  ink = ink_loss(network.ink(batch["pixels"], dtype), batch, recipe.loss)
+  ink = ink_loss(network.ink.in_blocks(batch["pixels"], dtype), batch, recipe.loss)
   return line + recipe.loss.ink_weight * ink, {**metrics, "ink_loss": ink}
 
 
@@ -74,8 +77,13 @@ def line_loss(heads: Heads, batch: Batch, settings: Loss) -> tuple[jax.Array, Me
   return total, {"line_loss": labelling, "on_line_loss": others[0].mean(), "cuts_a_spacing": cuts}
 
 
-def ink_loss(logits: jax.Array, batch: Batch, settings: Loss) -> jax.Array:
-  targets = batch["targets"]
+def ink_loss(logits: list[jax.Array], batch: Batch, settings: Loss) -> jax.Array:
+  """`logits` are in blocks."""
+
+  def in_blocks(name: str) -> jax.Array:
+    return materialised(lambda plane: fold(plane[..., None], BLOCK), batch[name])
+
+  targets = in_blocks("targets")
   weights = _by_target(
     targets,
     {
@@ -85,13 +93,13 @@ def ink_loss(logits: jax.Array, batch: Batch, settings: Loss) -> jax.Array:
       Target.SPINE: settings.faint_spine_weight,
     },
   )
-  total = (weights * _cross_entropy(logits[..., 0], targets >= Target.STAFF)).mean()
-  if logits.shape[-1] == 1:
+  total = (weights * _cross_entropy(logits[0], targets >= Target.STAFF)).mean()
+  if len(logits) == 1:
     return total
   # Which of symbol, text and any further classes it is.
-  kinds, labels = logits.at[..., 0].set(0), batch["labels"].astype(jnp.int32) - label.SYMBOL
-  wanted = jax.nn.one_hot(labels, kinds.shape[-1])
-  return total + optax.softmax_cross_entropy(kinds, wanted).mean()
+  kinds = jnp.stack([jnp.zeros_like(logits[0]), *logits[1:]])
+  wanted = jax.nn.one_hot(in_blocks("labels").astype(int) - label.SYMBOL, len(kinds), axis=0)
+  return total + optax.softmax_cross_entropy(kinds, wanted, axis=0).mean()
 
 
 def _by_target(targets: jax.Array, weights: Mapping[Target, Any]) -> jax.Array:
