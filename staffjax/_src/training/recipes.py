@@ -18,6 +18,7 @@ RECIPES = {
   name: f"staffjax._src.{module}"
   for module, names in (
     ("legacy.training.recipes", "default open manuscript finetune adapt"),
+    ("training.tasks.line_ink.recipes", "line_ink line_ink_open"),
     ("training.tasks.staff_recipes", "finder finder_open scale"),
     ("legacy.training.recipes", "compact_default compact_open"),
     ("training.tasks.published", "sae sae_gray sae_narrow gan gan_gray gan_narrow"),

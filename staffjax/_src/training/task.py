@@ -22,6 +22,7 @@ Metrics = dict[str, jax.Array]
 
 # By the architecture's kind. Each is imported when it is first needed.
 TASKS = {
+  "line_ink": "training.tasks.line_ink.task:TASK",
   "sae": "training.tasks.labeller:TASK",
   "pixel_cnn": "training.tasks.labeller:PIXEL_CNN",
   "own": "training.tasks.labeller:TASK",

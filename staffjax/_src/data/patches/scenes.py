@@ -9,7 +9,7 @@ import numpy as np
 from staffjax._src.data.patches.cache import Entry
 from staffjax._src.data.patches.crops import Crop, ink_planes, relit
 from staffjax._src.data.patches.relining import relined
-from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform, pick
+from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform
 from staffjax._src.data.synthesis.damage import damage_patch
 from staffjax._src.data.synthesis.drawing import Drawing, exact_labels
 from staffjax._src.data.synthesis.mishaps import with_mishaps

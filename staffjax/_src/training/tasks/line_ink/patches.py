@@ -24,6 +24,8 @@ from staffjax._src.training.tasks.line_ink.settings import Patches, Weights
 Pools = Mapping[str, Sequence[Sequence[Entry]]]
 # Scenes that are drawn between two uses of one.
 _LAG = 61
+# A picture is drawn this much too large, so that each use meets the network's blocks differently.
+_SLACK = 8
 # A scene for bands, in spacings: one staff with a line's room to each side.
 _STAFF_SCENE = np.array([8.5, 22.0])
 
@@ -46,13 +48,15 @@ class Pages(Corpus):
 
 
 def example(pages: Pages, recipe: Recipe, number: int) -> Patch:
-  """Each scene comes back `echo` times, with other bands and another way up."""
+  """Each scene comes back `echo` times, with other bands, and shifted and flipped."""
   settings = recipe.patches
   latest, turn = divmod(number, settings.echo)
   scene = latest + (settings.echo - 1 - turn) * _LAG
   bands, picture = _drawn(pages, settings, recipe.seed, len(recipe.classes), scene)
   rows = slice(turn * settings.bands, (turn + 1) * settings.bands)
   flip = (scene + turn) % 4 - 1
+  top, left = np.random.default_rng([recipe.seed, number, 1]).integers(_SLACK, size=2)
+  picture = {name: a[top:, left:][: settings.size, : settings.size] for name, a in picture.items()}
   flipped = {name: a if flip == 2 else cv2.flip(a, flip) for name, a in picture.items()}
   return flipped | {name: array[rows] for name, array in bands.items()}
 
@@ -93,7 +97,8 @@ def ink_scene(rng: Rng, pages: Pages, settings: Patches) -> scenes.Scene:
   entry = _entry(rng, pages.ink, settings.ink)
   warp, coarse = _warp(rng, entry, settings)
   centre = _place(rng, entry, settings.junctions / 2, astray=0.3) + rng.uniform(-60, 60, 2)
-  crop = Crop(entry=entry, centre=centre.round(), warp=warp, shape=(settings.size >> coarse,) * 2)
+  side = (settings.size + _SLACK) >> coarse
+  crop = Crop(entry=entry, centre=centre.round(), warp=warp, shape=(side, side))
   scene = _scene(rng, crop, pages, settings, bilevel=coarse and chance(rng, 0.15), colour=0.5)
   if not entry.spacing and not scene.bilevel and chance(rng, settings.ruled):
     if "scans" in pages.ink and chance(rng, 0.4):

@@ -83,7 +83,7 @@ class Patches(Feeding):
   relined: float = 0.35
   ruled: float = 0.3
   false_lines: float = 0.15
-  echo: int = 4
+  echo: int = 6
 
   def __post_init__(self) -> None:
     require(self.size > 0 and self.size % 32 == 0, "size must be a multiple of 32")

@@ -54,7 +54,7 @@ def gather(
   if not (line and ink):
     raise InputError(
       f"{', '.join(sources.data + sources.scans) or 'data'}: no pages here that the recipe "
-      f"{recipe.name} learns from. Give other data, or weights under --config.patches.line and .ink."
+      f"{recipe.name} learns from. Give other data, or change the weights in patches.line and .ink."
     )
   return patches.Pages(validation=validation, line=line, ink=ink, papers=read_papers(sources.paper))
 

@@ -1,0 +1,51 @@
+"""The recipes of the line and ink networks. Each is one run from random weights."""
+
+import dataclasses
+
+from staffjax._src.networks.architectures import LineInk
+from staffjax._src.networks.folder import Reading
+from staffjax._src.training.corpus import Sources
+from staffjax._src.training.plans import NON_COMMERCIAL, OPEN_TERMS, SCORES, Plan, Stage
+from staffjax._src.training.recipe import Optimiser, Recipe, Validation
+from staffjax._src.training.tasks.line_ink.settings import Loss, Patches, Weights
+
+LINE_INK = Recipe(
+  name="line_ink",
+  network=LineInk(),
+  reading=Reading(finder="finder"),
+  patches=Patches(
+    line=Weights(
+      labelled=0.25, masks=0.01, generated=0.14, written=0.12, engraved=0.29, scans=0.08, boxed=0.11
+    ),
+    ink=Weights(
+      labelled=0.08, masks=0.27, generated=0.16, written=0.14, engraved=0.13, scans=0.09, boxed=0.13
+    ),
+    generated=260,
+    written=260,
+    engraved=260,
+    engravers=(*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4),
+  ),
+  loss=Loss(),
+  optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.75, average=300),
+  validation=Validation(every=5000, generated=4, engraved=3, measure="wholeness"),
+  steps=20000,
+  batch=16,
+)
+LINE_INK_OPEN = dataclasses.replace(
+  LINE_INK, name="line_ink_open", reading=Reading(finder="finder_open")
+)
+
+RECIPES = {recipe.name: recipe for recipe in (LINE_INK, LINE_INK_OPEN)}
+_ALL_DATA = Sources(
+  data=("handwritten/train", "dibco/train"),
+  val=("handwritten/val",),
+  paper="paper",
+  scores="scores/train",
+  scans=("real/train", "mensural/train", "debussy/train", "chant-staves/train"),
+)
+PLANS = {
+  "line_ink": Plan(model="line_ink", sources=_ALL_DATA, terms=NON_COMMERCIAL, stages=(Stage({}),)),
+  "line_ink_open": Plan(
+    model="line_ink_open", sources=SCORES, terms=OPEN_TERMS, stages=(Stage({}),)
+  ),
+}
