@@ -21,7 +21,7 @@ def program_of(method, **changes):
   """The page program and the shapes of its arguments."""
   program = dataclasses.replace(method.program, **changes)
   weights = {role: model.weights for role, model in method.engine.models.items()}
-  shapes = program.shapes(engine.LARGEST_SIDE, 3 if method.labeller.colour else 1)
+  shapes = program.shapes((engine.LARGEST_SIDE,) * 2, 3 if method.labeller.colour else 1)
   return functools.partial(program, (engine.LARGEST_SIDE,) * 2), [
     compiling.shapes_of(weights),
     *shapes,

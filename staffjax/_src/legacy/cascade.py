@@ -67,7 +67,7 @@ class Cascade(Network):
     bilevel = request.bilevel[:, None, None]
     # With only one class besides staff, a bilevel page leaves nothing to ask away from the lines.
     open_question = request.guide.on_line(None) | (self.classes > 3)
-    chosen = jnp.where(bilevel, inked & open_question, gate > GATE_LOGIT)
+    chosen = jnp.where(bilevel, inked & open_question, gate > GATE_LOGIT - request.ink)
     dark = _is_dark(shade(trim(tiles, self.halo), jnp))[..., None] & bilevel[..., None]
     symbol = jnp.where(jnp.arange(self.classes) == label.SYMBOL, 0.0, -1e3)
     settled = uniform_bytes(symbol, dark, request.finish)

@@ -81,7 +81,9 @@ class Compact(Trunk):
     gate, bilevel = self.gate.dense(context), request.bilevel[:, None, None]
     own = trim(tiles, self.halo)[..., :1]
     dark, inked = own < 128, pooled(pooled(own, "min"), "min")[..., 0] < 128
-    chosen = jnp.where(bilevel, inked & self.is_mixed(gate), gate.max(-1) > GATE_LOGIT)
+    chosen = jnp.where(
+      bilevel, inked & self.is_mixed(gate), gate.max(-1) > GATE_LOGIT - request.ink
+    )
     logits = jnp.concatenate([gate[..., :1], gate], axis=-1)
     if request.guide:
       away = ~request.guide.on_line(None)[..., None] & (jnp.arange(self.classes) == label.STAFF)

@@ -22,7 +22,7 @@ from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pipeline import scale
 from staffjax._src.pipeline.answers import RISK_BLOCK
 from staffjax._src.pipeline.counting import count_flops
-from staffjax._src.pipeline.program import Program
+from staffjax._src.pipeline.program import FINDER_HALO, Program
 from staffjax._src.pipeline.tiling import Corners, Pair
 
 
@@ -54,7 +54,8 @@ class _Guided(Program):
       guide = guide_at(guide[None], corners, grid, factor, jnp.full(len(tiles), spacing))
     request = Request(
       bilevel=jnp.full(len(tiles), metadata["bilevel"]),
-      finish=self.finish,
+      finish=functools.partial(self.finish, shift=metadata["ink"]),
+      ink=metadata["ink"],
       dtype=jnp.dtype(self.precision),
       capacity=self.capacity,
       guide=guide,
@@ -67,9 +68,7 @@ class _Guided(Program):
 
   @property
   def standalone_halo(self) -> int:
-    from staffjax._src.legacy.self_guided import HALO
-
-    return max(self.tiler.halo[0], HALO if self.finder else 0)
+    return max(self.tiler.halo[0], FINDER_HALO if self.finder else 0)
 
   def standalone(
     self, models: Mapping[str, Model], tiles: Array, bilevel: Array, *page: Array
@@ -100,16 +99,18 @@ class _Guided(Program):
     request = Request(bilevel=bilevel, finish=self.finish, guide=guide)
     return network.classify(trim(tiles, halo - network.halo), request).outputs
 
-  def flops(self, network: Any, answer: Mapping[str, np.ndarray], bilevel: bool) -> float:
+  def flops(
+    self, network: Any, answer: Mapping[str, np.ndarray], bilevel: bool, size: Pair
+  ) -> float:
     label = functools.partial(
       self.label_tiles,
       network,
       corners=jnp.zeros((1, 2)),
-      metadata={"bilevel": bilevel, "spacing": 1.0},
+      metadata={"bilevel": bilevel, "spacing": 1.0, "ink": 0.0},
       guide=jnp.zeros((1, 1)),
     )
     tile = (1, *self.tiler.window, 3 if self.labeller and self.labeller.colour else 1)
-    total = self.tiler.count(answer["outputs"].shape) * count_flops(label, tile)
+    total = self.tiler.count(size) * count_flops(label, tile)
     for name, routed in zip(("cells", "junctions"), answer["routed"].tolist(), strict=True):
       total += 2 * routed * sum(a.size for a in jax.tree.leaves(getattr(network, name, None)))
     return total

@@ -42,6 +42,7 @@ class Request:
 
   Attributes:
     capacity: The cells that each cascade stage takes at a time. Empty: each labels every cell.
+    ink: Added to the gate's logits.
   """
 
   bilevel: Bool[Array, " batch"]
@@ -49,6 +50,7 @@ class Request:
   dtype: DTypeLike = jnp.float32
   capacity: tuple[int, ...] = ()
   guide: Guide | None = None
+  ink: Array | float = 0.0
 
 
 class Labelled(NamedTuple):

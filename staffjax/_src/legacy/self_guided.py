@@ -19,15 +19,12 @@ from staffjax._src.networks import architectures
 from staffjax._src.networks.assembly import assemble
 from staffjax._src.networks.folder import Model
 from staffjax._src.networks.layers import Features, Tiles
-from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import shade
 from staffjax._src.pages.staves.maps import FACTORS, shrink_factor
 from staffjax._src.pipeline import scale
 from staffjax._src.pipeline.finding import as_maps, shrunk
-from staffjax._src.pipeline.framing import PLAIN_SPACING
-
-# Nearly all of the finder's receptive field. On this grid, it sees a page as `remove` shows it.
-HALO = 384
+from staffjax._src.pipeline.framing import or_plain
+from staffjax._src.pipeline.program import FINDER_HALO, bounded_logits
 
 
 def guide_of(
@@ -42,7 +39,7 @@ def guide_of(
   assert isinstance(architecture, architectures.Finder)
   finder, spacing = (
     assemble(architecture, 0, weights),
-    jnp.where(spacing > 0, spacing, PLAIN_SPACING),
+    or_plain(spacing),
   )
   grid = tuple((n - 2 * halo) // CELL for n in tiles.shape[1:3])
   corners, guide = np.full((len(tiles), 2), halo, np.float32), None
@@ -62,7 +59,7 @@ class SelfGuided(nnx.Module):
   """From float images to a cascade's logits."""
 
   def __init__(self, cascade: Cascade, companions: Mapping[str, Model]) -> None:
-    self.cascade, self.halo = cascade, HALO
+    self.cascade, self.halo = cascade, FINDER_HALO
     self.shapes = tuple(companions[role].architecture for role in ("finder", "scale"))
     self.fixed = nnx.data(
       [
@@ -77,17 +74,9 @@ class SelfGuided(nnx.Module):
     spacing = scale.measured_spacings(self.shapes[1], sizer, tiles)
     request = Request(
       bilevel=((tiles == 0) | (tiles == 255)).all(axis=(1, 2, 3)),
-      finish=_bounded,
+      finish=bounded_logits,
       guide=guide_of(self.shapes[0], finder, tiles, spacing, 0),
     )
     margins = [(0, 0), *[(self.cascade.halo,) * 2] * 2, (0, 0)]
     padded = jnp.pad(images.astype(jnp.float32), margins, "edge")
     return self.cascade.classify(padded, request).outputs
-
-
-def _bounded(logits: Array, dark: Array, bilevel: Array) -> Array:
-  """What is ruled out gets a logit that a loss can bear."""
-  paper = jnp.arange(logits.shape[-1]) == label.BACKGROUND
-  ruled_out = bilevel[..., None] & (paper == dark[..., None])
-  logits = jnp.where(ruled_out, -1e4, logits)
-  return jnp.maximum(logits - logits.max(-1, keepdims=True), -20)

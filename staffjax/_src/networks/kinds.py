@@ -13,7 +13,11 @@ _TILED = "pipeline.program:Program"
 _KINDS = {
   "finder": ("networks.architectures:Finder", "networks.finder:Finder"),
   "scale": ("networks.architectures:Scale", "networks.scale:Scale"),
-  "line_ink": ("networks.architectures:LineInk", "networks.line_ink:LineInk"),
+  "line_ink": (
+    "networks.architectures:LineInk",
+    "networks.line_ink:LineInk",
+    "pipeline.line_ink:LineInkProgram",
+  ),
   "sae": ("networks.architectures:Sae", "networks.sae:Sae", _TILED),
   "unet": ("networks.architectures:UNet", "networks.unet:UNet", _TILED),
   "pixel_cnn": ("networks.architectures:PixelCnn", "networks.pixel_cnn:PixelCnn", _TILED),

@@ -12,14 +12,18 @@ def materialised(function: Callable[..., Any], *arrays: Array) -> Any:
   """An optimisation barrier: `function(*arrays)`, computed once and stored.
 
   On a CPU, XLA would fuse it into each of its users, in their order, which is often far slower.
-  It ignores barriers there, but does not fuse across a branch.
+  It ignores barriers there, but does not fuse across a branch. On an accelerator a branch waits
+  for the host, so there this is a plain call.
   """
 
   def nothing(*arrays: Array) -> Any:
     return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arrays))
 
-  always = arrays[0][(0,) * arrays[0].ndim].astype(jnp.float32) > -1e9
-  return jax.lax.cond(always, function, nothing, *arrays)
+  def in_a_branch(*arrays: Array) -> Any:
+    always = arrays[0][(0,) * arrays[0].ndim].astype(jnp.float32) > -1e9
+    return jax.lax.cond(always, function, nothing, *arrays)
+
+  return jax.lax.platform_dependent(*arrays, cpu=in_a_branch, default=function)
 
 
 def product(x: Array, kernel: Array) -> Array:

@@ -19,10 +19,10 @@ from staffjax._src.pipeline.answers import Answer, cropped, extent_in, paste, st
 from staffjax._src.pipeline.canvas import onto_canvas, padded
 from staffjax._src.pipeline.compiling import compiled, shapes_of
 from staffjax._src.pipeline.program import Program
-from staffjax._src.pipeline.tiling import Tiler
+from staffjax._src.pipeline.tiling import Pair, Tiler
 from staffjax._src.system.stopwatch import stage
 
-# Every program is compiled for a page of this side, and takes any that is smaller.
+# A program is compiled for a page of at most this side, and takes any that is smaller.
 LARGEST_SIDE = 4608
 # Larger pages go in overlapping parts. On this grid, the finder sees each in the page's own phase.
 _PART_GRID = 384
@@ -67,9 +67,8 @@ class Engine:
     for top, left in Tiler(size=(size, size)).corners(shape):
       y, x = max(0, top - halo), max(0, left - halo)
       part = pixels[y : top + size + halo, x : left + size + halo]
-      for name, plane in self._run_part(
-        program, part, metadata, max(LARGEST_SIDE, size + 2 * halo)
-      ).items():
+      answer = self._run_part(program, part, metadata, max(LARGEST_SIDE, size + 2 * halo))
+      for name, plane in answer.items():
         if name == "routed":
           whole[name] += plane
           continue
@@ -79,14 +78,16 @@ class Engine:
     return whole
 
   def _run_part(
-    self, program: Program, pixels: np.ndarray, metadata: Mapping[str, Any], largest: int
+    self, program: Program, pixels: np.ndarray, metadata: Mapping[str, Any], side: int
   ) -> Answer:
     shape, steps = pixels.shape[:2], steps_of(metadata)
     metadata = {**metadata, "size": np.array(shape, np.int32)}
-    room = (*program.canvas((largest, largest)), pixels.shape[2])
+    largest = program.compiled_for(shape, side)
+    room = (*program.canvas(largest), pixels.shape[2])
     with stage("normalise"):
       if program.wide:
         rounded = (round_up(shape[0], _STEP), round_up(shape[1], _STEP))
+        rounded = largest if program.fixed else rounded
         sent = padded(pixels, 0, rounded, (*rounded, room[2]), metadata["bilevel"])
       else:
         # A CPU reads the host's memory where it lies, so the host does the padding.
@@ -98,10 +99,10 @@ class Engine:
     extents = {name: extent_in(shape, step) for name, step in steps.items()}
     return {n: a[: extents[n][0], : extents[n][1]] if n in steps else a for n, a in fetched.items()}
 
-  def compute(self, program: Program, largest: int, sent: np.ndarray, metadata: Any) -> Answer:
+  def compute(self, program: Program, largest: Pair, sent: np.ndarray, metadata: Any) -> Answer:
     """The device's part: bytes go to it, and the program's answer comes back."""
     function, shapes = (
-      functools.partial(program, (largest, largest)),
+      functools.partial(program, largest),
       program.shapes(largest, sent.shape[2]),
     )
     with self._device() as device:
@@ -116,18 +117,18 @@ class Engine:
       )
       return jax.device_get(cropped(call(canvas, metadata), extents))
 
-  def _in_bands(self, program: Program, largest: int, canvas: jax.Array, metadata: Any) -> Answer:
+  def _in_bands(self, program: Program, largest: Pair, canvas: jax.Array, metadata: Any) -> Answer:
     """A row of tiles at a time. On a CPU, clearing room for the largest page takes too long."""
     (device,), steps, shape = canvas.devices(), steps_of(metadata), metadata["size"].tolist()
     answer, guide = {"routed": np.zeros(2, np.int64)}, None
     if program.finder:
       alone = dataclasses.replace(program, probabilities=False)
-      find = functools.partial(type(program).find, alone, (largest, largest))
+      find = functools.partial(type(program).find, alone, largest)
       found = self._compiled(find, None, [canvas, metadata], device)(canvas, metadata)
       answer["maps"], guide = np.asarray(found["maps"]), found.get("guide")
     if not program.labeller:
       return answer
-    label = functools.partial(type(program).label, program, (program.tile, largest))
+    label = functools.partial(type(program).label, program, (program.tile, largest[1]))
     call = self._compiled(label, None, [canvas, metadata, guide, np.int32(0)], device)
     for top in range(0, shape[0], program.tile):
       band = jax.device_get(call(canvas, metadata, guide, np.int32(top)))

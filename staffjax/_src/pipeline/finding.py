@@ -38,6 +38,7 @@ def find_maps(
   metadata: Mapping[str, Any],
   *,
   wide: bool,
+  fixed: bool,
   dtype: Any,
 ) -> UInt8[Array, "rows columns maps"]:
   """The finder's maps, which are 0 beyond the page.
@@ -46,24 +47,42 @@ def find_maps(
     canvas: Holds the page at `origin`, with room for whole tiles of `SHRINKER`.
     largest: The greatest height and width that the page may have.
     wide: Work on much at a time, which suits accelerators.
+    fixed: Cover `largest`, in loops of fixed length.
   """
   network, finder = assemble(architecture, 0, weights), finder_tiler(architecture, wide)
-  factor = shrink_factor(metadata["spacing"])
-  extent = -(-metadata["size"] // factor)
+  factor, step = shrink_factor(metadata["spacing"]), np.array([1, _COLUMNS], np.int32)
+  # In an export's tile, the page may start further in.
+  start, size = metadata.get("start", np.zeros(2, np.int32)), metadata["size"]
+  shrinker = Tiler(size=SHRINKER.covered(largest)) if fixed else SHRINKER
   room = finder.covered(tuple(n // FACTORS[0] for n in SHRINKER.covered(largest)))
-  small = _small_picture(canvas, origin, metadata, factor, room, finder.halo)
+  paper = jnp.where(metadata["bilevel"], 255, PAPER).astype(jnp.uint8)
 
-  step = np.array([1, _COLUMNS], np.int32)
+  def shrink(by: int, small: Array) -> Array:
+    def one(small: Array, tiles: Array, corners: Corners) -> Array:
+      gray = shade(apply_levels(shrunk(tiles, by), metadata["levels"], jnp), jnp)[..., None]
+      gray = jnp.where(_within(gray.shape, corners // by, start // by, size // by), gray, paper)
+      return placed(small, gray, corners // by + np.array(finder.halo, np.int32))
 
-  def find(maps: Array, tiles: Array, corners: Corners) -> Array:
-    found, corners = as_maps(network.centre(tiles, dtype)), corners // step
-    on_page = _within(found.shape, corners, -(-extent // step))
-    return placed(maps, jnp.where(on_page, found, 0), corners)
+    return shrinker.scan(one, small, canvas, largest if fixed else size, origin)
 
-  tile = jax.ShapeDtypeStruct((1, *finder.window, 1), jnp.uint8)
-  count = jax.eval_shape(lambda tiles: network.centre(tiles, dtype), tile).shape[-1]
-  blank = jnp.zeros((room[0], room[1] // _COLUMNS, count), jnp.uint8)
-  return finder.scan(find, blank, small, extent)
+  def find(small: Array, extent: Any) -> Array:
+    def one(maps: Array, tiles: Array, corners: Corners) -> Array:
+      found, corners = as_maps(network.centre(tiles, dtype)), corners // step
+      on_page = _within(found.shape, corners, start // (factor * step), -(-size // (factor * step)))
+      return placed(maps, jnp.where(on_page, found, 0), corners)
+
+    tile = jax.ShapeDtypeStruct((1, *finder.window, 1), jnp.uint8)
+    count = jax.eval_shape(lambda tiles: network.centre(tiles, dtype), tile).shape[-1]
+    blank = jnp.zeros((room[0], room[1] // _COLUMNS, count), jnp.uint8)
+    return finder.scan(one, blank, small, extent)
+
+  def both(by: int, small: Array) -> Array:
+    return find(shrink(by, small), [-(-n // by) for n in largest])
+
+  blank = jnp.full((room[0] + 2 * finder.halo[0], room[1] + 2 * finder.halo[1], 1), paper)
+  choices = [functools.partial(both if fixed else shrink, by) for by in FACTORS]
+  chosen = jax.lax.switch(factor - FACTORS[0], choices, blank)
+  return chosen if fixed else find(chosen, -(-size // factor))
 
 
 def shrunk(pixels: Array, factor: int) -> Array:
@@ -81,25 +100,8 @@ def as_maps(logits: Array) -> Array:
   return (255 / (1 + jnp.exp(-logits)) + 0.5).astype(jnp.uint8)
 
 
-def _small_picture(
-  canvas: Array, origin: Pair, metadata: Mapping[str, Any], factor: Any, room: Pair, halo: Pair
-) -> Array:
-  paper = jnp.where(metadata["bilevel"], 255, PAPER).astype(jnp.uint8)
-
-  def shrink(by: int, small: Array, tiles: Array, corners: Corners) -> Array:
-    gray = shade(apply_levels(shrunk(tiles, by), metadata["levels"], jnp), jnp)[..., None]
-    on_page = _within(gray.shape, corners // by, metadata["size"] // by)
-    return placed(small, jnp.where(on_page, gray, paper), corners // by + np.array(halo, np.int32))
-
-  def by(factor: int, small: Array) -> Array:
-    return SHRINKER.scan(functools.partial(shrink, factor), small, canvas, metadata["size"], origin)
-
-  blank = jnp.full((room[0] + 2 * halo[0], room[1] + 2 * halo[1], 1), paper)
-  choices = [functools.partial(by, each) for each in FACTORS]
-  return jax.lax.switch(factor - FACTORS[0], choices, blank)
-
-
-def _within(shape: tuple[int, ...], corners: Corners, extent: Array) -> Array:
-  """For tiles of `shape`, which of their pixels lie on a picture of that extent."""
-  down, across = (corners[:, k, None] + jnp.arange(shape[k + 1]) < extent[k] for k in (0, 1))
+def _within(shape: tuple[int, ...], corners: Corners, start: Array, stop: Array) -> Array:
+  """For tiles of `shape`, which of their pixels lie in the box between these two corners."""
+  places = (corners[:, k, None] + jnp.arange(shape[k + 1]) for k in (0, 1))
+  down, across = ((start[k] <= at) & (at < stop[k]) for k, at in enumerate(places))
   return (down[:, :, None] & across[:, None, :])[..., None]

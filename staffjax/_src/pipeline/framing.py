@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any
 
 import cv2
+import jax.numpy as jnp
 import numpy as np
 
 from staffjax._src.networks.folder import Reading
@@ -96,6 +97,11 @@ class Framing:
     canvas = np.ceil(np.abs(matrix[:, :2]) @ size).astype(int) + 2
     matrix[:, 2] += (canvas - size) / 2
     return matrix, (int(canvas[0]), int(canvas[1]))
+
+
+def or_plain(spacing: Any) -> Any:
+  """In JAX: the plain spacing in place of a 0."""
+  return jnp.where(spacing > 0, spacing, PLAIN_SPACING).astype(jnp.float32)
 
 
 def zoom_for(spacing: Any, known: tuple[float, ...], xp: ModuleType = np) -> Any:

@@ -35,6 +35,8 @@ from staffjax._src.system.stopwatch import stage
 
 _LOG = logging.getLogger("staffjax")
 _LARGEST_TILE = 8192
+# What an `ink` of 1 adds to the logit of ink.
+_INK_LOGITS = 2.0
 # An accelerator's batch holds about this many pixels. A CPU takes one tile, to stay in its cache.
 _ACCELERATOR_PIXELS = 4e6
 
@@ -51,6 +53,7 @@ class NetworkMethod:
     wide: Run the accelerators' form of the program. By default on all but a CPU.
     finder: In place of the one that the model's card names.
     gated: Keep a compact network's staff labels to the lines that the finder sees.
+    ink: Above 0 keeps paler marks, and below 0 fewer.
   """
 
   def __init__(
@@ -66,6 +69,7 @@ class NetworkMethod:
     wide: bool | None = None,
     finder: Model | None = None,
     gated: bool = True,
+    ink: float = 0.0,
   ) -> None:
     shape = model.labeller
     if tile is not None and not 1 <= tile <= _LARGEST_TILE:
@@ -76,6 +80,7 @@ class NetworkMethod:
     wide = local[0].platform != "cpu" if wide is None else wide
     size = round_up(tile or shape.tile, shape.stride)
     self.name, self.model, self.labeller = name, model, shape
+    self.ink = _INK_LOGITS * ink
     models = {"labeller": model, **companions(model)} | ({"finder": finder} if finder else {})
     self.engine, finds = Engine(models, local), models["finder"].architecture
     assert isinstance(finds, Finder)
@@ -92,6 +97,7 @@ class NetworkMethod:
     digests = [self.engine.models[role].digest() for role in ("labeller", "finder", "scale")]
     # With "auto", a run may span and resume on machines that round differently.
     self.fingerprint = f"{digests[0]}-{digests[1][:4]}{digests[2][:4]}-{precision}"
+    self.fingerprint += f" ink={float(ink)}" if ink else ""
     self._lock = threading.Lock()
 
   @property
@@ -104,7 +110,7 @@ class NetworkMethod:
   def page_function(self) -> Callable[[Any], jax.Array]:
     from staffjax._src.pipeline.traced.page_function import page_function
 
-    return page_function(self.program, self.engine.models)
+    return page_function(self.program, self.engine.models, self.ink)
 
   def separate(self, page: Page, *, probabilities: bool = False) -> Result:
     shape, reading = self.labeller, self.model.reading
@@ -153,11 +159,13 @@ class NetworkMethod:
   def answer(self, page: Page, framing: Framing, probabilities: bool) -> Answer:
     """What the page program gives, in the framed page's pixels."""
     with stage("normalise"):
-      inputs = _inputs(page, framing, colour=self.labeller.colour, balance=self.labeller.balanced)
+      shape = self.labeller
+      pixels, metadata = _inputs(page, framing, colour=shape.colour, balance=shape.balanced)
+    bilevel, metadata["ink"] = bool(metadata["bilevel"]), np.float32(self.ink)
     while True:
       program = self.program
       try:
-        return self.engine.run(dataclasses.replace(program, probabilities=probabilities), *inputs)
+        return self.engine.run(program.for_page(bilevel, probabilities), pixels, metadata)
       except Exception as error:
         if not devices.is_out_of_memory(error):
           raise
@@ -186,7 +194,7 @@ def _inputs(
     framing.is_identity or not cv2.countNonZero(cv2.inRange(framed, 1, 254))
   )
   metadata = {"bilevel": np.bool_(bilevel), "levels": levels, "spacing": framing.spacing}
-  return np.atleast_3d(framed), metadata
+  return np.atleast_3d(framed), metadata | {"ink": np.float32(0)}
 
 
 def _decoded(answer: Answer, framing: Framing) -> list[Staff]:

@@ -30,6 +30,10 @@ from staffjax._src.pipeline.tiling import Corners, Pair, Tiler, placed
 
 # The shrinker's tiles must be whole too.
 _GRID = 384
+# Nearly all of the finder's receptive field. On this grid, it sees a page as `remove` shows it.
+FINDER_HALO = 384
+# The sides that a `fixed` program is compiled for. They hold A5, A4 and A3 at 300 dpi.
+_SIDES = (896, 1792, 2560, 3584)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -81,19 +85,36 @@ class Program:
     halo = self.labeller.halo if self.labeller else 0
     return Tiler(size=(self.tile, self.tile), halo=(halo, halo), batch=self.batch)
 
+  @property
+  def fixed(self) -> bool:
+    """Whether it works on its whole canvas, whatever the page's size.
+
+    On an accelerator, each round of a loop whose length is not fixed waits for the host.
+    """
+    return False
+
+  def compiled_for(self, shape: tuple[int, ...], side: int) -> Pair:
+    """The size that it is compiled for, to take this page. `side` is the most that any needs."""
+    height, width = (min([s for s in _SIDES if self.fixed and n <= s] or [side]) for n in shape[:2])
+    return height, width
+
+  def for_page(self, bilevel: bool, probabilities: bool) -> "Program":
+    return dataclasses.replace(self, probabilities=probabilities)
+
   def canvas(self, shape: tuple[int, ...]) -> Pair:
     """The height and width that hold a page at the halo's offset, with all that tiles read."""
     height, width = (max(round_up(n, self.tile), round_up(n, _GRID)) for n in shape[:2])
     return height + 2 * self.tiler.halo[0], width + 2 * self.tiler.halo[1]
 
-  def shapes(self, largest: int, channels: int) -> tuple[Any, dict[str, Any]]:
-    """Of the canvas and the metadata, for pages of up to `largest` pixels a side."""
+  def shapes(self, largest: Pair, channels: int) -> tuple[Any, dict[str, Any]]:
+    """Of the canvas and the metadata, for pages of up to this size."""
     shaped = jax.ShapeDtypeStruct
-    return shaped((*self.canvas((largest, largest)), channels), jnp.uint8), {
+    return shaped((*self.canvas(largest), channels), jnp.uint8), {
       "size": shaped((2,), jnp.int32),
       "spacing": shaped((), jnp.float32),
       "levels": shaped((2, channels), jnp.float32),
       "bilevel": shaped((), jnp.bool_),
+      "ink": shaped((), jnp.float32),
     }
 
   def __call__(
@@ -108,7 +129,8 @@ class Program:
     Args:
       largest: The greatest height and width of a page, for which `canvas` has the shape.
       weights: Of the "labeller" and the "finder".
-      metadata: The page's "size", staff "spacing" and "levels", and whether it is "bilevel".
+      metadata: The page's "size", staff "spacing" and "levels"; whether it is "bilevel"; and the
+        shift of the logit of "ink".
     """
     found = self.find(largest, weights, canvas, metadata) if self.finder else {}
     guide = found.pop("guide", None)
@@ -133,6 +155,7 @@ class Program:
         largest,
         metadata,
         wide=self.wide,
+        fixed=self.fixed,
         dtype=dtype,
       )
     return {"maps": maps}
@@ -160,6 +183,7 @@ class Program:
       return page | {n: placed(page[n], part, corners // steps[n]) for n, part in found.items()}
 
     extent = jnp.minimum(metadata["size"] - start, np.array(largest, np.int32))
+    extent = largest if self.fixed else extent
     page, origin = (
       self.empty_answer(self.tiler.covered(largest)),
       np.array(self.tiler.halo, "int32"),
@@ -182,24 +206,30 @@ class Program:
       paper = self.finish(jnp.zeros(outputs), False, True)
       return jnp.broadcast_to(paper, (self.batch, self.tile, self.tile, len(paper)))
 
-    run = functools.partial(self._outputs, network, bilevel=metadata["bilevel"])
+    run = functools.partial(
+      self._outputs, network, bilevel=metadata["bilevel"], shift=metadata["ink"]
+    )
     return {"outputs": jax.lax.cond(metadata["bilevel"] & (tiles.min() == 255), blank, run, tiles)}
 
-  def _outputs(self, network: Any, tiles: Array, bilevel: Array) -> Array:
+  def _outputs(self, network: Any, tiles: Array, bilevel: Array, shift: Any = 0.0) -> Array:
     dark = trim(tiles, network.halo)[..., 0] < 128
-    return self.finish(network.centre(tiles, jnp.dtype(self.precision)), dark, bilevel)
+    return self.finish(network.centre(tiles, jnp.dtype(self.precision)), dark, bilevel, shift)
 
-  def finish(self, logits: Array, dark: Any, bilevel: Any) -> Array:
-    """Logits as bytes. On a bilevel page, paper is background and ink is not, whatever they say."""
+  def finish(self, logits: Array, dark: Any, bilevel: Any, shift: Any = 0.0) -> Array:
+    """Logits as bytes. On a bilevel page, paper is background and ink is not, whatever they say.
+
+    On any other page, `shift` is added to the logit of ink.
+    """
     assert self.labeller
     scores = [logits[..., k].astype(jnp.float32) for k in range(logits.shape[-1])]
     paper, ink = bilevel & jnp.logical_not(dark), jnp.logical_and(bilevel, dark)
     if self.labeller.selectional:
       on_bilevel, on_gray = (math.log(t / (1 - t)) for t in self.threshold)
+      scores[0] += jnp.where(bilevel, 0, shift)
       labels = ~paper & (scores[0] > jnp.where(bilevel, on_bilevel, on_gray))
       scores = [jnp.where(paper, 1e4, 0.0), scores[0]]
     else:
-      scores[0] = jnp.where(paper, 1e4, jnp.where(ink, -2e4, scores[0]))
+      scores[0] = jnp.where(paper, 1e4, jnp.where(ink, -2e4, scores[0] - shift))
       labels, best = jnp.zeros(scores[0].shape, jnp.uint8), scores[0]
       for index, score in enumerate(scores[1:], 1):
         labels, best = jnp.where(score > best, index, labels), jnp.maximum(score, best)
@@ -225,7 +255,7 @@ class Program:
   def standalone(
     self, models: Mapping[str, Model], tiles: Array, bilevel: Array, *page: Array
   ) -> Array:
-    """The "outputs" of tiles inside `standalone_halo`, with no loop and no branch: for exports.
+    """The "outputs" of tiles inside `standalone_halo`: for exports.
 
     Args:
       page: For a program with a finder: the staff spacing; the page's top, left, bottom and right
@@ -240,8 +270,18 @@ class Program:
     weights = jax.tree.map(jnp.asarray, models["labeller"].weights)
     return assemble(models["labeller"].architecture, self.classes, weights)
 
-  def flops(self, network: Any, answer: Mapping[str, np.ndarray], bilevel: bool) -> float:
-    """The labeller's arithmetic on the page that had this answer."""
+  def flops(
+    self, network: Any, answer: Mapping[str, np.ndarray], bilevel: bool, size: Pair
+  ) -> float:
+    """The labeller's arithmetic on the page that had this answer, if it covered this `size`."""
     tile = (1, *self.tiler.window, 3 if self.labeller and self.labeller.colour else 1)
     each = count_flops(lambda tiles: network.centre(tiles, jnp.float32), tile)
-    return self.tiler.count(answer["outputs"].shape) * each
+    return self.tiler.count(size) * each
+
+
+def bounded_logits(logits: Array, dark: Array, bilevel: Array) -> Array:
+  """What a bilevel page rules out gets a logit that a loss can bear."""
+  paper = jnp.arange(logits.shape[-1]) == label.BACKGROUND
+  ruled_out = bilevel[..., None] & (paper == dark[..., None])
+  logits = jnp.where(ruled_out, -1e4, logits)
+  return jnp.maximum(logits - logits.max(-1, keepdims=True), -20)

@@ -70,22 +70,23 @@ class Tiler:
     rows, columns = (-(-extent[axis] // self.size[axis]) for axis in (0, 1))
     start = 0 if origin is None else jnp.asarray(origin, jnp.int32) - np.array(self.halo, np.int32)
 
-    def cut(corner: Array) -> Array:
-      return jax.lax.dynamic_slice(
-        source, _index(corner + start, source.ndim), (*self.window, *source.shape[2:])
-      )
-
     def one_batch(number: Array, state: _State) -> _State:
       # The last batch is filled up with repeats of the last tile.
       tiles = jnp.minimum(number * self.batch + jnp.arange(self.batch), rows * columns - 1)
       corners = (jnp.stack(jnp.divmod(tiles, columns), axis=1) * np.array(self.size)).astype(
         "int32"
       )
-      return step(
-        state, jax.vmap(cut)(corners) if self.batch > 1 else cut(corners[0])[None], corners
-      )
+      return step(state, cut(source, corners + start, self.window), corners)
 
     return jax.lax.fori_loop(0, -(-rows * columns // self.batch), one_batch, state)
+
+
+def cut(picture: Array, corners: Corners, size: Any) -> Array:
+  """The part of `picture` of this height and width at each corner."""
+  shape = (*map(int, size), *picture.shape[2:])
+  return jnp.stack(
+    [jax.lax.dynamic_slice(picture, _index(c, picture.ndim), shape) for c in corners]
+  )
 
 
 def placed(picture: Array, centres: Array, corners: Corners) -> Array:

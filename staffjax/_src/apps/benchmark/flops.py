@@ -14,6 +14,7 @@ from staffjax._src.pages.page import Page
 from staffjax._src.pages.staves.maps import shrink_factor
 from staffjax._src.pipeline import devices, scale
 from staffjax._src.pipeline.counting import count_flops
+from staffjax._src.pipeline.engine import LARGEST_SIDE
 from staffjax._src.pipeline.finding import finder_tiler
 from staffjax._src.pipeline.framing import Framing
 from staffjax._src.pipeline.method import NetworkMethod
@@ -31,6 +32,8 @@ def page_flops(method: NetworkMethod, page: Page) -> float:
   framing = Framing.of(page.shape, scale.estimate_geometry(page.gray, vote), method.model.reading)
   answer = method.answer(page, framing, probabilities=False)
   shape = answer["outputs"].shape[:2]
+  if program.fixed:
+    shape = program.compiled_for(shape, LARGEST_SIDE)
   total = sum(batches) * count_flops(networks["scale"], (1, Scale.window, Scale.window, 1))
 
   finder = finder_tiler(models["finder"].architecture, program.wide)  # type: ignore[arg-type]
@@ -38,7 +41,7 @@ def page_flops(method: NetworkMethod, page: Page) -> float:
   find = functools.partial(networks["finder"].centre, dtype=jnp.float32)
   total += finder.count(small) * count_flops(find, (1, *finder.window, 1))
 
-  return float(total + program.flops(networks["labeller"], answer, page.bilevel))
+  return float(total + program.flops(networks["labeller"], answer, page.bilevel, shape))
 
 
 def matrix_product() -> Work:

@@ -24,6 +24,7 @@ from staffjax._src.pipeline.engine import Engine
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.registry import load_model
+from staffjax._src.pipeline.tiling import Pair
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
 from staffjax._src.training import feed
@@ -49,7 +50,7 @@ class Replay(Engine):
       self._answers[key] = super().votes(windows)
     return self._answers[key].copy()
 
-  def compute(self, program: Program, largest: int, sent: np.ndarray, metadata: Any) -> Answer:
+  def compute(self, program: Program, largest: Pair, sent: np.ndarray, metadata: Any) -> Answer:
     key = sent.copy()[::61, ::61].tobytes()
     if key not in self._answers:
       self._answers[key] = super().compute(program, largest, sent, metadata)

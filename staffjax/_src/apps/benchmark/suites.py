@@ -129,7 +129,7 @@ def _compile_seconds(method: NetworkMethod) -> float:
   weights = {role: model.weights for role, model in method.engine.models.items()}
   function, shapes = (
     functools.partial(method.program, (LARGEST_SIDE, LARGEST_SIDE)),
-    method.program.shapes(LARGEST_SIDE, 1),
+    method.program.shapes((LARGEST_SIDE, LARGEST_SIDE), 1),
   )
   with _no_compilation_cache():
     start = time.perf_counter()

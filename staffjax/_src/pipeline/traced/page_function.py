@@ -17,7 +17,7 @@ from staffjax._src.pipeline import scale
 from staffjax._src.pipeline.canvas import onto_canvas
 from staffjax._src.pipeline.devices import products_in
 from staffjax._src.pipeline.engine import LARGEST_SIDE
-from staffjax._src.pipeline.framing import PLAIN_SPACING, turn_for, zoom_for
+from staffjax._src.pipeline.framing import or_plain, turn_for, zoom_for
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.traced import decisions
 from staffjax._src.pipeline.traced.page import TracedPage
@@ -29,12 +29,14 @@ Labels = UInt8[Array, "height width"]
 _ROOM = 3
 
 
-def page_function(program: Program, models: Mapping[str, Model]) -> Callable[[Any], Labels]:
+def page_function(
+  program: Program, models: Mapping[str, Model], ink: float
+) -> Callable[[Any], Labels]:
   # Pages differ in their number of tiles and cells, so a batch of them goes one after another.
   @jax.jit
   @jax.custom_batching.sequential_vmap
   def of_one(pixels: Array) -> Labels:
-    return _labels(program, models, TracedPage.of(pixels))
+    return _labels(program, models, TracedPage.of(pixels), ink)
 
   def labels(page: Any) -> Labels:
     """The uint8 labels of a uint8 page of shape (height, width) or (height, width, 3)."""
@@ -49,7 +51,7 @@ def page_function(program: Program, models: Mapping[str, Model]) -> Callable[[An
   return labels
 
 
-def _labels(program: Program, models: Mapping[str, Model], page: TracedPage) -> Labels:
+def _labels(program: Program, models: Mapping[str, Model], page: TracedPage, ink: float) -> Labels:
   shape, reading = program.labeller, models["labeller"].reading
   assert shape
   weights = {role: jax.tree.map(jnp.asarray, model.weights) for role, model in models.items()}
@@ -57,19 +59,22 @@ def _labels(program: Program, models: Mapping[str, Model], page: TracedPage) -> 
   measured = measure_levels(pixels, balance=shape.balanced, xp=jnp)
   levels = jnp.where(page.bilevel, no_levels(1), measured)
   spacing, angle = _geometry(models["scale"].architecture, weights["scale"], page.gray)
+  metadata = {"size": jnp.array(page.shape, jnp.int32), "spacing": spacing, "levels": levels}
+  metadata |= {"bilevel": page.bilevel, "ink": jnp.float32(ink)}
 
   def as_it_is() -> Labels:
     size = page.shape
     room = (*program.canvas(size), pixels.shape[2])
     canvas = onto_canvas(pixels, page.bilevel, program.tiler.halo[0], room)
-    metadata = _metadata(jnp.array(size), page.bilevel, levels, spacing)
-    return program(size, weights, canvas, metadata)["outputs"][: size[0], : size[1], 0]
+    return program(size, weights, canvas, metadata | {"spacing": or_plain(spacing)})["outputs"][
+      : size[0], : size[1], 0
+    ]
 
   if reading.spacing:
     zoom = zoom_for(jnp.where(spacing > 0, spacing, reading.usual_spacing), reading.spacing, jnp)
     quarter, skew = turn_for(angle, jnp)
     framed = functools.partial(
-      _framed, program, weights, reading, page, pixels, levels, spacing, zoom, 90 * quarter + skew
+      _framed, program, weights, reading, page, pixels, metadata, zoom, 90 * quarter + skew
     )
     labels = jax.lax.cond((zoom == 1) & (quarter == 0) & (skew == 0), as_it_is, framed)
   else:
@@ -98,8 +103,7 @@ def _framed(
   reading: Reading,
   page: TracedPage,
   pixels: Array,
-  levels: Array,
-  spacing: Array,
+  metadata: Mapping[str, Array],
   zoom: Array,
   degrees: Array,
 ) -> Labels:
@@ -120,15 +124,11 @@ def _framed(
     page.bilevel,
   )
   bilevel = page.bilevel & ((canvas == 0) | (canvas == 255)).all()
-  metadata = _metadata(affine.size, bilevel, levels, spacing * affine.zoom)
+  spacing = or_plain(metadata["spacing"] * affine.zoom)
+  metadata = {**metadata, "size": affine.size, "bilevel": bilevel, "spacing": spacing}
   planes = program((side, side), weights, canvas, metadata)["outputs"][..., 1:]
   planes = resampled(planes, affine.to_frame, affine.zoom, size, np.array(size), cubic=False)
   if program.labeller and program.labeller.selectional:
     least = 255 * jnp.where(page.bilevel, reading.threshold[0], reading.threshold[1])
     return (planes[..., 1] > least).astype(jnp.uint8)
   return decisions.likeliest(page, planes)
-
-
-def _metadata(size: Array, bilevel: Array, levels: Array, spacing: Array) -> dict[str, Array]:
-  spacing = jnp.where(spacing > 0, spacing, PLAIN_SPACING).astype(jnp.float32)
-  return {"size": size.astype(jnp.int32), "bilevel": bilevel, "levels": levels, "spacing": spacing}

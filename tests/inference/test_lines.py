@@ -1,0 +1,109 @@
+"""From the finder's maps to spans of line, and from those to bands and back."""
+
+import types
+
+import cv2
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from staffjax._src.pages.staves.bands import MIDDLE
+from staffjax._src.pages.staves.maps import staff_maps
+from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pipeline import bands, tracks
+
+FACTOR, SHAPE, SPACING = 3, (204, 48), 7.0
+WIDTH = tracks.STRIP * FACTOR
+
+
+def staff(top, spacing=SPACING, lines=5, wave=0.0):
+  """In the finder's picture."""
+  x = np.arange(20.0, 361)
+  made = (np.c_[x, top + n * spacing + wave * np.sin(x / 40)] for n in range(lines))
+  return Staff(lines=tuple(made), spacing=spacing * (lines > 1), thickness=1)
+
+
+def maps_of(staves):
+  return (255 * staff_maps(staves, *SHAPE, 8) + 0.5).astype(np.uint8)
+
+
+STAVES = [staff(20.3, wave=8), staff(90.6, 4.2), staff(125.2, 11, lines=4), staff(190, lines=1)]
+
+
+@jax.jit
+def _spans(maps):
+  return tracks.find_spans(maps, None, jnp.int32(FACTOR), jnp.float32(FACTOR * SPACING))
+
+
+def tracks_in(maps):
+  """The x, y and spacing at each knot of each track, in the finder's picture, from the top down."""
+  spans, knots = jax.device_get(_spans(maps)), np.linspace(0, 1, tracks.COLUMNS + 1)
+  x = (spans.column[:, None] + knots.clip(spans.extent[:, :1], spans.extent[:, 1:])) * WIDTH
+  points = np.stack(np.broadcast_arrays(x, spans.heights + 0.5, spans.spacing[:, None]), -1)
+  points = (points / FACTOR - (0.5, 0.5, 0))[: spans.count]
+  found = np.split(points, np.flatnonzero(~spans.joined[: spans.count])[1:])
+  return sorted((track.reshape(-1, 3) for track in found if len(track)), key=lambda t: t[0, 1])
+
+
+def assert_follow(found, staves):
+  lines = [(line, each.spacing or SPACING) for each in staves for line in each.lines]
+  assert len(found) == len(lines)
+  for (x, y, spacing), (line, wanted) in zip((track.T for track in found), lines, strict=True):
+    assert line[0, 0] - 10 < x[0] < line[0, 0] and line[-1, 0] < x[-1] < line[-1, 0] + 10
+    within = (line[0, 0] < x) & (x < line[-1, 0])
+    assert abs(y - np.interp(x, *line.T))[within].max() < 0.1 * wanted
+    np.testing.assert_allclose(spacing, wanted, rtol=0.05)
+
+
+def test_each_line_is_one_track_with_the_spacing_of_its_own_staff():
+  assert_follow(tracks_in(maps_of(STAVES)), STAVES)
+
+
+def test_a_gap_in_a_wavy_line_is_bridged_along_its_staff():
+  maps = maps_of(STAVES)
+  maps[:, 20:24, 0] = maps_of([STAVES[1], STAVES[2], STAVES[3]])[:, 20:24, 0]
+  rest = Staff(lines=STAVES[0].lines[1:], spacing=SPACING, thickness=1)
+  maps[:, 20:24, 0] |= maps_of([rest])[:, 20:24, 0]
+  assert_follow(tracks_in(maps), STAVES)
+
+
+def test_lines_outside_every_staff_are_no_tracks():
+  assert tracks_in(maps_of(STAVES) * np.uint8([1, 0])) == []
+
+
+@pytest.mark.parametrize("dtype", [jnp.uint8, jnp.float32])
+def test_a_network_that_copies_its_band_paints_the_page_along_the_lines(dtype):
+  size = FACTOR * SHAPE[0], 8 * FACTOR * SHAPE[1]
+  noise = np.random.default_rng(0).normal(size=size).astype(np.float32)
+  page = 30 * cv2.GaussianBlur(noise, None, 6)
+
+  def network(band):
+    return types.SimpleNamespace(symbol=band[..., MIDDLE], risk=band[:, ::4, 0])
+
+  def read(spans):
+    reader = bands.LineReader(
+      network=network,
+      shades=lambda y, x: jnp.asarray(page)[y.clip(0, size[0] - 1), x.clip(0, size[1] - 1)],
+      spans=spans,
+      factor=jnp.int32(FACTOR),
+      margin=3,
+      chunk=128,
+    )
+    return reader.read(size, dtype)
+
+  painted = jax.jit(read)(_spans(maps_of(STAVES)))
+  staff_plane = np.asarray(painted.staff)[bands.ABOVE :][: size[0], : size[1]]
+  assert painted.chunks > 10
+  errors = abs(np.asarray(bands.symbol_logits(staff_plane)) - page)[staff_plane > 0]
+  assert errors.max() < 0.2 < page.std() / 5
+  x, rows = np.arange(21 * FACTOR, 360 * FACTOR), np.arange(size[0])[:, None]
+  away = np.min(
+    [
+      abs((rows + 0.5) / FACTOR - 0.5 - np.interp(x / FACTOR, *line.T)) / (each.spacing or SPACING)
+      for each in STAVES
+      for line in each.lines
+    ],
+    axis=0,
+  )
+  assert staff_plane[:, x][away < 0.2].all() and not staff_plane[:, x][away > 0.4].any()
