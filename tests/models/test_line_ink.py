@@ -34,17 +34,17 @@ def test_taps_and_their_transpose_have_the_gradients_of_the_plain_forms(step):
 
 
 def test_the_line_network_sees_no_further_than_its_reach():
-  margin, run = 4 * SHAPE.reach, jax.jit(lambda bands: network().line(bands).symbol)
+  margin, run = 4 * SHAPE.reach, jax.jit(network().line.__call__)
   bands, other = noise(1, 2 * margin + 64, 40), noise(1, 2 * margin + 64, 40, seed=1)
   other[:, 24:-24] = bands[:, 24:-24]
-  before, after = run(bands)[0], run(other)[0]
+  before, after = run(bands).symbol[0], run(other).symbol[0]
   centre = np.s_[24 + margin : -24 - margin]
   np.testing.assert_allclose(before[centre], after[centre], atol=1e-5)
   assert abs(before - after)[24 + 16 : 24 + 24].max() > 1e-3
 
 
 def test_the_ink_network_sees_no_further_than_its_halo():
-  side, run = 2 * SHAPE.halo + 96, jax.jit(lambda pixels: network().ink(pixels))
+  side, run = 2 * SHAPE.halo + 96, jax.jit(network().ink.__call__)
   pixels, other = noise(1, side, side, 3), noise(1, side, side, 3, seed=1) // 2
   other[:, 32:-32, 32:-32] = pixels[:, 32:-32, 32:-32]
   change = np.abs(run(pixels) - run(other))[0]
@@ -53,6 +53,6 @@ def test_the_ink_network_sees_no_further_than_its_halo():
 
 
 def test_gray_in_one_channel_or_three_is_the_same_ink():
-  gray, run = noise(1, 64, 64, 1), jax.jit(lambda pixels: network(4).ink(pixels))
+  gray, run = noise(1, 64, 64, 1), jax.jit(network(4).ink.__call__)
   assert run(gray).shape == (1, 64, 64, 2)
   np.testing.assert_allclose(run(gray), run(np.repeat(gray, 3, axis=3)), atol=1e-3)

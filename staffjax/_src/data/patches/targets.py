@@ -64,7 +64,7 @@ def targets_of(scene: Scene) -> Targets:
   flooded = cv2.copyMakeBorder(symbols, 1, 1, 1, 1, cv2.BORDER_CONSTANT)
   cv2.floodFill(flooded, None, (0, 0), 255)
   holes = cv2.morphologyEx(~flooded[1:-1, 1:-1], cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
-  closing = _near(holes, max(2, round(0.12 * scene.spacing)))
+  closing = _near(holes, 2 + round(0.1 * scene.spacing))
   targets[(targets == Target.HIDDEN_SPINE) & closing] = Target.HIDDEN_RIM
   return targets
 
