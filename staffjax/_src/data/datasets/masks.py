@@ -45,7 +45,9 @@ def read_labels(path: pathlib.Path, colours: Sequence[int] = ()) -> label.Labels
   image = open_picture(path, str(path))
   values = np.asarray(image)
   if values.ndim == 2 and image.mode != "1" and not colours:
-    used = np.flatnonzero(np.bincount(values.astype(np.uint16, copy=False).ravel()))
+    # Pillow counts bytes several times as fast as NumPy.
+    fast = image.mode in ("L", "P")
+    used = np.flatnonzero(image.histogram() if fast else np.bincount(values.astype(np.uint16).flat))
     small = bool(((used < _MOST_CLASSES) | (used == label.UNLABELLED)).all())
     # A paint program orders its palette as it likes, so known colours outrank indices.
     painted = image.mode == "P" and _palette_labels(image, used) not in (None, used.tolist())

@@ -62,26 +62,26 @@ def assess(predicted: label.Labels, truth: label.Labels) -> Damage | None:
   if (truth == label.UNLABELLED).any():
     return None
   true, kept = truth >= label.SYMBOL, predicted >= label.SYMBOL
-  symbols, areas = _components(true, 8)
+  # Symbols are a small part of a page, so all but the labelling works on a list of their pixels.
+  at, symbols = np.flatnonzero(true), _components(true, 8)
+  symbol = symbols.take(at)
+  areas = np.bincount(symbol, minlength=1)
   touching = np.zeros(len(areas), bool)
-  touching[symbols[grown(truth == label.STAFF, 1)]] = True
-  touching[0] = False
+  touching[symbol[grown(truth == label.STAFF, 1).take(at)]] = True
   touching &= areas >= _LEAST_SYMBOL
+  cut, opened, joined = np.zeros((3, len(areas)), bool)
+  if touching.any():
+    owner, piece, shared = _overlaps(symbol, _components(kept, 8).take(at))
+    counted = (piece > 0) & (shared >= _LEAST_PIECE) & touching[owner]
+    owner, piece = owner[counted], piece[counted]
+    cut = touching & (np.bincount(owner, minlength=len(areas)) != 1)
 
-  owner, piece, shared = _overlaps(symbols, _components(kept, 8)[0], true & kept)
-  counted = (shared >= _LEAST_PIECE) & touching[owner]
-  owner, piece = owner[counted], piece[counted]
-  cut = touching & (np.bincount(owner, minlength=len(areas)) != 1)
-
-  # Symbols that all but touch may fairly come out as one.
-  cluster = np.zeros(len(areas), np.int64)
-  cluster[symbols[true]] = _components(grown(true, 2), 8)[0][true]
-  pieces_of_clusters = np.unique(np.stack([piece, cluster[owner]]), axis=1)[0]
-  joined = np.zeros_like(cut)
-  joined[owner[np.bincount(pieces_of_clusters)[piece] > 1]] = True
-
-  opened = np.zeros_like(cut)
-  opened[symbols[grown(_leaking_holes(true, kept), 1) & ~kept]] = True
+    # Symbols that all but touch may fairly come out as one.
+    cluster = np.zeros(len(areas), np.int64)
+    cluster[symbol] = _components(grown(true, 2), 8).take(at)
+    pieces_of_clusters = np.unique(np.stack([piece, cluster[owner]]), axis=1)[0]
+    joined[owner[np.bincount(pieces_of_clusters)[piece] > 1]] = True
+    opened[symbol[grown(_leaks(true, kept), 1).take(at) & ~kept.take(at)]] = True
   return Damage(
     symbols=symbols, touching=touching, cut=cut, opened=opened & touching, joined=joined
   )
@@ -96,29 +96,27 @@ def line_left(predicted: label.Labels, truth: label.Labels) -> float | None:
   return 100 * np.count_nonzero(staff & ~near & (predicted >= label.SYMBOL)) / int(staff.sum())
 
 
-def _leaking_holes(true: Mask, kept: Mask) -> Mask:
-  """Areas of paper that the lost ink has merged with a larger one."""
-  holes, areas = _components(~true, 4)
-  regions = _components(~(true & kept), 4)[0]
-  region_of = np.zeros(len(areas), np.int64)
-  region_of[holes] = regions
-  areas[0] = 0
-  largest = np.zeros(regions.max() + 1, np.int64)
-  np.maximum.at(largest, region_of, areas)
-  return ((areas >= _LEAST_PIECE) & (areas < largest[region_of]))[holes]
+def _leaks(true: Mask, kept: Mask) -> Mask:
+  """The paper beside lost ink, where that loss has merged its area with a larger one."""
+  _, holes, stats, _ = cv2.connectedComponentsWithStats((~true).view(np.uint8), connectivity=4)
+  beside = np.flatnonzero(grown(true & ~kept, 1) & ~true)
+  area = stats[holes.take(beside), cv2.CC_STAT_AREA]
+  region = _components(~(true & kept), 4).take(beside)
+  largest = np.zeros(region.max(initial=0) + 1, area.dtype)
+  np.maximum.at(largest, region, area)
+  leaks = np.zeros(true.shape, bool)
+  leaks.put(beside, (area >= _LEAST_PIECE) & (area < largest[region]))
+  return leaks
 
 
-def _components(mask: Mask, connectivity: int) -> tuple[Index, np.ndarray]:
-  _, index, stats, _ = cv2.connectedComponentsWithStats(
-    mask.view(np.uint8), connectivity=connectivity
-  )
-  return index, stats[:, cv2.CC_STAT_AREA]
+def _components(mask: Mask, connectivity: int) -> Index:
+  return cv2.connectedComponents(mask.view(np.uint8), connectivity=connectivity)[1]
 
 
-def _overlaps(first: Index, second: Index, where: Mask) -> tuple[np.ndarray, ...]:
+def _overlaps(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, ...]:
   """Each pair of numbers that meets, and on how many pixels."""
   base = int(second.max()) + 1
-  pairs, sizes = np.unique(first[where].astype(np.int64) * base + second[where], return_counts=True)
+  pairs, sizes = np.unique(first.astype(np.int64) * base + second, return_counts=True)
   return *np.divmod(pairs, base), sizes
 
 
