@@ -1,7 +1,7 @@
 """The ink network: it tells ink from paper on gray and colour pages, by setting local thresholds.
 
 A U-Net on blocks of 8×8 pixels gives each pixel an offset, and each block positive weights for a
-pixel's darkness and for a blur of it. So of two neighbours, the darker is seldom the one dropped.
+pixel's darkness, a blur of it and a ridge filter. So of two neighbours the darker seldom goes.
 """
 
 from collections.abc import Callable
@@ -39,14 +39,16 @@ class InkNetwork(nnx.Module):
       return linear(3 * width, 3 * width, rngs, gain=0.3)
 
     self.stem = linear(_PIXELS, fine, rngs, gain=0.8)
+    self.ridges = linear(_PIXELS, fine, rngs, gain=0.8)
     self.summary = linear(_STATISTICS + _TINTS.shape[1], fine, rngs, gain=0.6)
+    self.entry = convolution(fine)
     self.downs = nnx.List([linear(4 * fine, middle, rngs), linear(4 * middle, coarse, rngs)])
     self.blocks = nnx.List(convolution(coarse) for _ in range(config.ink_depth))
     self.ups = nnx.List(
       [linear(middle, 4 * fine, rngs, gain=0.5), linear(coarse, 4 * middle, rngs, gain=0.5)]
     )
     self.merges = nnx.List([convolution(fine), convolution(middle)])
-    self.gate = linear(fine, 2, rngs, gain=0.1)
+    self.gate = linear(fine, 3, rngs, gain=0.1)
     self.output = linear(fine, (classes - 2) * _PIXELS, rngs, gain=0.05)
 
   def __call__(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
@@ -56,17 +58,20 @@ class InkNetwork(nnx.Module):
   def in_blocks(self, pixels: Tiles, dtype: DTypeLike) -> list[Features]:
     """Each kind of logit, with the pixels of a block as its channels."""
     gray = materialised(lambda pixels: shade(pixels.astype(jnp.float32), jnp) / 255, pixels)
-    sharp, soft = (_folded(plane[..., None]) for plane in (gray, materialised(_blurred, gray)))
+    soft = materialised(_blurred, gray)
+    sharp, soft, ridge = (_folded(p[..., None]) for p in (gray, soft, materialised(_ridge, soft)))
     statistics, middle, scale = materialised(_contrast, soft.max(axis=-1), soft.min(axis=-1))
     sharp, soft = (middle - sharp) * scale, (middle - soft) * scale
     tints = jnp.zeros((*sharp.shape[:3], _TINTS.shape[1]))
     if pixels.shape[-1] == 3:
       tints = product(_folded(pixels).astype(dtype), jnp.asarray(_TINTS))
     summary = jnp.concatenate([statistics, tints], axis=-1).astype(dtype)
-    x = self._features(self.stem(sharp.astype(dtype)) + self.summary(summary), dtype)
+    x = self.stem(sharp.astype(dtype)) + self.ridges(ridge.astype(dtype)) + self.summary(summary)
+    x = self._features(x, dtype)
     weights = 4 * jnp.log(1 + jnp.exp(jnp.minimum(self.gate(x), 20)))
     offsets, *others = jnp.split(4 * self.output(x), self.output.out_features // _PIXELS, axis=-1)
-    return [weights[..., :1] * sharp + weights[..., 1:] * soft + offsets - 1, *others]
+    filtered = (weights[..., k, None] * plane for k, plane in enumerate((sharp, soft, ridge)))
+    return [sum(filtered, offsets - 1), *others]
 
   def _features(self, x: Features, dtype: DTypeLike) -> Features:
     def activated(x: Array) -> Array:
@@ -77,7 +82,7 @@ class InkNetwork(nnx.Module):
       rows = activated(x).reshape(len(x), -1, x.shape[3])
       return overlap_add(layer(taps(rows, 1)), x.shape[2]).reshape(x.shape)
 
-    skips = []
+    x, skips = x + convolved(self.entry, x), []
     for down in self.downs:
       skips.append(x)
       x = down(fold(activated(x), 2))
@@ -109,12 +114,19 @@ def _blurred(plane: Float[Array, "batch height width"]) -> Array:
   return _separably(plane, lambda before, own, after: 0.25 * (before + after) + 0.5 * own)
 
 
+def _ridge(soft: Float[Array, "batch height width"]) -> Array:
+  """How much darker than its surroundings each pixel is, squashed so that pale hairlines show."""
+  ridge = _separably(soft, lambda before, own, after: (before + own + after) / 3, step=3) - soft
+  return ridge / (jnp.abs(ridge) + 0.05)
+
+
 def _among_neighbours(plane: Array, best: Callable[[Array, Array], Array]) -> Array:
   return _separably(plane, lambda before, own, after: best(best(before, after), own))
 
 
-def _separably(plane: Array, join: Callable[[Array, Array, Array], Array]) -> Array:
-  """A 3×3 filter, from one that joins three neighbours."""
-  padded = jnp.pad(plane, ((0, 0), (1, 1), (1, 1)), mode="edge")
-  padded = join(padded[:, :-2], padded[:, 1:-1], padded[:, 2:])
-  return join(padded[:, :, :-2], padded[:, :, 1:-1], padded[:, :, 2:])
+def _separably(plane: Array, join: Callable[[Array, Array, Array], Array], step: int = 1) -> Array:
+  """A 3×3 filter, from one that joins three neighbours `step` apart."""
+  _, height, width = plane.shape
+  padded = jnp.pad(plane, ((0, 0), (step, step), (step, step)), mode="edge")
+  padded = join(*(padded[:, k * step : k * step + height] for k in range(3)))
+  return join(*(padded[:, :, k * step : k * step + width] for k in range(3)))

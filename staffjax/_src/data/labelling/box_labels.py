@@ -48,6 +48,8 @@ def with_boxes(
   labels[clear & _near(inside > 0, 3) & (predicted == label.BACKGROUND) & (lines == 0)] = 0
   labels[clear & (predicted == label.STAFF) & solid] = label.STAFF
   labels[clear & (inside > 0) & said_symbol] = label.UNLABELLED
+  specks = _specks(said_symbol, clear & _near(inside > 0, 6), darkness * (lines == 0), spacing)
+  labels[specks] = np.where(lines > 0, label.STAFF * solid, label.BACKGROUND)[specks]
 
   off_lines = darkness * (lines == 0)
   strokes = (off_lines > 1.3 * FAINT) & (off_lines > 0.65 * cv2.dilate(off_lines, np.ones((5, 5))))
@@ -86,6 +88,16 @@ def _outline(darkness: Field, spacing: float) -> Polyline | None:
   best = radii[score.argmax(axis=1)]
   smooth = np.median([np.roll(best, by) for by in range(-2, 3)], axis=0)
   return centre + directions * smooth[:, None]
+
+
+def _specks(symbols: Mask, clear: Mask, darkness: Field, spacing: float) -> Mask:
+  """Pieces that come near no box, and are too small or too pale to be a mark that lacks one."""
+  count, parts, stats, _ = cv2.connectedComponentsWithStats(symbols.view(np.uint8))
+  bold = darkness > 0.75 * np.median(darkness[symbols & (darkness > 0)].tolist() or [0])
+  faint = np.bincount(parts[bold], minlength=count) < 0.03 * spacing**2
+  short = stats[:, cv2.CC_STAT_HEIGHT] < 1.5 * spacing
+  unboxed = np.bincount(parts[~clear], minlength=count) == 0
+  return (faint & short & unboxed)[parts] & symbols
 
 
 def _attached(strokes: Mask, symbols: Mask) -> Mask:

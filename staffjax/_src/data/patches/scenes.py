@@ -93,7 +93,8 @@ def scanned_anew(rng: Rng, crop: Crop, look: str, papers: Sequence[Gray]) -> Sce
   pixels, labels = damage_patch(rng, drawing, look, papers)
   bilevel = look in ("clean", "bilevel")
   if not bilevel:
-    pixels = with_mishaps(rng, pixels, crop.spacing)
+    if is_bold(pixels, labels):
+      pixels = with_mishaps(rng, pixels, crop.spacing)
     if look == "colour" or chance(rng, 0.75):
       page = Page(pixels=pixels, gray=pixels, bilevel=False, negative=False)
       pixels = levelled(page, colour=True, balance=True)
@@ -133,7 +134,9 @@ def as_scanned(rng: Rng, crop: Crop, reline: bool) -> Scene:
     pixels, ink = (pixels > 127) * np.uint8(255), pixels <= 127
     labels = np.where(ink & (labels == label.BACKGROUND), np.uint8(label.UNLABELLED), labels * ink)
   elif chance(rng, 0.75):
-    pixels = relit(rng, with_mishaps(rng, pixels, crop.spacing) if chance(rng, 0.5) else pixels)
+    if chance(rng, 0.6) and is_bold(pixels, labels):
+      pixels = with_mishaps(rng, pixels, crop.spacing)
+    pixels = relit(rng, pixels)
   return Scene(
     pixels=pixels,
     labels=labels,
@@ -143,6 +146,14 @@ def as_scanned(rng: Rng, crop: Crop, reline: bool) -> Scene:
     bilevel=bilevel,
     exact=not entry.pseudo,
   )
+
+
+def is_bold(pixels: Pixels, labels: label.Labels) -> bool:
+  """Whether the symbols stand out enough to stay legible under further damage."""
+  symbols = cv2.inRange(labels, label.SYMBOL, label.UNLABELLED - 1)
+  paper = cv2.inRange(labels, label.BACKGROUND, label.BACKGROUND)
+  green = pixels.ndim - 2
+  return cv2.mean(pixels, symbols)[green] < 0.6 * cv2.mean(pixels, paper)[green]
 
 
 def enlarged(scene: Scene) -> Scene:

@@ -30,10 +30,11 @@ class Target(enum.IntEnum):
   SYMBOL = 6
   # Deep inside a head or a beam, where a wrong answer is a hole.
   SOLID = 7
-  # The middle of a thin stroke; the same in a line's rows; and the same where it closes a hole.
+  # The middle of a thin stroke; the same in a line's rows; and both where they close a hole.
   SPINE = 8
   HIDDEN_SPINE = 9
-  HIDDEN_RIM = 10
+  RIM = 10
+  HIDDEN_RIM = 11
 
 
 _OF_LABEL = np.full(256, Target.SYMBOL, np.uint8)
@@ -65,7 +66,7 @@ def targets_of(scene: Scene) -> Targets:
   cv2.floodFill(flooded, None, (0, 0), 255)
   holes = cv2.morphologyEx(~flooded[1:-1, 1:-1], cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
   closing = _near(holes, 2 + round(0.1 * scene.spacing))
-  targets[(targets == Target.HIDDEN_SPINE) & closing] = Target.HIDDEN_RIM
+  targets[(targets >= Target.SPINE) & closing] += Target.RIM - Target.SPINE
   return targets
 
 

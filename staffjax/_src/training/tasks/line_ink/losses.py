@@ -25,7 +25,7 @@ _RUN_IN = 3
 # Should the ink network take paper in a band for ink, it had best go with the nearest true ink.
 _PAPER_WEIGHT = 0.08
 # The three small heads beside the labels: on a line, its centre, and the risk.
-_HEAD_WEIGHTS = 0.03, 0.05, 0.01
+_HEAD_WEIGHTS = 0.015, 0.03, 0.005
 # Samples of line that make a scrap, where they are left in one position.
 _SCRAP = 6
 
@@ -58,10 +58,11 @@ def line_loss(heads: Heads, batch: Batch, settings: Loss) -> tuple[jax.Array, Me
       Target.SOLID: 1.0,
       Target.SPINE: settings.spine_weight,
       Target.HIDDEN_SPINE: settings.hidden_spine_weight,
+      Target.RIM: settings.hidden_spine_weight,
       Target.HIDDEN_RIM: settings.rim_weight,
     },
   )
-  labelling = (weights * _cross_entropy(logits, symbol)).mean()
+  labelling = _damped(weights * _cross_entropy(logits, symbol), settings.damping)
 
   cut = ((targets >= Target.SPINE) & (logits < 0)).any(axis=-1, keepdims=True)
   left = (targets >= Target.STAFF) & ~symbol & (logits > 0)
@@ -91,15 +92,24 @@ def ink_loss(logits: list[jax.Array], batch: Batch, settings: Loss) -> jax.Array
       Target.BESIDE_LINE: 1.0,
       Target.SOLID: settings.solid_weight,
       Target.SPINE: settings.faint_spine_weight,
+      Target.RIM: settings.faint_rim_weight,
     },
   )
-  total = (weights * _cross_entropy(logits[0], targets >= Target.STAFF)).mean()
+  total = _damped(
+    weights * _cross_entropy(logits[0], targets >= Target.STAFF), 2 * settings.damping
+  )
   if len(logits) == 1:
     return total
   # Which of symbol, text and any further classes it is.
   kinds = jnp.stack([jnp.zeros_like(logits[0]), *logits[1:]])
   wanted = jax.nn.one_hot(in_blocks("labels").astype(int) - label.SYMBOL, len(kinds), axis=0)
   return total + optax.softmax_cross_entropy(kinds, wanted, axis=0).mean()
+
+
+def _damped(losses: jax.Array, knee: float) -> jax.Array:
+  """The mean over patches, in which one that is all but illegible counts only by its logarithm."""
+  each = losses.reshape(len(losses), -1).mean(axis=1)
+  return (knee * jnp.log1p(each / knee) if knee else each).mean()
 
 
 def _by_target(targets: jax.Array, weights: Mapping[Target, Any]) -> jax.Array:

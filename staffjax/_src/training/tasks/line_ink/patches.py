@@ -100,13 +100,16 @@ def ink_scene(rng: Rng, pages: Pages, settings: Patches) -> scenes.Scene:
   side = (settings.size + _SLACK) >> coarse
   crop = Crop(entry=entry, centre=centre.round(), warp=warp, shape=(side, side))
   scene = _scene(rng, crop, pages, settings, bilevel=coarse and chance(rng, 0.15), colour=0.5)
-  if not entry.spacing and not scene.bilevel and chance(rng, settings.ruled):
-    if "scans" in pages.ink and chance(rng, 0.4):
-      other = pick(rng, pick(rng, pages.ink["scans"]))
-      crop = dataclasses.replace(crop, entry=other, centre=_place(rng, other, 0, 0), warp=Warp())
-      return overlays.with_real_staves(scene, scenes.as_scanned(rng, crop, reline=False))
-    return overlays.with_drawn_staves(rng, scene)
-  return scenes.enlarged(scene) if coarse else scene
+  if entry.spacing or scene.bilevel or not chance(rng, settings.ruled):
+    return scenes.enlarged(scene) if coarse else scene
+  if "scans" in pages.ink and chance(rng, 0.7):
+    other = pick(rng, pick(rng, pages.ink["scans"]))
+    crop = dataclasses.replace(crop, entry=other, centre=_place(rng, other, 0, 0), warp=Warp())
+    ruled = scenes.as_scanned(rng, crop, reline=False)
+    # Under other music, the scene's own ink would pass for show-through.
+    if (ruled.labels == label.SYMBOL).mean() < 0.015:
+      return overlays.with_real_staves(scene, ruled)
+  return overlays.with_drawn_staves(rng, scene)
 
 
 def _scene(

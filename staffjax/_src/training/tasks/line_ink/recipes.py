@@ -18,7 +18,7 @@ LINE_INK = Recipe(
       labelled=0.25, masks=0.01, generated=0.14, written=0.12, engraved=0.29, scans=0.08, boxed=0.11
     ),
     ink=Weights(
-      labelled=0.08, masks=0.27, generated=0.16, written=0.14, engraved=0.13, scans=0.09, boxed=0.13
+      labelled=0.08, masks=0.24, generated=0.14, written=0.14, engraved=0.12, scans=0.07, boxed=0.21
     ),
     generated=260,
     written=260,
@@ -26,9 +26,9 @@ LINE_INK = Recipe(
     engravers=(*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4),
   ),
   loss=Loss(),
-  optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.75, average=300),
-  validation=Validation(every=5000, generated=4, engraved=3, measure="wholeness"),
-  steps=20000,
+  optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.7, average=300),
+  validation=Validation(every=3000, generated=4, engraved=3, measure="wholeness"),
+  steps=18000,
   batch=16,
 )
 LINE_INK_OPEN = dataclasses.replace(

@@ -115,8 +115,11 @@ class Loss:
     bare_weight: Other line, which would be a scrap.
     ink_weight: The ink network's loss, beside the line network's.
     faint_spine_weight: For the ink network, the middle of a thin stroke.
+    faint_rim_weight: For it, the same where it closes a hole.
     solid_weight: For it, the inside of a head or beam.
     stray_weight: For it, paper clear of all ink, in which any would be a speck.
+    damping: The loss beyond which a patch counts for less and less, and twice that for the
+      ink network; 0 for none.
   """
 
   spine_weight: float = 3.0
@@ -125,9 +128,11 @@ class Loss:
   gap_weight: float = 2.5
   bare_weight: float = 1.0
   ink_weight: float = 0.5
-  faint_spine_weight: float = 4.0
+  faint_spine_weight: float = 5.0
+  faint_rim_weight: float = 18.0
   solid_weight: float = 3.0
   stray_weight: float = 1.5
+  damping: float = 0.1
 
   def __post_init__(self) -> None:
     require_counts(self, *vars(self))
