@@ -22,7 +22,7 @@ def share_of_lines_on_ink(truth):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-  "kind", sorted(set(KINDS) - {"no_staff", "staffless", "document", *SCORE_KINDS})
+  "kind", sorted(set(KINDS) - {"no_staff", "staffless", "document", "letter", *SCORE_KINDS})
 )
 def test_every_kind_has_symbols_and_lines_where_it_says(kind, tmp_path):
   symbols = [str(write_dataset(tmp_path))] if kind == "borrowed" else ()

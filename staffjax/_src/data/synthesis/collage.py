@@ -40,6 +40,52 @@ def rearranged(rng: Rng, source: Drawing) -> Drawing:
   return dataclasses.replace(page, systems=())
 
 
+def with_ossias(rng: Rng, source: Drawing) -> Drawing:
+  """Above most staves stand small ones of a beat to a few bars, as ossias and footnotes do."""
+  height, width = source.planes.shape[:2]
+  spacing, bands = source.spacing, _bands(source)
+  page, top = Drawing.blank(height, width, spacing), 0
+  while bands and top + 2 * max(len(band.planes) for band in bands) < height:
+    left, rows, zoom = spacing * rng.uniform(1, 30), 0, pick(rng, (1, *rng.uniform(0.55, 0.85, 4)))
+    while left < width - 26 * spacing:
+      piece = _turned(_excerpt(rng, pick(rng, bands), log_uniform(rng, 4.5, 24)), 0, zoom)
+      page, rows = paste(page, piece, top, round(left)), max(rows, len(piece.planes))
+      left += piece.planes.shape[1] + spacing * log_uniform(rng, 4, 50)
+    band = pick(rng, bands)
+    page = paste(page, band, top + rows, 0)
+    top += rows + len(band.planes)
+  return dataclasses.replace(page, systems=()) if page.staves else source
+
+
+def with_initials(rng: Rng, source: Drawing) -> Drawing:
+  """Large initials part the staves, and often leave only a few notes to one side."""
+  height, width = source.planes.shape[:2]
+  spacing, bands = source.spacing, _bands(source)
+  page, top = Drawing.blank(height, width, spacing), round(spacing)
+  while bands and top + len((band := pick(rng, bands)).planes) < height:
+    left = round(spacing * rng.uniform(1, 3))
+    while (room := (width - left) / spacing - 1) > 3.5:
+      piece = _excerpt(rng, band, min(room, pick(rng, (rng.uniform(3.5, 8), rng.uniform(8, 60)))))
+      page = paste(page, piece, top, left)
+      capital = lettering.initial(rng, len(band.planes) * rng.uniform(0.5, 0.95))
+      left += piece.planes.shape[1] + round(spacing * rng.uniform(0.2, 1))
+      stamp(page.planes[..., pick(rng, (TEXT, RUBRIC))], capital, top, left)
+      left += capital.shape[1] + round(spacing * rng.uniform(0.2, 1))
+    top += len(band.planes)
+  return dataclasses.replace(page, systems=()) if page.staves else source
+
+
+def _excerpt(rng: Rng, band: Drawing, spacings: float) -> Drawing:
+  """A stretch of the band's staff that is this long, or else all of it."""
+  staff = band.staves[0]
+  first, last = max(x[0, 0] for x in staff.lines), min(x[-1, 0] for x in staff.lines)
+  length = min(spacings * band.spacing, last - first)
+  left = max(0, round(first + rng.random() * (last - first - length)))
+  right = left + round(length)
+  staves = move_staves((_between(staff, left, right - 1),), lambda line: line - (left, 0))
+  return dataclasses.replace(band, planes=band.planes[:, left:right], staves=staves)
+
+
 def _bands(source: Drawing) -> list[Drawing]:
   """Each staff with what stands around it, as far as half way to its neighbours."""
   spans = [(s.lines[0][:, 1].min(), s.lines[-1][:, 1].max()) for s in source.staves]

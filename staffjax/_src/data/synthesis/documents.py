@@ -70,6 +70,21 @@ def prose(rng: Rng, height: int, width: int, spacing: float) -> Plane:
   return plane
 
 
+def letter(rng: Rng, height: int, width: int, spacing: float) -> Plane:
+  """Old handwriting, with long dashes, underlining and words struck out."""
+  plane, size = np.zeros((height, width), np.uint8), spacing * log_uniform(rng, 0.6, 3)
+  nib = lettering.Nib.draw(rng, 2 * size) if chance(rng, 0.5) else None
+  slope, struck = rng.normal(0, 0.015), pick(rng, (0.05, 0.3, 1))
+  for row in np.arange(size, height - 3 * size, size * rng.uniform(1.2, 3.2)):
+    left = round(size * pick(rng, (1, 1, rng.uniform(1, 8))))
+    stamp(plane, lettering.scribble(rng, width - left, size, nib), round(row), left)
+    for _ in range(rng.poisson(struck)):
+      xs = rng.uniform(0, width) + np.linspace(0, size * log_uniform(rng, 3, 40), 6)
+      ys = row + size * (pick(rng, (0.9, 1.5, 2.1)) + rng.normal(0, 0.04, 6)) + slope * (xs - xs[0])
+      stroke(plane, np.c_[xs, ys], size * rng.uniform(0.06, 0.16))
+  return plane
+
+
 def lyrics(rng: Rng, height: int, width: int, spacing: float) -> Plane:
   """Verses whose long syllables have extenders, one under another like the lines of a staff."""
   plane, pen = np.zeros((height, width), np.uint8), _pen(rng, spacing) * 0.8

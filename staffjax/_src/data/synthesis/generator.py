@@ -9,9 +9,10 @@ from staffjax._src.data.synthesis import music
 from staffjax._src.data.synthesis.borrowed import borrow
 from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform, pick
 from staffjax._src.data.synthesis.chant import write_chant
-from staffjax._src.data.synthesis.collage import rearranged
+from staffjax._src.data.synthesis.collage import rearranged, with_initials, with_ossias
 from staffjax._src.data.synthesis.decoys import crowd_with_decoys
-from staffjax._src.data.synthesis.drawing import Drawing, paste
+from staffjax._src.data.synthesis.documents import letter
+from staffjax._src.data.synthesis.drawing import TEXT, Drawing, paste
 from staffjax._src.data.synthesis.engraving import (
   ENGRAVERS,
   engrave_random,
@@ -19,19 +20,33 @@ from staffjax._src.data.synthesis.engraving import (
   installed_engravers,
   require_engraver,
 )
+from staffjax._src.data.synthesis.ledger_runs import write_ledger_runs
 from staffjax._src.data.synthesis.lettering import Nib
 from staffjax._src.data.synthesis.lookalikes import frame_page, scatter_lookalikes
 from staffjax._src.data.synthesis.penmanship import write_by_hand
 from staffjax._src.data.synthesis.quill import write_with_quill
+from staffjax._src.data.synthesis.wear import curled, with_faint_line
 from staffjax._src.data.synthesis.worksheets import write_worksheet
 from staffjax._src.system.errors import UsageError
 
 # "score" is real music from any engraver that is installed.
 SCORE_KINDS = ("score", *ENGRAVERS)
 _CHANT_LINES = {"manuscript": None, "one_line_chant": 1, "staffless": 0}
+_REARRANGED = (
+  "piano", "vocal", "melody", "melody", "tablature", "mensural", "square", "manuscript",
+  "manuscript", "handwriting", "quill", "percussion",
+)  # fmt: skip
+# Kinds that are made from a page of another: how, and from which.
+_DERIVED = {
+  "collage": (rearranged, _REARRANGED),
+  "ossia": (with_ossias, ("melody", "melody", "piano", "runs", "handwriting")),
+  "initials": (with_initials, ("manuscript", "manuscript", "square", "mensural", "quill")),
+  "faint_line": (with_faint_line, ("tablature", "many_lines", "manuscript", "handwriting")),
+  "curled": (curled, _REARRANGED),
+}
 KINDS = (
   *music.TEXTURES, *SCORE_KINDS, *_CHANT_LINES, "handwriting", "borrowed", "decoys", "no_staff",
-  "quill", "broad_nib", "many_lines", "collage", "document", "worksheet",
+  "quill", "broad_nib", "many_lines", "document", "worksheet", "letter", "ledger_runs", *_DERIVED,
 )  # fmt: skip
 USUAL_MIX = (
   *["piano"] * 5, *["vocal"] * 3, *["orchestral"] * 3, "tablature", "tablature", "mensural",
@@ -51,9 +66,10 @@ LAYOUT_MIX = (
   *["collage"] * 10, *["worksheet"] * 7, *["document"] * 3, "many_lines", "many_lines",
   "one_line_chant", "percussion", "tablature", "ledgers", "ledgers", "runs", "decoys",
 )  # fmt: skip
-_REARRANGED = (
-  "piano", "vocal", "melody", "melody", "tablature", "mensural", "square", "manuscript",
-  "manuscript", "handwriting", "quill", "percussion",
+# Where staves are missed, or found with a line too many or too few.
+TROUBLE_MIX = (
+  *["ossia", "initials", "ledger_runs"] * 3, *["faint_line", "curled", "letter"] * 2, "staffless",
+  "one_line_chant",
 )  # fmt: skip
 _CROWDED = (
   "piano", "vocal", "melody", "melody", "tablature", "mensural", "square", "manuscript",
@@ -101,8 +117,11 @@ class Generator:
     spacings = (130, 120) if kind in ENGRAVERS else (56, 100)
     height, width = self.size or (round(n * spacing) for n in spacings)
     page = Drawing.blank(height, width, spacing)
-    if kind == "collage":
-      page = rearranged(rng, self._music(rng, pick(rng, _REARRANGED), height, width, spacing))
+    if kind in _DERIVED:
+      derive, sources = _DERIVED[kind]
+      page = derive(rng, self._music(rng, pick(rng, sources), height, width, spacing))
+    elif kind == "letter":
+      page.planes[..., TEXT] = letter(rng, height, width, spacing)
     elif kind == "document":
       page = rearranged(rng, page)
     elif kind != "no_staff":
@@ -136,6 +155,8 @@ class Generator:
       return write_by_hand(rng, height, width, spacing, count=pick(rng, (6, 6, 7, 7, 8)))
     if kind == "worksheet":
       return write_worksheet(rng, height, width, spacing)
+    if kind == "ledger_runs":
+      return write_ledger_runs(rng, height, width, spacing)
     if kind == "quill":
       return write_with_quill(rng, height, width, spacing)
     if kind == "borrowed":
