@@ -31,10 +31,7 @@ def test_default_passes(kind, look):
   ("kind", "look"),
   [
     *(("neumes without staves", look) for look in LOOKS),
-    ("chant on one line", "gray"),
-    pytest.param(
-      "chant on one line", "bilevel", marks=pytest.mark.xfail(strict=True, reason="a known miss")
-    ),
+    *(("chant on one line", look) for look in LOOKS),
   ],
 )
 def test_manuscript_passes(kind, look):

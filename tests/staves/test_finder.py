@@ -17,9 +17,6 @@ from staffjax._src.pages.staves.json_format import staves_from_json
 from staffjax._src.pages.staves.matching import match_lines
 from tests.staves.pages import draw, rotate, staff
 
-# Strict, so that a finder that learns one takes it off the limits in docs/staves.md.
-MISSED = pytest.mark.xfail(strict=True, reason="a known miss of the finder")
-
 
 @functools.cache
 def remover():
@@ -73,9 +70,7 @@ def test_upright_staves_are_found_whichever_side_is_up(angle):
   assert match_lines(staves_of(labels), truth) == (10, 10, 10)
 
 
-@pytest.mark.parametrize(
-  "seed", [pytest.param(n, marks=[MISSED] * (n in (0, 2, 5, 10))) for n in range(12)]
-)
+@pytest.mark.parametrize("seed", range(40))
 def test_bridges_broken_lines_among_specks(seed):
   rng = np.random.default_rng(seed)
   truth = [staff(top, lines=4, wave=5) for top in (40, 130, 220, 310)]
@@ -114,15 +109,8 @@ def test_keeps_staves_apart_and_in_reading_order(name):
   assert_found(draw(LAYOUTS[name], (480, 800)), LAYOUTS[name])
 
 
-@pytest.mark.parametrize(
-  ("tops", "line"),
-  [
-    pytest.param([160], 1, marks=MISSED),
-    ([160], 2),
-    pytest.param([40, 160, 280], 1, marks=MISSED),
-    ([40, 160, 280], 2),
-  ],
-)
+@pytest.mark.parametrize("line", [1, 2])
+@pytest.mark.parametrize("tops", [[160], [40, 160, 280]])
 def test_restores_an_inner_line_that_has_faded(tops, line):
   truth = [staff(top) for top in tops]
   labels = draw(truth, notes=False)
@@ -173,7 +161,7 @@ def test_lines_under_beams_still_count(covered):
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
-@pytest.mark.parametrize("gap", [60, pytest.param(26, marks=MISSED)])
+@pytest.mark.parametrize("gap", [60, 26])
 def test_the_stubs_of_the_facing_page_are_no_staves(gap, mirrored):
   truth = [staff(top, 130, 770, lines=4) for top in (40, 160, 280)]
   stubs = [staff(top, 0, right, lines=4) for top, right in ((40, 90), (100, 80), (280, 130 - gap))]
@@ -183,7 +171,7 @@ def test_the_stubs_of_the_facing_page_are_no_staves(gap, mirrored):
   np.testing.assert_allclose([s.ends[:, 0] for s in found], [ends] * 3, atol=4)
 
 
-@pytest.mark.parametrize("distance", [pytest.param(1.3, marks=MISSED), 1.5, 1.7, 2, 2.5])
+@pytest.mark.parametrize("distance", [1.3, 1.5, 1.7, 2, 2.5])
 def test_a_long_rule_out_of_step_is_no_line(distance):
   truth = [staff(top, lines=4, spacing=20) for top in (30, 150, 270)]
   labels = draw([*truth, staff(330 + 20 * distance, lines=1)], notes=False) | draw(truth)
@@ -222,6 +210,12 @@ def test_a_large_initial_does_not_part_a_staff():
   labels = draw(truth)
   labels[190:270, 350:420] = label.TEXT
   assert_found(labels, truth)
+
+
+def test_a_rule_that_is_no_line_keeps_its_ink():
+  truth = [staff(top, lines=4, spacing=20) for top in (30, 150, 270)]
+  labels = draw([*truth, staff(356, lines=1)], notes=False) | draw(truth)
+  assert remover()((labels == 0) * np.uint8(255)).symbols[356:358, 30:770].all()
 
 
 def test_takes_no_hairpin_bracket_rule_or_ledger_line_for_a_line():

@@ -122,9 +122,13 @@ class Compact(_Guided):
     return gated and bool(model.reading.spacing)
 
   def settle(
-    self, labels: np.ndarray, planes: Sequence[np.ndarray], staves: Sequence[Staff]
+    self,
+    labels: np.ndarray,
+    planes: Sequence[np.ndarray],
+    staves: Sequence[Staff],
+    found: Sequence[Staff],
   ) -> None:
-    super().settle(labels, planes, staves)
+    super().settle(labels, planes, staves, found)
     if self.finder and staves:
       take_leftovers(labels, planes, staves)
 
@@ -133,6 +137,17 @@ class Cascade(_Guided):
   @staticmethod
   def uses_finder(model: Model, gated: bool) -> bool:
     return True
+
+  def settle(
+    self,
+    labels: np.ndarray,
+    planes: Sequence[np.ndarray],
+    staves: Sequence[Staff],
+    found: Sequence[Staff],
+  ) -> None:
+    super().settle(labels, planes, staves, found)
+    if unseen := [staff for staff in staves if staff not in found]:
+      take_leftovers(labels, planes, unseen)
 
   def empty_answer(self, room: Pair) -> dict[str, Array]:
     risks = jnp.zeros((room[0] // RISK_BLOCK, room[1] // RISK_BLOCK, 3), jnp.uint8)

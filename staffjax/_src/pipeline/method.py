@@ -18,7 +18,8 @@ from staffjax._src.pages.doubt.risks import doubt_from_risks
 from staffjax._src.pages.levels import measure_levels, no_levels, unlevelled
 from staffjax._src.pages.page import Page
 from staffjax._src.pages.result import Result
-from staffjax._src.pages.staves.decoder import decode_staves
+from staffjax._src.pages.staves.confirming import confirmed
+from staffjax._src.pages.staves.decoder import propose_staves
 from staffjax._src.pages.staves.fitting import fitted
 from staffjax._src.pages.staves.geometry import reading_order
 from staffjax._src.pages.staves.maps import shrink_factor
@@ -132,9 +133,12 @@ class NetworkMethod:
         labels = decisions.rest_as_staff(page, labels.view(bool))
         planes = decisions.with_staff_plane(labels, planes[1]) if probabilities else []
     with stage("trace"):
-      found = _decoded(answer, framing) if "maps" in answer else self.find_staves(page, geometry)
-      staves = reading_order(fitted(found, labels))
-      self.program.settle(labels, planes, staves)
+      found, proposals = (
+        _decoded(answer, framing) if "maps" in answer else self._find(page, geometry)
+      )
+      found = fitted(found, labels)
+      staves = reading_order(confirmed(found, proposals, labels))
+      self.program.settle(labels, planes, staves, found)
       doubt = None
       if "risks" in answer:
         doubt = doubt_from_risks(answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape)
@@ -151,7 +155,9 @@ class NetworkMethod:
 
   def find_staves(self, page: Page, geometry: Geometry | None = None) -> list[Staff]:
     """By the staff finder alone."""
-    geometry = geometry or estimate_geometry(page.gray, self.engine.votes)
+    return self._find(page, geometry or estimate_geometry(page.gray, self.engine.votes))[0]
+
+  def _find(self, page: Page, geometry: Geometry) -> tuple[list[Staff], list[Staff]]:
     framing = Framing.of(page.shape, geometry, Reading())
     inputs = _inputs(page, framing, colour=True, balance=True)
     return _decoded(self.engine.run(self._finding, *inputs), framing)
@@ -197,14 +203,15 @@ def _inputs(
   return np.atleast_3d(framed), metadata | {"ink": np.float32(0)}
 
 
-def _decoded(answer: Answer, framing: Framing) -> list[Staff]:
+def _decoded(answer: Answer, framing: Framing) -> tuple[list[Staff], list[Staff]]:
+  """What `propose_staves` gives, in the page's pixels."""
+
+  def on_page(staff: Staff) -> Staff:
+    lines = tuple(map(framing.to_page, staff.lines))
+    return dataclasses.replace(staff, lines=lines, spacing=staff.spacing / framing.zoom)
+
   factor = int(shrink_factor(framing.spacing))
-  staves = decode_staves(answer["maps"], factor, factor * Finder.block[1])
+  staves, proposals = propose_staves(answer["maps"], factor, factor * Finder.block[1])
   if framing.is_identity:
-    return staves
-  return [
-    dataclasses.replace(
-      staff, lines=tuple(map(framing.to_page, staff.lines)), spacing=staff.spacing / framing.zoom
-    )
-    for staff in staves
-  ]
+    return staves, proposals
+  return [*map(on_page, staves)], [*map(on_page, proposals)]

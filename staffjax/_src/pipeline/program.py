@@ -21,6 +21,7 @@ from staffjax._src.networks.folder import Model
 from staffjax._src.networks.kinds import program_class
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import apply_levels
+from staffjax._src.pages.staves.confirming import along_lines
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pipeline import decisions
 from staffjax._src.pipeline.answers import RISK_BLOCK
@@ -241,11 +242,22 @@ class Program:
     return jnp.stack([output.astype(jnp.uint8) for output in outputs], axis=-1)
 
   def settle(
-    self, labels: np.ndarray, planes: Sequence[np.ndarray], staves: Sequence[Staff]
+    self,
+    labels: np.ndarray,
+    planes: Sequence[np.ndarray],
+    staves: Sequence[Staff],
+    found: Sequence[Staff],
   ) -> None:
-    """The host's last changes to the labels and probabilities, in place."""
+    """The host's last changes to the labels and probabilities, in place.
+
+    The labeller went by the staves that were `found`, and `staves` are those that were confirmed.
+    """
     if self.finder and not staves:
       y, x = np.nonzero(labels == label.STAFF)
+      decisions.relabel(labels, planes, y, x, label.SYMBOL)
+    elif self.finder and (changed := [staff for staff in found if staff not in staves]):
+      freed = along_lines(changed, labels.shape) & ~along_lines(staves, labels.shape)
+      y, x = np.nonzero(freed & (labels == label.STAFF))
       decisions.relabel(labels, planes, y, x, label.SYMBOL)
 
   @property

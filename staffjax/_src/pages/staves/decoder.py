@@ -24,7 +24,12 @@ _SLOWLY = 10
 
 
 def decode_staves(maps: Maps, row: float, column: float) -> list[Staff]:
-  """The staves in pixels of a picture in which the maps' rows and columns have these sizes.
+  """The staves in pixels of a picture in which the maps' rows and columns have these sizes."""
+  return propose_staves(maps, row, column)[0]
+
+
+def propose_staves(maps: Maps, row: float, column: float) -> tuple[list[Staff], list[Staff]]:
+  """As `decode_staves`, and then the staves that are too short and faint to take on trust.
 
   Each connected patch of the inside is one staff. Its commonest count of lines is the staff's,
   and the columns that have that count place them.
@@ -43,13 +48,15 @@ def decode_staves(maps: Maps, row: float, column: float) -> list[Staff]:
   strengths, owners = np.minimum(mass[ys, xs] / 255, 1), patches[ys, xs]
   sure = cv2.erode(inside, np.ones((1, SHORTEST), np.uint8))[ys, xs] >= SURE
   # In a small crop, a staff is long if it nearly fills it.
-  kept, staves = boxes[:, cv2.CC_STAT_WIDTH] >= min(LONG, 0.75 * line.shape[1]), []
+  kept = boxes[:, cv2.CC_STAT_WIDTH] >= min(LONG, 0.75 * line.shape[1])
   kept[owners[sure].astype(int)] = True
-  for patch in np.flatnonzero(kept[1:]) + 1:
+  staves: tuple[list[Staff], list[Staff]] = [], []
+  for patch in np.flatnonzero(kept[1:] | (boxes[1:, cv2.CC_STAT_WIDTH] >= SHORTEST)) + 1:
     (own,) = (owners == patch).nonzero()
-    if len(own) and (staff := _staff(xs[own], centres[own], strengths[own], row, column)):
-      staves.append(staff)
-  return [staff for staff in staves if len(staff.lines) > 2 or staff.confidence >= _RULE]
+    staff = _staff(xs[own], centres[own], strengths[own], row, column) if len(own) else None
+    if staff and (len(staff.lines) > 2 or staff.confidence >= _RULE):
+      staves[not kept[patch]].append(staff)
+  return staves
 
 
 def _staff(

@@ -51,7 +51,7 @@ def _bare_lines(
   # From a pixel's centre, so that a level line is read without rounding.
   starts = np.rint(points)
   x, y = (starts[:, k] + across * down[:, k] for k in (0, 1))
-  seen = _read(labels, x, y) * (np.abs(across) <= reach)
+  seen = read_labels(labels, x, y) * (np.abs(across) <= reach)
   inked = (seen == label.STAFF).astype(np.float32)
   depths = inked.sum(axis=0) * (seen.max(axis=0) == label.STAFF)
   centres = (inked * across).sum(axis=0) / np.maximum(depths, 1)
@@ -75,7 +75,7 @@ def _overhangs(
   distances = np.arange(-step - 1, step + 1, dtype=np.float32)
   across = np.arange(-2, 3, dtype=np.float32).reshape(-1, 1, 1, 1)
   (x, y), (dx, dy) = (pairs.transpose(2, 0, 1)[..., None] for pairs in (ends, outwards))
-  inked = _read(labels, x + distances * dx - across * dy, y + distances * dy + across * dx)
+  inked = read_labels(labels, x + distances * dx - across * dy, y + distances * dy + across * dx)
   most = np.add.reduceat(2 * inked.any(axis=0) - 1, tops, axis=1) > 0
   gaps = ~most & np.logical_or.accumulate(most, axis=2)
   return np.where(gaps.any(axis=2), distances[gaps.argmax(axis=2) - 1], 0)
@@ -93,7 +93,7 @@ def _measured(staff: Staff, down: np.ndarray, points: np.ndarray, depths: np.nda
   )
 
 
-def _read(labels: label.Labels, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def read_labels(labels: label.Labels, x: np.ndarray, y: np.ndarray) -> np.ndarray:
   """The label at each point; background beyond the page."""
   (height, width), x, y = labels.shape, np.rint(x).astype(np.intp), np.rint(y).astype(np.intp)
   # As unsigned numbers, the negative ones are too large as well.

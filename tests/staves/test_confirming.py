@@ -1,0 +1,46 @@
+"""Staves as a finder might give them, against pages whose ink says otherwise."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from staffjax._src.pages import labels as label
+from staffjax._src.pages.staves.confirming import confirmed
+from staffjax._src.pages.staves.matching import match_lines
+from tests.staves.pages import draw, staff
+
+
+def doubted(one):
+  return dataclasses.replace(one, confidence=0.5)
+
+
+def assert_same(found, truth):
+  assert sorted(len(s.lines) for s in found) == sorted(len(s.lines) for s in truth)
+  assert len(set(match_lines(found, truth))) == 1
+
+
+def test_staves_that_the_ink_bears_out_are_left_as_they_are():
+  staves = [staff(30), doubted(staff(130, lines=6)), staff(260), staff(380, lines=1)]
+  assert confirmed(staves, [], draw(staves)) == staves
+
+
+def test_a_short_proposal_counts_only_where_its_lines_show():
+  truth = [staff(130), staff(40, 300, 360, spacing=9)]
+  proposals = [truth[1], staff(40, 500, 560, spacing=9)]
+  assert_same(confirmed(truth[:1], proposals, draw(truth, notes=False)), truth)
+
+
+def test_ledger_lines_do_not_make_one_staff_of_two():
+  truth = [staff(30), staff(114), staff(260)]
+  labels = draw(truth)
+  labels[100:102, 30:770][:, np.arange(740) % 30 < 20] = label.SYMBOL
+  assert_same(confirmed([doubted(staff(30, lines=11)), truth[2]], [], labels), truth)
+
+
+@pytest.mark.parametrize("lines", [1, 5])
+@pytest.mark.parametrize("parted", [False, True])
+def test_pieces_are_joined_only_where_their_lines_go_on(lines, parted):
+  pieces = [staff(100, 30, 380, lines=lines), staff(100, 420, 770, lines=lines)]
+  truth = pieces if parted else [staff(100, lines=lines)]
+  assert_same(confirmed(pieces, [], draw(truth)), truth)
