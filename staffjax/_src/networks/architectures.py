@@ -177,6 +177,29 @@ class Scale(Architecture):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class Outline(Architecture):
+  """The outline network: a U-Net on a square thumbnail of the whole picture.
+
+  Attributes:
+    widths: Channels on blocks of 4×4 pixels, and on blocks of twice, four times ... that.
+    encoder: 3×3 convolutions at each of these on the way down.
+    decoder: The same on the way up, for all but the coarsest.
+  """
+
+  kind: ClassVar[str] = "outline"
+  format_version: ClassVar[int] = 4
+  side: ClassVar[int] = 192
+  block: ClassVar[int] = 4
+  stride: ClassVar[int] = 1
+  widths: tuple[int, ...] = (24, 32, 48, 64, 64)
+  encoder: tuple[int, ...] = (0, 1, 1, 1, 1)
+  decoder: tuple[int, ...] = (1, 1, 1, 1)
+
+  def __post_init__(self) -> None:
+    check_levels(self.widths, self.encoder, self.decoder)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Sae(Labeller):
   """The Selectional Auto-Encoder of Gallego and Calvo-Zaragoza; by default the published size."""
 

@@ -18,6 +18,7 @@ _KINDS = {
     "networks.line_ink:LineInk",
     "pipeline.line_ink:LineInkProgram",
   ),
+  "outline": ("networks.architectures:Outline", "networks.outline:Outline"),
   "sae": ("networks.architectures:Sae", "networks.sae:Sae", _TILED),
   "unet": ("networks.architectures:UNet", "networks.unet:UNet", _TILED),
   "pixel_cnn": ("networks.architectures:PixelCnn", "networks.pixel_cnn:PixelCnn", _TILED),

@@ -20,6 +20,7 @@ RECIPES = {
     ("legacy.training.recipes", "default open manuscript finetune adapt"),
     ("training.tasks.line_ink.recipes", "line_ink line_ink_open"),
     ("training.tasks.staff_recipes", "finder finder_open scale"),
+    ("training.tasks.outline", "outline"),
     ("legacy.training.recipes", "compact_default compact_open"),
     ("training.tasks.published", "sae sae_gray sae_narrow gan gan_gray gan_narrow"),
     ("training.tasks.published", "unet unet_gray unet_narrow pixel_cnn pixel_cnn_narrow"),

@@ -29,6 +29,7 @@ TASKS = {
   "unet": "training.tasks.adversarial:TASK",
   "finder": "training.tasks.staff:FINDER",
   "scale": "training.tasks.staff:SCALE",
+  "outline": "training.tasks.outline:TASK",
   "cascade": "legacy.training.tasks:CASCADE",
   "compact": "legacy.training.tasks:COMPACT",
 }
