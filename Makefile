@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo test test-quick test-slurm lint wheel
+.PHONY: demo test test-quick test-slurm test-newest lint wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/staffjax remove examples/page.jpg --out=out/demo --write=symbols,clean,overlay,staves
@@ -18,6 +18,9 @@ test-quick: $(VENV)/.installed-dev
 
 test-slurm: $(VENV)/.installed-dev
 	tests/slurm/cluster.sh $(BIN)/python -m pytest tests/slurm
+
+test-newest:
+	tests/newest.sh
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

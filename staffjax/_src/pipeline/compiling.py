@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import make_single_device_sharding
 
 from staffjax._src.networks.folder import Model
 from staffjax._src.pipeline import caches
@@ -25,7 +25,7 @@ def compiled(
 ) -> Callable[..., Any]:
   """`function` for arguments of these shapes on `device`. It takes the weights of `models`."""
   call: Callable[..., Any] = function
-  on_device = SingleDeviceSharding(device)
+  on_device = make_single_device_sharding(device)
   if any(model.architecture.kind == "own" for model in models):
     # No key can cover code from outside the package.
     _check_all(models)
