@@ -1,4 +1,6 @@
+import contextlib
 import io
+import pathlib
 import struct
 import zlib
 
@@ -7,6 +9,8 @@ import pypdfium2 as pdfium
 import pytest
 from PIL import Image
 
+from staffjax._src.pages.io.pdf.document import PdfDocument
+from staffjax._src.pages.io.pdf.scans import Layer
 from staffjax._src.pages.io.read import read_page
 from staffjax._src.system.errors import InputError
 from tests.io.drawn import ink, score
@@ -256,3 +260,26 @@ LOCK = f"/Encrypt << /Filter /Standard /V 1 /R 2 /P -4 /O <{'1' * 64}> /U <{'2' 
 def test_a_bad_pdf_is_named_with_its_cause(read, content, cause):
   with pytest.raises(InputError, match=f"book.pdf: .*{cause}"):
     read(content)
+
+
+TONES = np.random.default_rng(0).integers(0, 4, (120, 200, 3), np.uint8) * np.uint8(85)
+PLAIN_IMAGES = {
+  "colour": picture(TONES),
+  "colour, inverted": picture(TONES, "/Decode [1 0 1 0 1 0]"),
+  "gray, inverted": picture(TONES[..., 0], "/Decode [1 0]"),
+  "a transparent gray": picture(TONES[..., 0], "/Mask [85 85]"),
+  "a transparent colour": picture(TONES, "/Mask [0 0 0 0 0 85]"),
+  "one bit, inverted": scan("/Decode [1 0]", TONES.tobytes()[:3000], 1),
+  "one bit, transparent": scan("/Mask [0 0]", TONES.tobytes()[:3000], 1),
+  "four bits": scan("", TONES.tobytes()[:12000], 4),
+  "sixteen bits": scan("", TONES.tobytes()[:48000], 16),
+}
+
+
+@pytest.mark.parametrize("name", PLAIN_IMAGES)
+def test_decoding_a_scan_gives_the_pixels_that_drawing_it_does(name, monkeypatch):
+  content = book(["0 60 -100 0 100 0 cm /X3 Do"], [PLAIN_IMAGES[name]])
+  with contextlib.closing(PdfDocument(pathlib.Path("a"), io.BytesIO(content), 300)) as document:
+    decoded = document.read(0).pixels
+    monkeypatch.setattr(Layer, "decode", lambda self: None)
+    np.testing.assert_array_equal(decoded, document.read(0).pixels)

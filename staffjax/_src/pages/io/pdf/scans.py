@@ -14,6 +14,9 @@ from staffjax._src.pages.page import Pixels
 
 Density = tuple[float, float]  # Pixels a unit of the page, across and down.
 
+# Others may hold a mask of their own, or be decoded whole just to tell their colours.
+_PLAIN_FILTERS = frozenset({"DCTDecode", "CCITTFaxDecode", "FlateDecode"})
+_PLAIN_COLOURS = (pdfium.raw.FPDF_COLORSPACE_DEVICEGRAY, pdfium.raw.FPDF_COLORSPACE_DEVICERGB)
 # EXIF orientations, by whether the image lies on its side and the signs of its matrix.
 _ORIENTATIONS = {
   False: {(True, True): 1, (False, True): 2, (False, False): 3, (True, False): 4},
@@ -34,6 +37,7 @@ class Layer:
   part: Part
   orientation: int
   is_askew: bool
+  has_mask: bool
   has_finer_mask: bool
   size: Size
   extent: tuple[float, float]
@@ -53,6 +57,7 @@ class Layer:
       part=part,
       orientation=_ORIENTATIONS[on_its_side][first[0] > 0, second[0] > 0],
       is_askew=any(abs(off) > 1e-4 * abs(along) for along, off in (first, second)),
+      has_mask=own in masks,
       has_finer_mask=size != own,
       size=size[::-1] if on_its_side else size,
       extent=extent[::-1] if on_its_side else extent,
@@ -72,6 +77,19 @@ class Layer:
     wanted = (length * each for length, each in zip(self.extent, density, strict=True))
     pairs = zip(self.size, wanted, strict=True)
     return all(math.isclose(own, other, rel_tol=0.01, abs_tol=1) for own, other in pairs)
+
+  def decode(self) -> Pixels | None:
+    """The upright pixels of a plain, opaque image, in half the time of `draw`. Else None."""
+    image = self.part.object
+    if self.has_mask or self.part.is_blended or not _PLAIN_FILTERS.issuperset(image.get_filters()):
+      return None
+    if image.get_metadata().colorspace not in _PLAIN_COLOURS:  # A stencil has none.
+      return None
+    samples = take(image.get_bitmap())
+    if samples.shape[2:] == (4,):  # One of its colours is transparent.
+      return None
+    samples = cv2.cvtColor(samples, cv2.COLOR_BGR2RGB) if samples.shape[2:] == (3,) else samples
+    return upright(to_pixels(samples), self.orientation)
 
   def draw(self, size: Size) -> np.ndarray:
     """Upright RGBA. Merely decoding the image would ignore stencils and masks."""
@@ -111,6 +129,8 @@ class Scan:
     """The visible part, on white paper. None if something shows through it."""
     places, (width, height) = self._places(), self.size
     shown = [self._shown(*pair) for pair in zip(self.layers, places, strict=True)]
+    if len(self.layers) == 1 and (pixels := self.layers[0].decode()) is not None:
+      return pixels[_slices(shown[0])]
     paper: Pixels | None = None
     for layer, place, window in zip(self.layers, places, shown, strict=True):
       samples = layer.draw((place[2] - place[0], place[3] - place[1]))
