@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import cloudpickle
 import psutil
 import pytest
 
@@ -92,13 +93,8 @@ def test_a_worker_that_was_killed_while_idle_fails_no_call():
 @pytest.mark.slow
 def test_a_worker_that_dies_in_the_middle_of_its_answer_hangs_nothing():
   def send_half():
-    def send(message, pipe):
-      pipe.write(pickle.dumps(bytes(2**20))[:1000])
-      pipe.flush()
-      time.sleep(0.2)
-      os._exit(1)
-
-    pickle.dump = send
+    cloudpickle.dumps = lambda answer: pickle.dumps(bytes(2**20))[:1000]
+    threading.Timer(0.2, os._exit, [1]).start()
 
   with pytest.raises((WorkerDiedError, WorkerTimeoutError)):
     isolated(send_half, seconds=1)

@@ -55,7 +55,7 @@ def isolated(work: Callable[[], T], *, seconds: float | None = None) -> T:
   request = cloudpickle.dumps((work, seconds))
   with _slots:
     worker = _accepting(request)
-    result, error = pickle.loads(worker.ask(None, seconds and 10 * seconds + 5))
+    result, error = worker.ask(None, seconds and 10 * seconds + 5)
     if isinstance(error, MemoryError):
       worker.end()
     else:
@@ -99,14 +99,14 @@ class _Worker:
     self.end = weakref.finalize(self, _end, process, os.getpid())
     self._process, self._is_late = process, False
 
-  def ask(self, request: bytes | None, seconds: float | None) -> bytes:
+  def ask(self, request: bytes | None, seconds: float | None) -> Any:
     """Sends `request`, if any, and returns the next message. Any failure ends the worker."""
     deadline = threading.Timer(min(seconds or 1e6, 1e6), self._give_up)
     deadline.daemon = True
     try:
       deadline.start()
-      if request:
-        _send(self._process.stdin, request)
+      if request:  # Pickled twice, so that the worker finds its end even if it cannot read it.
+        _send(self._process.stdin, pickle.dumps(request))
       return pickle.load(self._process.stdout)
     except (EOFError, OSError, pickle.UnpicklingError) as error:
       self.end()
@@ -139,8 +139,7 @@ def _import_path() -> list[str]:
 
 
 def _send(pipe: IO[bytes], message: bytes) -> None:
-  """Pickled once more, so that a message that cannot be unpickled still has a known end."""
-  pickle.dump(message, pipe)
+  pipe.write(message)
   pipe.flush()
 
 
@@ -181,7 +180,7 @@ def _answer(request: bytes, answers: IO[bytes]) -> bytes:
     try:
       work, seconds = pickle.loads(request)
     finally:
-      _send(answers, b"")
+      _send(answers, pickle.dumps("accepted"))
     _set_cpu_timer(seconds or 0)
     try:
       result = work()
