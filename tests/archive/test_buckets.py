@@ -173,7 +173,7 @@ def test_a_kill_loses_only_the_pages_in_flight(bucket, local, capsys, tmp_path):
 
 
 def test_parts_of_a_manifest_are_merged_in_order(s3, monkeypatch):
-  monkeypatch.setattr(journal, "_MOST_LOOSE_PARTS", 3)
+  monkeypatch.setattr(journal, "_MAX_LOOSE_PARTS", 3)
   store = open_store(Bucket(s3).out)
   killed = journal.Journal(store, ".0-of-2")
   for number in range(10):

@@ -22,10 +22,10 @@ from tests.archive.library import encoded, page, serve, trickle
 PUBLIC = "93.184.216.34"  # Only ever compared, never connected to.
 
 
-def fetch(url, client=None, public_only=False, most_bytes=1 << 20):
+def fetch(url, client=None, public_only=False, max_bytes=1 << 20):
   file = io.BytesIO()
   with contextlib.nullcontext(client) if client else contextlib.closing(Web()) as client:
-    client.fetch(url, file, public_only=public_only, most_bytes=most_bytes)
+    client.fetch(url, file, public_only=public_only, max_bytes=max_bytes)
   return file.getvalue()
 
 

@@ -29,18 +29,20 @@ from staffjax._src.system.errors import InputError
 
 T = TypeVar("T")
 
-MOST_JSON_BYTES = 128 << 20
+MAX_JSON_BYTES = 128 << 20
 _TIMEOUTS = (10.0, 45.0)  # To connect, and between two bytes.
-_MOST_REDIRECTS = 10
+_MAX_REDIRECTS = 10
 _BROKEN = (requests.RequestException, urllib3.exceptions.HTTPError)
 _TOO_SLOW = "the server does not answer in time"
 JSON_FIRST = "application/ld+json, application/json, */*;q=0.5"
 
 
 class WebError(InputError):
-  """Attributes:
-  status: The server's answer, or 0 if there was none to go by.
-  passing: The same request may well succeed later.
+  """A request that failed.
+
+  Attributes:
+    status: The server's answer, or 0 if there was none to go by.
+    passing: The same request may well succeed later.
   """
 
   def __init__(self, url: str, cause: str, status: int = 0, *, passing: bool = False) -> None:
@@ -63,10 +65,12 @@ class _ClosedHostError(WebError):
 
 @dataclasses.dataclass(frozen=True)
 class Reply:
-  """Attributes:
-  url: Where the redirects ended.
-  public_only: Whether addresses in the reply must be public ones.
-  version: Changes with the content. Empty if the server does not tell.
+  """What is known of a request that succeeded, apart from its content.
+
+  Attributes:
+    url: Where the redirects ended.
+    public_only: Whether addresses in the reply must be public ones.
+    version: Changes with the content. Empty if the server does not tell.
   """
 
   url: str
@@ -105,7 +109,7 @@ class Web:
     file: BinaryIO,
     *,
     public_only: bool,
-    most_bytes: int,
+    max_bytes: int,
     accept: str = "*/*",
     retry: bool = True,
   ) -> Reply:
@@ -113,7 +117,7 @@ class Web:
 
     def request() -> Reply:
       with self._get(url, public_only, {"Accept": accept}) as (response, reply, deadline):
-        _save(url, response, deadline, file, most_bytes)
+        _save(url, response, deadline, file, max_bytes)
         return reply
 
     return self._repeat(request, self._attempts if retry else 1)
@@ -121,7 +125,7 @@ class Web:
   def fetch_json(self, url: str, *, public_only: bool) -> tuple[dict[str, Any], Reply]:
     file = io.BytesIO()
     reply = self.fetch(
-      url, file, public_only=public_only, most_bytes=MOST_JSON_BYTES, accept=JSON_FIRST
+      url, file, public_only=public_only, max_bytes=MAX_JSON_BYTES, accept=JSON_FIRST
     )
     return parse_json(url, file.getvalue()), reply
 
@@ -169,7 +173,7 @@ class Web:
     """Follows redirects itself, since each is one more address to check."""
     url = first
     try:
-      for _ in range(_MOST_REDIRECTS + 1):
+      for _ in range(_MAX_REDIRECTS + 1):
         parts = urllib3.util.parse_url(url) if addresses.is_web(url) else None
         ips = _resolve(parts.host) if parts and parts.host else ()
         if reason := addresses.refusal(url, ips, public_only=public_only):

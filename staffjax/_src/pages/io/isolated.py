@@ -28,7 +28,7 @@ from staffjax._src.system.memory import memory_limit
 T = TypeVar("T")
 
 _ESTIMATE_SECONDS = 5.0
-_MOST_KEPT = 2  # Two books are in flight where one ends and the next begins.
+_MAX_KEPT = 2  # Two books are in flight where one ends and the next begins.
 
 
 class _Identity(NamedTuple):
@@ -169,7 +169,7 @@ def _serve(handle: _Handle, call: Callable[[Document], T], memory: int) -> T:
       _kept[handle] = document
       if len(document) == 1:
         _kept.pop(handle).close()
-      elif len(_kept) > _MOST_KEPT:
+      elif len(_kept) > _MAX_KEPT:
         _kept.pop(next(iter(_kept))).close()
 
 
@@ -216,7 +216,7 @@ def _area(index: int, document: Document) -> int:
   return document.area(index)
 
 
-def _read(index: int, most_pixels: int, document: Document) -> _Packed | int:
+def _read(index: int, max_pixels: int, document: Document) -> _Packed | int:
   """The page, or its area if that is more than the limits were set for."""
   area = document.area(index)
-  return area if area > most_pixels else _Packed.of(document.read(index))
+  return area if area > max_pixels else _Packed.of(document.read(index))

@@ -25,7 +25,7 @@ _TAG = ExifTags.Base
 _THUMBNAIL = 1  # A bit of a TIFF's NewSubfileType.
 # None, the three of fax machines, LZW, old and new JPEG, Deflate twice, and PackBits.
 _COMMON_COMPRESSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 32946, 32773)
-_MOST_JPEG_SCANS = 100  # Each is a pass over the whole page. Encoders write about ten.
+_MAX_JPEG_SCANS = 100  # Each is a pass over the whole page. Encoders write about ten.
 _CAMERA_FORMATS = ("JPEG", "MPO", "HEIF", "AVIF")  # Further frames are previews and depth maps.
 _LARGEST_TILE = 4096**2
 _PNG_END = b"IEND\xaeB`\x82"
@@ -78,7 +78,7 @@ class RasterDocument:
     self._file.seek(max(0, self._file.tell() - 8 - 2 * channels))
     if self._file.read(2) == _JPEG_SCAN and not self._image.info.get("progressive"):
       return True
-    return self._file.read().count(_JPEG_SCAN) <= _MOST_JPEG_SCANS
+    return self._file.read().count(_JPEG_SCAN) <= _MAX_JPEG_SCANS
 
   def area(self, index: int) -> int:
     if self._kind != "TIFF":  # Frames share a canvas, and going to one decodes all before it.

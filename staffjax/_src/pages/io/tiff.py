@@ -31,7 +31,7 @@ _COLOURS = {
   PHOTOMETRIC.SEPARATED: 4,
 }
 _JPEG = (6, 7, 33007, 34892)
-_MOST_SAMPLES = 16
+_MAX_SAMPLES = 16
 
 
 class TiffDocument:
@@ -149,7 +149,7 @@ def _unsupported_feature(page: Any) -> str | None:
     return f"{page.bitspersample}-bit samples of format {name(page.sampleformat)}"
   if page.imagedepth > 1:
     return f"a volume of {page.imagedepth} slices"
-  if not _COLOURS[page.photometric] <= page.samplesperpixel <= _MOST_SAMPLES:
+  if not _COLOURS[page.photometric] <= page.samplesperpixel <= _MAX_SAMPLES:
     return f"{page.samplesperpixel} samples a pixel in colour space {name(page.photometric)}"
   return None
 

@@ -19,7 +19,7 @@ from staffjax._src.apps.remote.iiif.presentation import Canvas, Picture
 from staffjax._src.apps.remote.iiif.service import has_login
 from staffjax._src.apps.remote.web import (
   JSON_FIRST,
-  MOST_JSON_BYTES,
+  MAX_JSON_BYTES,
   Reply,
   Web,
   WebError,
@@ -30,9 +30,9 @@ from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.read import unreadable
 from staffjax._src.system.errors import InputError
 
-MOST_FILE_BYTES = 4 << 30
+MAX_FILE_BYTES = 4 << 30
 _DEEPEST_COLLECTION = 16
-_MOST_DOCUMENTS = 100_000
+_MAX_DOCUMENTS = 100_000
 _IMAGE_REQUEST = re.compile(r"/([^/]+)/[^/]+/[^/]+/!?[\d.]+/(?:default|native|color|gray|bitonal)")
 
 
@@ -61,7 +61,7 @@ class WebFile:
       self.fetched[0].replace(path)
       return self.fetched[1], ""
     with path.open("wb") as file:
-      reply = self.web.fetch(self.url, file, public_only=False, most_bytes=MOST_FILE_BYTES)
+      reply = self.web.fetch(self.url, file, public_only=False, max_bytes=MAX_FILE_BYTES)
     return reply.version, ""
 
 
@@ -125,14 +125,14 @@ class WebLister:
     if formats.EXTENSIONS.fullmatch(extension) or self.history.downloaded(without_password(url)):
       return WebFile(self.web, url)
     path = self.scratch / f"{secrets.token_hex(8)}.download"
-    most = MOST_JSON_BYTES if extension.lower().startswith(".json") else MOST_FILE_BYTES
+    most = MAX_JSON_BYTES if extension.lower().startswith(".json") else MAX_FILE_BYTES
     with path.open("w+b") as file:
-      reply = self.web.fetch(url, file, public_only=False, most_bytes=most, accept=JSON_FIRST)
+      reply = self.web.fetch(url, file, public_only=False, max_bytes=most, accept=JSON_FIRST)
       file.seek(0)
       content = file.read(formats.HEAD_BYTES)
       if not formats.is_json(content) and formats.sniff(content):
         return WebFile(self.web, url, (path, reply.version))
-      content += file.read(MOST_JSON_BYTES)
+      content += file.read(MAX_JSON_BYTES)
     path.unlink()
     if not formats.is_json(content):
       raise WebError(url, "it is no image, PDF or IIIF manifest, but perhaps a viewer's web page")
@@ -239,8 +239,8 @@ class WebLister:
       yield Batch(failure=error, failed=Source(shown, name, WebFile(self.web, url)))
 
   def _is_new(self, url: str) -> bool:
-    if len(self._seen) > _MOST_DOCUMENTS:
-      raise WebError(url, f"it comes after {_MOST_DOCUMENTS:,} other manifests and collections")
+    if len(self._seen) > _MAX_DOCUMENTS:
+      raise WebError(url, f"it comes after {_MAX_DOCUMENTS:,} other manifests and collections")
     new = url not in self._seen
     self._seen.add(url)
     return new

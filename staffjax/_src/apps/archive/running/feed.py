@@ -21,7 +21,7 @@ if TYPE_CHECKING:
   from staffjax._src.apps.remote.web import Web
 
 _POLL_SECONDS = 0.2
-_MOST_THREADS = 4096  # They start as they are needed.
+_MAX_THREADS = 4096  # They start as they are needed.
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -93,7 +93,7 @@ class Feed:
     opening: dict[concurrent.futures.Future[Volume], Source] = {}
     with contextlib.ExitStack() as stack:
       stack.callback(_release, opening)
-      pool = concurrent.futures.ThreadPoolExecutor(_MOST_THREADS, "staffjax-fetch")
+      pool = concurrent.futures.ThreadPoolExecutor(_MAX_THREADS, "staffjax-fetch")
       stack.callback(pool.shutdown, cancel_futures=True)
       batches = stack.enter_context(self.listing.batches())
       listing: concurrent.futures.Future[Batch | None] | None = pool.submit(next, batches, None)

@@ -18,7 +18,7 @@ VERSION = 1
 NAME = re.compile(r"shard\.(\d+)-of-(\d+)\.jsonl")
 WHOLE_LOG = "shard.0-of-1.jsonl"
 _SECONDS_BETWEEN_NOTES = 5
-_MOST_PATHS, _MOST_ERRORS = 100, 10
+_MAX_PATHS, _MAX_ERRORS = 100, 10
 
 
 class Entry(TypedDict):
@@ -56,7 +56,7 @@ class ShardLog:
       inputs=min(inputs) + more,
       started=manifest.now(),
       finished=None,
-      paths=[*inputs] if len(inputs) <= _MOST_PATHS else [_common_folder(inputs)],
+      paths=[*inputs] if len(inputs) <= _MAX_PATHS else [_common_folder(inputs)],
       resumed=len(history) > 0,
     )
     self._others = [e for e in read(store, self._name) if e["job"] != self._entry["job"]]
@@ -76,9 +76,9 @@ class ShardLog:
   def end(self, tally: Tally, unread: Sequence[str]) -> None:
     """`unread` are the errors of the inputs whose pages could not even be listed."""
     if unread:
-      self._entry["unread"] = [*unread[:_MOST_ERRORS]]
-      if len(unread) > _MOST_ERRORS:
-        self._entry["unread"].append(f"{len(unread) - _MOST_ERRORS:,} more inputs failed too.")
+      self._entry["unread"] = [*unread[:_MAX_ERRORS]]
+      if len(unread) > _MAX_ERRORS:
+        self._entry["unread"].append(f"{len(unread) - _MAX_ERRORS:,} more inputs failed too.")
     elif not tally.stopped:
       self._entry["finished"] = manifest.now()
       self._others = [e for e in self._others if e["finished"] or not self._covers(e)]

@@ -15,7 +15,7 @@ from staffjax._src.system.machine import usable_cores
 # Larger pages count as several, so that a run of folios does not multiply memory.
 _USUAL_PIXELS = 16_000_000
 _MAX_IN_FLIGHT = 64
-_FEWEST_AHEAD, _MOST_AHEAD = 8, 32
+_MIN_AHEAD, _MAX_AHEAD = 8, 32
 
 
 class Site(Protocol):
@@ -66,7 +66,7 @@ def pages_in_flight(method: Method, more: int = 0) -> int:
 
 
 def downloads_ahead(in_flight: int) -> int:
-  return min(max(in_flight, _FEWEST_AHEAD), _MOST_AHEAD)
+  return min(max(in_flight, _MIN_AHEAD), _MAX_AHEAD)
 
 
 def weight_of(volume: Volume, index: int) -> float:

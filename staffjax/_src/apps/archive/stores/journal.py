@@ -19,7 +19,7 @@ from staffjax._src.apps.archive.stores.store import Store
 _PART = re.compile(
   r"\.manifest(?P<label>(\.\d+-of-\d+|\.review)?)\.(?P<number>\d{12})-[0-9a-f]{8}\.jsonl"
 )
-_MOST_LOOSE_PARTS = 200
+_MAX_LOOSE_PARTS = 200
 _THREADS = 8
 
 
@@ -61,7 +61,7 @@ class Journal:
       if not count:
         return
       content = b"".join(self._waiting[:count])
-      if len(self._loose) < _MOST_LOOSE_PARTS:
+      if len(self._loose) < _MAX_LOOSE_PARTS:
         self._loose[self._send(content)] = content
       else:
         self._send(b"".join([*self._loose.values(), content]))

@@ -26,10 +26,10 @@ from staffjax._src.pages.io.read import open_document
 from staffjax._src.pages.page import Page
 from staffjax._src.system.errors import InputError
 
-_MOST_BYTES = 1 << 30
-_MOST_TILES, _SMALL_TILE = 20_000, 512
+_MAX_BYTES = 1 << 30
+_MAX_TILES, _SMALL_TILE = 20_000, 512
 _UNKNOWN = (1, 1)
-_MOST_CSS_BYTES = 1 << 20
+_MAX_CSS_BYTES = 1 << 20
 _ABOUT_ALL = 0.98  # Of an image's pixels.
 _SCALED_REQUEST = re.compile(r"(.+)/full/(?:!?\d*,\d*|pct:[\d.]+)/0/(?:default|native|color)\.\w+")
 
@@ -129,7 +129,7 @@ class _Download:
 
   def text(self, address: str) -> str:
     file = io.BytesIO()
-    self.web.fetch(address, file, public_only=self.public_only, most_bytes=_MOST_CSS_BYTES)
+    self.web.fetch(address, file, public_only=self.public_only, max_bytes=_MAX_CSS_BYTES)
     return file.getvalue().decode("utf-8-sig", "replace")
 
   def preview(self, service: Service, width: int) -> bool:
@@ -195,8 +195,8 @@ class _Download:
     width, height = (-(-side // step) for side in service.size)
     if (width, height) <= (self.size or (0, 0)):
       return
-    if -(-width // tile[0]) * -(-height // tile[1]) > _MOST_TILES:
-      raise WebError(service.base, f"the image has more than {_MOST_TILES:,} tiles")
+    if -(-width // tile[0]) * -(-height // tile[1]) > _MAX_TILES:
+      raise WebError(service.base, f"the image has more than {_MAX_TILES:,} tiles")
     whole, spelling = np.zeros((height, width), np.uint8), 0
     with self._spare() as spare:
       for part in service.tiles(tile, step):
@@ -236,7 +236,7 @@ class _Download:
     with path.open("wb") as file:
       try:
         self.web.fetch(
-          address, file, public_only=self.public_only, most_bytes=_MOST_BYTES, retry=self._retry
+          address, file, public_only=self.public_only, max_bytes=_MAX_BYTES, retry=self._retry
         )
       except WebError as error:
         self._retry &= not error.passing

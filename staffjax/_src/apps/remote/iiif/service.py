@@ -23,12 +23,14 @@ class Tile(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Service:
-  """Attributes:
-  crops, scales: Whether any region, and any width, may be asked for. Level 0 has fixed files.
-  formats: Those to try, in order.
-  most: The greatest width, height and area of a reply.
-  sizes: Whole images that are on offer, the largest first.
-  tile, step: The finest tiles on offer, and the pixels of the image to one of theirs.
+  """A IIIF image service, and what its info.json says that it can deliver.
+
+  Attributes:
+    crops, scales: Whether any region, and any width, may be asked for. Level 0 has fixed files.
+    formats: Those to try, in order.
+    limits: The greatest width, height and area of a reply.
+    sizes: Whole images that are on offer, the largest first.
+    tile, step: The finest tiles on offer, and the pixels of the image to one of theirs.
   """
 
   base: str
@@ -37,7 +39,7 @@ class Service:
   crops: bool = False
   scales: bool = False
   formats: tuple[str, ...] = ("jpg",)
-  most: tuple[float, float, float] = (math.inf, math.inf, math.inf)
+  limits: tuple[float, float, float] = (math.inf, math.inf, math.inf)
   sizes: tuple[Size, ...] = ()
   tile: Size | None = None
   step: int = 1
@@ -47,15 +49,15 @@ class Service:
     """From info.json. The id in it is ignored: behind a proxy it is often an inner address."""
     profile = fields.listed(info.get("profile"))
     # Version 2 keeps in the profile what version 3 has at the top.
-    facts = {k: v for part in profile if isinstance(part, dict) for k, v in part.items()} | info
+    abilities = {k: v for part in profile if isinstance(part, dict) for k, v in part.items()} | info
     found = re.search(r"level(\d)", " ".join(fields.strings(profile)))
     level = int(found[1]) if found else 0
-    features = fields.strings(facts.get("supports") or facts.get("extraFeatures"))
-    offered = fields.strings(facts.get("formats") or facts.get("extraFormats"))
+    features = fields.strings(abilities.get("supports") or abilities.get("extraFeatures"))
+    offered = fields.strings(abilities.get("formats") or abilities.get("extraFormats"))
     # PNG spares thin lines a round of JPEG, unless the publisher has another wish.
     lossless = ["png"] if "png" in offered or level == 2 else []
     wished = [name for name in fields.strings(info.get("preferredFormats")) if name in _READABLE]
-    widest = fields.count(facts.get("maxWidth")) or math.inf
+    widest = fields.count(abilities.get("maxWidth")) or math.inf
     tile, step = _finest_tiles(info)
     sizes = map(fields.size, fields.nodes(info.get("sizes")))
     return cls(
@@ -65,10 +67,10 @@ class Service:
       crops=level > 0 or "regionByPx" in features,
       scales=level > 0 or "sizeByW" in features,
       formats=tuple(dict.fromkeys([*(wished[:1] or lossless), "jpg"])),
-      most=(
+      limits=(
         widest,
-        fields.count(facts.get("maxHeight")) or widest,
-        fields.count(facts.get("maxArea")) or math.inf,
+        fields.count(abilities.get("maxHeight")) or widest,
+        fields.count(abilities.get("maxArea")) or math.inf,
       ),
       sizes=tuple(sorted(filter(all, sizes), reverse=True)),
       tile=tile,
@@ -76,7 +78,9 @@ class Service:
     )
 
   def allows(self, size: Size) -> bool:
-    return size[0] <= self.most[0] and size[1] <= self.most[1] and math.prod(size) <= self.most[2]
+    return (
+      size[0] <= self.limits[0] and size[1] <= self.limits[1] and math.prod(size) <= self.limits[2]
+    )
 
   def largest(self) -> list[str]:
     """Addresses of the whole image at the greatest size, the most usual first."""
@@ -97,9 +101,9 @@ class Service:
     if not self.crops:
       return self.tile and (self.tile, self.step)
     # Few large tiles cost a server less than many small ones, but only its own are sure to come.
-    if self.tile and self.step == 1 and math.isinf(min(self.most)) and not seen:
+    if self.tile and self.step == 1 and math.isinf(min(self.limits)) and not seen:
       return self.tile, 1
-    side = int(min(_USUAL_TILE, *self.most[:2], math.sqrt(self.most[2]), *(seen or ())))
+    side = int(min(_USUAL_TILE, *self.limits[:2], math.sqrt(self.limits[2]), *(seen or ())))
     if self.tile and self.step == 1 and side < 2 * max(self.tile) and self.allows(self.tile):
       return self.tile, 1
     return (side, side), 1

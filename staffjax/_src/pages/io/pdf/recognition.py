@@ -11,13 +11,13 @@ from staffjax._src.pages.io.pdf.dictionaries import Size
 from staffjax._src.pages.io.pdf.scans import Density, Layer, Scan
 
 # Shares of the page.
-_LEAST_SCAN = 0.5  # Images on less are illustrations.
-_LEAST_LAYER = 0.25
-_MOST_STAMP = 0.1
+_MIN_SCAN = 0.5  # Images on less are illustrations.
+_MIN_LAYER = 0.25
+_MAX_STAMP = 0.1
 
-_MOST_WATERMARK_RUNS = 3  # So little text is a watermark, however large it is.
-_FEWEST_STAFF_LINES = 4
-_MOST_DENSITIES = 64
+_MAX_WATERMARK_RUNS = 3  # So little text is a watermark, however large it is.
+_MIN_STAFF_LINES = 4
+_MAX_DENSITIES = 64
 _GRID = 256
 
 
@@ -25,16 +25,16 @@ def find_scan(parts: list[Part], frame: Box, masks: dict[Size, Size]) -> Scan | 
   """The images that cover most of the page, if any do."""
   groups = _by_density([Layer.of(part, masks) for part in parts if part.is_image])
   shares = [_cover((layer.part for layer in group), frame).mean() for group in groups]
-  if not groups or len(groups) > _MOST_DENSITIES:
+  if not groups or len(groups) > _MAX_DENSITIES:
     return None
   base = groups[int(np.argmax(shares))]
   kept = [
     group
     for group, share in zip(groups, shares, strict=True)
-    if group is base or share > _LEAST_LAYER or _is_foreground(group[0], base[0])
+    if group is base or share > _MIN_LAYER or _is_foreground(group[0], base[0])
   ]
   layers = sorted((layer for group in kept for layer in group), key=lambda each: each.part.order)
-  if _cover((layer.part for layer in layers), frame).mean() <= _LEAST_SCAN:
+  if _cover((layer.part for layer in layers), frame).mean() <= _MIN_SCAN:
     return None
 
   own = {layer.part for layer in layers}
@@ -65,7 +65,7 @@ def _by_density(layers: list[Layer]) -> list[list[Layer]]:
     group = next((group for group in groups if layer.has_density(group[0].density)), None)
     if group:
       group.append(layer)
-    elif len(groups) <= _MOST_DENSITIES:
+    elif len(groups) <= _MAX_DENSITIES:
       groups.append([layer])
   return [sorted(group, key=lambda layer: layer.part.order) for group in groups]
 
@@ -84,10 +84,10 @@ def _is_foreground(layer: Layer, base: Layer) -> bool:
 
 def _is_stamp(marks: list[Part], frame: Box) -> bool:
   """Whether the marks on a scan are too slight to be music."""
-  if sum(mark.is_text for mark in marks) <= _MOST_WATERMARK_RUNS:
+  if sum(mark.is_text for mark in marks) <= _MAX_WATERMARK_RUNS:
     marks = [mark for mark in marks if not mark.is_text]
   lines = sum(mark.is_path and _is_long_line(mark.shown, frame) for mark in marks)
-  return lines < _FEWEST_STAFF_LINES and _cover(marks, frame).mean() <= _MOST_STAMP
+  return lines < _MIN_STAFF_LINES and _cover(marks, frame).mean() <= _MAX_STAMP
 
 
 def _is_long_line(box: Box, frame: Box) -> bool:
