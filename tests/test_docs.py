@@ -33,7 +33,8 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 @pytest.mark.parametrize("page", FIRST_PAGES, ids=lambda page: page.stem)
 def test_the_commands_parse(page):
-  commands = re.findall(r"^(?:\.venv/bin/)?staffjax (\w+ [^#\n]*)", page.read_text(), re.M)
+  scripts = "".join(re.findall(r"```sh(.*?)```", page.read_text(), re.S))
+  commands = re.findall(r"^(?:\.venv/bin/)?staffjax ([^#\n]*)", scripts, re.M)
   assert commands
   for command in commands:
     words = [word for word in shlex.split(command) if not word.startswith("--config.")]
