@@ -9,7 +9,7 @@ from staffjax._src.data.synthesis import scanner
 from staffjax._src.data.synthesis.dataset import write_labelled
 from staffjax._src.data.synthesis.penmanship import write_by_hand
 from staffjax._src.legacy.architectures import Cascade, Compact
-from staffjax._src.networks.architectures import PixelCnn, Sae, UNet
+from staffjax._src.networks.architectures import LineInk, PixelCnn, Sae, UNet
 from staffjax._src.networks.assembly import initial_weights
 from staffjax._src.networks.folder import Model, Reading
 from staffjax._src.pages.page import Page
@@ -27,6 +27,9 @@ TINY = {
     surround=(16, 24),
     sure=0.5,
     doubt=0.5,
+  ),
+  "line_ink": LineInk(
+    line_widths=(8, 8, 8), line_dilations=(1, 2), ink_widths=(8, 8, 8), ink_depth=1
   ),
   "sae": Sae(depth=2, filters=4),
   "unet": UNet(filters=(4, 4, 4), window=72),

@@ -1,4 +1,5 @@
 import importlib.util
+import json
 import subprocess
 import sys
 
@@ -10,7 +11,9 @@ import pytest
 import staffjax
 from staffjax._src.apps.cli.main import run
 from staffjax._src.networks.folder import write_model
-from staffjax._src.pages.levels import levelled
+from staffjax._src.pages.levels import levelled, no_levels
+from staffjax._src.pages.staves.staff import PLAIN_SPACING
+from staffjax._src.pipeline import scale
 from staffjax._src.pipeline.method import NetworkMethod
 from tests.samples import TINY, handwriting, untrained
 
@@ -34,6 +37,21 @@ for look, page in np.load(folder / "pages.npz").items():
 """
 
 
+def on_the_exports_tile(method, page, facts):
+  """The engine's labels and last probability. An export measures and searches its whole tile."""
+  halo = facts["halo"]
+  margins = [(halo, halo + c - n) for c, n in zip(facts["centre"], page.shape, strict=True)]
+  beyond = {"constant_values": 255} if page.bilevel else {"mode": "edge"}
+  tile = np.pad(levelled(page, colour=False), margins, **beyond)[..., None]
+  windows = scale.windows(scale.pyramid(tile[..., 0]), scale.GLANCE)
+  spacing = np.float32(scale.tally(method.engine.votes(windows))[0] or PLAIN_SPACING)
+  metadata = {"bilevel": np.bool_(page.bilevel), "levels": no_levels(1), "spacing": spacing}
+  program = method.program.for_page(page.bilevel, probabilities=True)
+  outputs = method.engine.run(program, tile, metadata | {"ink": np.float32(0)})["outputs"]
+  outputs = outputs[halo:, halo:][: page.shape[0], : page.shape[1]]
+  return outputs[..., 0], outputs[..., -1]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", TINY)
 def test_both_formats_give_our_labels_without_staffjax(kind, tmp_path):
@@ -43,23 +61,28 @@ def test_both_formats_give_our_labels_without_staffjax(kind, tmp_path):
     run(["export", f"--method={tmp_path}", f"--out={out}", "--tile=420,300", "--probabilities"])
     == 0
   )
+  balanced = model.architecture.balanced
   pages = {
-    look: handwriting(0, look).page
-    for look in ("bilevel", "gray" if kind == "cascade" else "colour")
+    look: handwriting(0, look).page for look in ("bilevel", "gray" if balanced else "colour")
   }
-  colour = model.architecture.colour and kind != "cascade"
+  colour = model.architecture.colour and not balanced
   np.savez(out / "pages", **{look: levelled(page, colour=colour) for look, page in pages.items()})
   subprocess.run([sys.executable, "-c", READER, out], check=True)
 
+  method = NetworkMethod(model, tile=128, precision="float32")
   for look, page in pages.items():
-    ours = NetworkMethod(model, tile=128, precision="float32").separate(page, probabilities=True)
-    wanted = ours.symbols if model.architecture.selectional else ours.labels
+    if method.program.finder:
+      wanted, odds = on_the_exports_tile(
+        method, page, json.loads((out / "export.json").read_text())
+      )
+    else:
+      ours = method.separate(page, probabilities=True)
+      wanted = ours.symbols if model.architecture.selectional else ours.labels
+      odds = ours.probabilities[..., -1]
     onnx, stablehlo = np.load(out / f"{look}.npy").astype(int)
     assert (abs(onnx - stablehlo) > (np.arange(onnx.shape[2]) > 0)).mean() < 1e-4
-    # A cascade's export measures the spacing on its tile, and not on the page.
-    most = 0.02 if kind == "cascade" else 1e-4
-    assert (onnx[..., 0] != wanted).mean() < most
-    assert kind == "cascade" or (abs(onnx[..., -1] - ours.probabilities[..., -1]) > 1).mean() < most
+    assert len(np.unique(wanted)) > 1 and (onnx[..., 0] != wanted).mean() < 1e-4
+    assert (abs(onnx[..., -1] - odds) > 1).mean() < 1e-4
   serialized = jax.export.deserialize(bytearray((out / "model.jaxexport").read_bytes()))
   assert (out / "model.mlirbc").read_bytes() == serialized.mlir_module_serialized
 

@@ -233,6 +233,8 @@ def load(
   staff_lines: int = 5,
   mask_background: bool = False,
   accurate_lines: bool = True,
+  ink: float = 0.0,
+  min_speck: float = 0.0,
 ) -> Remover:
   """Loads a method, to call it on many pages.
 
@@ -247,6 +249,8 @@ def load(
     staff_lines: Classical methods: the lines in a staff.
     mask_background: Classical methods: drop the ink far from every staff.
     accurate_lines: `stave_dp`: False leaves out its exact tracing, as its paper's ablation does.
+    ink: On gray and colour pages, 1 keeps paler marks and -1 fewer. Any number will do.
+    min_speck: Drop loose specks narrower than this many staff spacings, but no dot of the music.
 
   Raises:
     StaffjaxError: The method is unknown, its model is damaged, or an argument is wrong.
@@ -270,6 +274,8 @@ def load(
       staff_lines=staff_lines,
       mask_background=arguments.switch("mask_background", mask_background),
       accurate_lines=arguments.switch("accurate_lines", accurate_lines),
+      ink=arguments.number("ink", ink),
+      min_speck=arguments.number("min_speck", min_speck, least=0),
     )
   )
 

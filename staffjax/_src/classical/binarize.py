@@ -13,12 +13,15 @@ _STRIPS = 16
 _REGULAR = 0.1  # the least share of a page's runs that its staff lines make
 
 
-def binarize(gray: Gray, name: str) -> Mask:
-  """True on the ink of a page that is dark on light. `name` is one of `BINARIZERS`."""
+def binarize(gray: Gray, name: str, shift: int = 0) -> Mask:
+  """True on the ink of a page that is dark on light. `name` is one of `BINARIZERS`.
+
+  `shift` raises its threshold.
+  """
   check_binarizer(name)
   if gray.min() == gray.max():
     return np.zeros(gray.shape, bool)
-  return gray <= BINARIZERS[name](gray)
+  return gray - np.int16(shift) <= BINARIZERS[name](gray)
 
 
 def check_binarizer(name: str) -> None:

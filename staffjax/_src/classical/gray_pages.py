@@ -24,20 +24,25 @@ _LONGEST_WRITING = 12  # spacings
 
 
 def separate_gray(
-  gray: Gray, search: Callable[[Gray], Separation], separate: Callable[[Mask], Separation]
+  gray: Gray,
+  search: Callable[[Gray], Separation],
+  separate: Callable[[Mask], Separation],
+  shift: int = 0,
 ) -> Separation:
   """Labels a gray page.
 
   Args:
     search: A method that chooses the threshold at which the staves show best.
     separate: The same method, given the ink.
+    shift: Raises the threshold for the ink.
   """
   first, staves = search(_even_paper(gray))
   if not staves:
-    return separate(binarize(gray, "wolf"))
+    return separate(binarize(gray, "wolf", shift))
   spacing = float(np.median([nominal_spacing(staff) for staff in staves]))
   window = max(local_window(gray), round(3 * spacing))
-  ink = gray <= wolf_threshold(gray, _WOLF_K, window, within=near_staves(gray.shape, staves))
+  threshold = wolf_threshold(gray, _WOLF_K, window, within=near_staves(gray.shape, staves))
+  ink = gray - np.int16(shift) <= threshold
   labels, again = separate(ink)
   if ruled_length(again) >= _WHOLE * ruled_length(staves):
     staves = again

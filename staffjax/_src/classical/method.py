@@ -8,11 +8,14 @@ from staffjax._src.classical.line_track import line_track_height
 from staffjax._src.classical.removal import Separation, near_staves
 from staffjax._src.classical.stave_dp import stave_dp
 from staffjax._src.pages.page import Gray, Mask, Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import Result, dials_text
+from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.system.errors import UsageError
 
 # The release in which these methods' results last changed. Raising it redoes finished pages.
 _LAST_CHANGED = "0.2.0"
+# How far an `ink` of 1 raises the threshold.
+_INK_SHADES = 12
 _MOST_LINES = {"stave_dp": 12, "lth": 6, "alth": 6}
 
 
@@ -25,6 +28,8 @@ class ClassicalMethod:
     staff_lines: The number of lines in a staff.
     mask_background: Label the ink that is far from every staff as background.
     accurate_lines: False leaves out section 2.3 of `stave_dp`, as its paper's ablation does.
+    ink: Above 0 keeps paler marks of a gray page, and below 0 fewer.
+    min_speck: Drop loose specks narrower than this many staff spacings.
   """
 
   def __init__(
@@ -35,6 +40,8 @@ class ClassicalMethod:
     staff_lines: int = 5,
     mask_background: bool = False,
     accurate_lines: bool = True,
+    ink: float = 0.0,
+    min_speck: float = 0.0,
   ) -> None:
     if name not in _MOST_LINES:
       raise UsageError(f"unknown classical method {name!r}. Choose from {', '.join(_MOST_LINES)}.")
@@ -50,6 +57,7 @@ class ClassicalMethod:
     self._lines = int(staff_lines)
     self._mask_background = mask_background
     self._accurate = accurate_lines
+    self._ink, self._min_speck = ink, min_speck
 
   @property
   def name(self) -> str:
@@ -60,18 +68,21 @@ class ClassicalMethod:
     return (
       f"{self._name} {_LAST_CHANGED} binarize={self._binarizer} "
       f"staff_lines={self._lines} mask_background={self._mask_background} "
-      f"accurate_lines={self._accurate}"
+      f"accurate_lines={self._accurate}{dials_text(self._ink, self._min_speck)}"
     )
 
   def separate(self, page: Page, *, probabilities: bool = False) -> Result:
+    shift = round(_INK_SHADES * np.clip(self._ink, -99, 99))
     if page.bilevel:
       labels, staves = self._from_ink(page.gray == 0)
     elif self._binarizer:
-      labels, staves = self._from_ink(binarize(page.gray, self._binarizer))
+      labels, staves = self._from_ink(binarize(page.gray, self._binarizer, shift))
     else:
-      labels, staves = separate_gray(page.gray, self._from_gray, self._from_ink)
+      labels, staves = separate_gray(page.gray, self._from_gray, self._from_ink, shift)
     if self._mask_background:
       labels = labels * near_staves(labels.shape, staves)
+    if self._min_speck:
+      labels[find_specks(labels, staves, self._min_speck)] = speck_label(page.bilevel)
     return Result(
       labels=labels,
       method=self._name,

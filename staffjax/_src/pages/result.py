@@ -169,3 +169,9 @@ class Method(Protocol):
     """Changes whenever the weights, or a setting that affects the result, change."""
 
   def separate(self, page: Page, *, probabilities: bool = False) -> Result: ...
+
+
+def dials_text(ink: float, min_speck: float) -> str:
+  """For a method's fingerprint. Empty at their defaults, so that earlier runs stay finished."""
+  dials = {"ink": ink, "min_speck": min_speck}
+  return "".join(f" {name}={float(value)}" for name, value in dials.items() if value)

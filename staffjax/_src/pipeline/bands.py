@@ -32,6 +32,11 @@ _PATCH = 32
 ABOVE = _PATCH
 # It holds `_EVEN - _FINE * logit`, from 1 to 255, and 0 away from the lines.
 _EVEN, _FINE = 127.5, 16
+# Pixels in reach lie between the middle rows 1 and 16. Down a column, their logits are a constant
+# plus a multiple of max(row, k) for each k from 1 to 15. This matrix finds those numbers.
+_KNOTS = bands.MIDDLE_ROWS - 2
+_RAMPS = np.vstack([np.ones(_KNOTS), np.maximum(*np.ogrid[1:_KNOTS, 1 : _KNOTS + 1])])
+_TO_RAMPS = np.pad(np.linalg.inv(_RAMPS).round(6), ((1, 1), (0, 0))).astype(np.float32)
 
 
 class Painted(NamedTuple):
@@ -139,7 +144,7 @@ class LineReader:
     band = materialised(self._band, x, y, taken(self.spans.spacing, span))
     heads = self.network(band.reshape(1, -1, len(bands.ROWS)))
 
-    symbol = materialised(lambda same: same, heads.symbol[0])
+    symbol = heads.symbol[0]
     middle = np.s_[:, bands.SAMPLES_A_POSITION // 2 :: bands.SAMPLES_A_POSITION]
     own = ((begin <= span) & (span < stop))[:, None] & self._on_line(along[middle], span)
     return stop, Painted(
@@ -192,7 +197,9 @@ class LineReader:
     steps = (taken(stream.first, span) - origin)[:, None] + along * taken(stream.steps, span)[
       :, None
     ]
-    columns = materialised(_columns, symbol, STEP * steps - 0.5)
+    columns = materialised(
+      _columns, jnp.dot(symbol, _TO_RAMPS, precision="highest"), STEP * steps - 0.5
+    )
     patches = materialised(functools.partial(_patches, staff.dtype), first, rows, columns)
     left = STRIP * (taken(self.spans.column, span) * self.factor + part)
     corners = jnp.stack([top.astype(jnp.int32) + ABOVE, left], axis=1)
@@ -200,19 +207,18 @@ class LineReader:
     return jax.lax.scatter_max(staff, corners, patches, numbers, mode="clip")
 
 
-def _columns(symbol: Array, sample: Float[Array, "strips width"]) -> Array:
-  """The logits in each column of pixels, as (strips, middle rows, width)."""
+def _columns(ramps: Array, sample: Float[Array, "strips width"]) -> Array:
+  """The ramps of each column of pixels, as (strips, knots, width)."""
   before = jnp.floor(sample)
-  left, right = (taken(symbol, before.astype(jnp.int32) + k) for k in (0, 1))
+  left, right = (taken(ramps, before.astype(jnp.int32) + k) for k in (0, 1))
   return _between(left, right, (sample - before)[..., None]).swapaxes(1, 2)
 
 
 def _patches(dtype: Any, first: Array, rows: Array, columns: Array) -> Array:
   """Interpolates down each column. A sum of ramps needs no gather, so it vectorises."""
   row = first[:, None] + np.arange(_PATCH, dtype=np.float32)[:, None] * rows[:, None]
-  logits, middle = columns[:, :1], (bands.MIDDLE_ROWS - 1) / 2
-  for k in range(bands.MIDDLE_ROWS - 1):
-    logits += jnp.clip(row - k, 0, 1) * (columns[:, k + 1] - columns[:, k])[:, None]
+  ramps = (jnp.maximum(row, k) * columns[:, k, None] for k in range(1, _KNOTS))
+  logits, middle = sum(ramps, columns[:, :1]), (bands.MIDDLE_ROWS - 1) / 2
   values = jnp.clip(_EVEN - _FINE * logits, 1, 255)
   values = values if jnp.issubdtype(dtype, jnp.floating) else values + 0.5
   return jnp.where(abs(row - middle) <= bands.REACH * bands.ROWS_A_SPACING, values, 0).astype(dtype)

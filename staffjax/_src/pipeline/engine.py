@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import dataclasses
 import functools
 import math
 import threading
@@ -51,9 +50,13 @@ class Engine:
   def votes(self, windows: np.ndarray) -> np.ndarray:
     """The scale network's, on a batch of windows."""
     function = functools.partial(scale.window_votes, self.models["scale"].architecture)
+    return self.apply(function, "scale", windows)
+
+  def apply(self, function: functools.partial, role: str, batch: np.ndarray) -> Any:
+    """`function(weights, batch)` on a device, with the weights of one role."""
     with self._device() as device:
-      call = self._compiled(function, "scale", [windows], device)
-      return np.asarray(call(self._put(windows, device)))
+      call = self._compiled(function, role, [batch], device)
+      return jax.device_get(call(self._put(batch, device)))
 
   def run(self, program: Program, pixels: np.ndarray, metadata: Mapping[str, Any]) -> Answer:
     """The program's answer for a page of any size, with a last axis of channels, cropped to it."""
@@ -122,7 +125,7 @@ class Engine:
     (device,), steps, shape = canvas.devices(), steps_of(metadata), metadata["size"].tolist()
     answer, guide = {"routed": np.zeros(2, np.int64)}, None
     if program.finder:
-      alone = dataclasses.replace(program, probabilities=False)
+      alone = program.for_page(None, probabilities=False)
       find = functools.partial(type(program).find, alone, largest)
       found = self._compiled(find, None, [canvas, metadata], device)(canvas, metadata)
       answer["maps"], guide = np.asarray(found["maps"]), found.get("guide")

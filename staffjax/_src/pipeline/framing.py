@@ -10,15 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from staffjax._src.networks.folder import Reading
-from staffjax._src.pages.staves.staff import Polyline
+from staffjax._src.pages.staves.staff import PLAIN_SPACING, Polyline
 from staffjax._src.pipeline.scale import Geometry
 
 # Networks train on steeper slopes than this, so flatter pages need no turning.
 _MOST_SKEW = 6.0
 # A wrong measurement must not blow a page up beyond the memory of an ordinary machine.
 _MOST_PIXELS = 300e6
-# Assumed where no staff shows.
-PLAIN_SPACING = 20.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

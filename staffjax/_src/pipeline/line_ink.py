@@ -21,7 +21,7 @@ from staffjax._src.networks.folder import Model
 from staffjax._src.networks.products import materialised
 from staffjax._src.pages.levels import apply_levels, no_levels, shade
 from staffjax._src.pages.staves.bands import ROWS
-from staffjax._src.pages.staves.maps import shrink_factor
+from staffjax._src.pages.staves.maps import FACTORS, shrink_factor
 from staffjax._src.pipeline import bands, scale
 from staffjax._src.pipeline.answers import RISK_BLOCK
 from staffjax._src.pipeline.canvas import onto_canvas
@@ -53,7 +53,7 @@ class LineInkProgram(Program):
   def fixed(self) -> bool:
     return self.wide
 
-  def for_page(self, bilevel: bool, probabilities: bool) -> Program:
+  def for_page(self, bilevel: bool | None, probabilities: bool) -> Program:
     return dataclasses.replace(self, bilevel=bilevel, probabilities=probabilities)
 
   def find(self, largest: Pair, weights: Any, canvas: Array, metadata: Any) -> dict[str, Any]:
@@ -68,20 +68,22 @@ class LineInkProgram(Program):
   ) -> bands.Painted:
     """A `canvas` of floats is levelled already."""
     factor, size = shrink_factor(metadata["spacing"]).astype(jnp.int32), metadata["size"]
-    extent = None if self.fixed else -(-size // (factor * np.array([1, Finder.block[1]], "int32")))
+    cell = 1, Finder.block[1]
+    extent = None if self.fixed else -(-size // (factor * np.array(cell, np.int32)))
+    rows, columns = (-(-n // FACTORS[0] // step) for n, step in zip(largest, cell, strict=True))
     halo, pixels = self.labeller.halo, canvas.reshape(-1, canvas.shape[2])
 
     def shades(row: Array, column: Array) -> Array:
       row, column = (jnp.clip(n, -1, size[k]) + halo for k, n in enumerate((row, column)))
       found = taken(pixels, row * canvas.shape[1] + column)
-      if canvas.dtype == jnp.uint8 and not self.bilevel:
+      if canvas.dtype == jnp.uint8:
         found = apply_levels(found, metadata["levels"], jnp)
       return shade(found, jnp).astype(jnp.float32)
 
     reader = bands.LineReader(
       network=functools.partial(network.line, dtype=jnp.dtype(self.precision)),
       shades=shades,
-      spans=find_spans(maps, extent, factor, metadata["spacing"]),
+      spans=find_spans(maps[:rows, :columns], extent, factor, metadata["spacing"]),
       factor=factor,
       margin=self._margin,
       chunk=self._chunk(largest),

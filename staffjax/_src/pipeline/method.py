@@ -11,23 +11,26 @@ import cv2
 import jax
 import numpy as np
 
-from staffjax._src.networks.architectures import Finder, round_up
+from staffjax._src.networks.architectures import Finder, LineInk, round_up
 from staffjax._src.networks.companions import companions
 from staffjax._src.networks.folder import Model, Reading
+from staffjax._src.pages import labels as label
 from staffjax._src.pages.doubt.risks import doubt_from_risks
-from staffjax._src.pages.levels import measure_levels, no_levels, unlevelled
+from staffjax._src.pages.levels import levelled, measure_levels, no_levels, shade, unlevelled
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import Result, dials_text
+from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.pages.staves.confirming import confirmed
 from staffjax._src.pages.staves.decoder import propose_staves
 from staffjax._src.pages.staves.fitting import fitted
 from staffjax._src.pages.staves.geometry import reading_order
 from staffjax._src.pages.staves.maps import shrink_factor
-from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pages.staves.staff import PLAIN_SPACING, Staff, median_spacing
 from staffjax._src.pipeline import decisions, devices
 from staffjax._src.pipeline.answers import RISK_BLOCK, Answer
 from staffjax._src.pipeline.engine import Engine
 from staffjax._src.pipeline.framing import Framing
+from staffjax._src.pipeline.polylines import AlongLine, line_heads, read_along
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.scale import Geometry, estimate_geometry
 from staffjax._src.system.errors import UsageError
@@ -55,6 +58,7 @@ class NetworkMethod:
     finder: In place of the one that the model's card names.
     gated: Keep a compact network's staff labels to the lines that the finder sees.
     ink: Above 0 keeps paler marks, and below 0 fewer.
+    min_speck: Drop loose specks narrower than this many staff spacings.
   """
 
   def __init__(
@@ -71,6 +75,7 @@ class NetworkMethod:
     finder: Model | None = None,
     gated: bool = True,
     ink: float = 0.0,
+    min_speck: float = 0.0,
   ) -> None:
     shape = model.labeller
     if tile is not None and not 1 <= tile <= _LARGEST_TILE:
@@ -81,7 +86,7 @@ class NetworkMethod:
     wide = local[0].platform != "cpu" if wide is None else wide
     size = round_up(tile or shape.tile, shape.stride)
     self.name, self.model, self.labeller = name, model, shape
-    self.ink = _INK_LOGITS * ink
+    self.ink, self.min_speck = _INK_LOGITS * ink, min_speck
     models = {"labeller": model, **companions(model)} | ({"finder": finder} if finder else {})
     self.engine, finds = Engine(models, local), models["finder"].architecture
     assert isinstance(finds, Finder)
@@ -98,7 +103,7 @@ class NetworkMethod:
     digests = [self.engine.models[role].digest() for role in ("labeller", "finder", "scale")]
     # With "auto", a run may span and resume on machines that round differently.
     self.fingerprint = f"{digests[0]}-{digests[1][:4]}{digests[2][:4]}-{precision}"
-    self.fingerprint += f" ink={float(ink)}" if ink else ""
+    self.fingerprint += dials_text(ink, min_speck)
     self._lock = threading.Lock()
 
   @property
@@ -111,6 +116,8 @@ class NetworkMethod:
   def page_function(self) -> Callable[[Any], jax.Array]:
     from staffjax._src.pipeline.traced.page_function import page_function
 
+    if self.min_speck:
+      raise UsageError("page_function cannot drop specks. Load the method without min_speck.")
     return page_function(self.program, self.engine.models, self.ink)
 
   def separate(self, page: Page, *, probabilities: bool = False) -> Result:
@@ -139,6 +146,9 @@ class NetworkMethod:
       found = fitted(found, labels)
       staves = reading_order(confirmed(found, proposals, labels))
       self.program.settle(labels, planes, staves, found)
+      if self.min_speck:
+        y, x = np.nonzero(find_specks(labels, staves, self.min_speck))
+        decisions.relabel(labels, planes, y, x, speck_label(page.bilevel))
       doubt = None
       if "risks" in answer:
         doubt = doubt_from_risks(answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape)
@@ -162,12 +172,48 @@ class NetworkMethod:
     inputs = _inputs(page, framing, colour=True, balance=True)
     return _decoded(self.engine.run(self._finding, *inputs), framing)
 
+  @property
+  def reads_lines(self) -> bool:
+    """Whether it has a line network, which `read_lines` and `label_lines` need."""
+    return isinstance(self.labeller, LineInk)
+
+  def read_lines(self, page: Page, staves: Sequence[Staff]) -> list[AlongLine]:
+    """The line network's answer along each line of each of these staves, with no finder."""
+    shape = self.labeller
+    if not isinstance(shape, LineInk):
+      raise UsageError(f"{self.name} has no line network. Name a model of the kind line_ink.")
+    heads = functools.partial(line_heads, shape, len(self.model.classes), self.program.precision)
+    network = functools.partial(self.engine.apply, heads, "labeller")
+    shades = shade(np.atleast_3d(levelled(page, colour=True, balance=True)))
+    usual = median_spacing(staves) or PLAIN_SPACING
+    lines = [(line, staff.spacing or usual) for staff in staves for line in staff.lines]
+    return [read_along(network, shape.reach, shades, *line) for line in lines]
+
+  def label_lines(
+    self, page: Page, staves: Sequence[Staff], known: label.Labels | None = None
+  ) -> label.Labels:
+    """The labels within reach of exactly these staves' lines, and `UNLABELLED` elsewhere.
+
+    `known` labels say what is ink, and what is text. By default they are the method's own.
+    """
+    known = self.separate(page).labels if known is None else known
+    labels = np.full(page.shape, label.UNLABELLED, np.uint8)
+    for along in self.read_lines(page, staves):
+      before = known[along.pixels]
+      staff = (along.symbol < 0) | (labels[along.pixels] == label.STAFF)
+      ink = np.where(staff, label.STAFF, np.maximum(before, label.SYMBOL))
+      labels[along.pixels] = ink * (before != label.BACKGROUND)
+    return labels
+
   def answer(self, page: Page, framing: Framing, probabilities: bool) -> Answer:
     """What the page program gives, in the framed page's pixels."""
     with stage("normalise"):
       shape = self.labeller
       pixels, metadata = _inputs(page, framing, colour=shape.colour, balance=shape.balanced)
-    bilevel, metadata["ink"] = bool(metadata["bilevel"]), np.float32(self.ink)
+    bilevel, metadata["ink"] = (
+      bool(metadata["bilevel"]),
+      np.float32(0 if page.bilevel else self.ink),
+    )
     while True:
       program = self.program
       try:

@@ -99,7 +99,8 @@ class Program:
     height, width = (min([s for s in _SIDES if self.fixed and n <= s] or [side]) for n in shape[:2])
     return height, width
 
-  def for_page(self, bilevel: bool, probabilities: bool) -> "Program":
+  def for_page(self, bilevel: bool | None, probabilities: bool) -> "Program":
+    """The form to compile for a page that is known to be bilevel or not, or for either."""
     return dataclasses.replace(self, probabilities=probabilities)
 
   def canvas(self, shape: tuple[int, ...]) -> Pair:

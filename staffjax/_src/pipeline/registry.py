@@ -61,6 +61,8 @@ def load_method(
   staff_lines: int = 5,
   mask_background: bool = False,
   accurate_lines: bool = True,
+  ink: float = 0.0,
+  min_speck: float = 0.0,
 ) -> Method:
   if isinstance(method, str) and method in CLASSICAL:
     from staffjax._src.classical.method import ClassicalMethod
@@ -71,10 +73,21 @@ def load_method(
       staff_lines=staff_lines,
       mask_background=mask_background,
       accurate_lines=accurate_lines,
+      ink=ink,
+      min_speck=min_speck,
     )
   model = load_model(method, network)
   from staffjax._src.pipeline import devices
   from staffjax._src.pipeline.method import NetworkMethod
 
   on = devices.for_inference(device)
-  return NetworkMethod(model, name=str(method), tile=tile, batch=batch, precision=precision, on=on)
+  return NetworkMethod(
+    model,
+    name=str(method),
+    tile=tile,
+    batch=batch,
+    precision=precision,
+    on=on,
+    ink=ink,
+    min_speck=min_speck,
+  )

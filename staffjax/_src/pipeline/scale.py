@@ -15,6 +15,7 @@ import numpy as np
 from staffjax._src.networks.architectures import Architecture, Scale
 from staffjax._src.pages.levels import shade
 from staffjax._src.pages.page import Gray
+from staffjax._src.pipeline.devices import products_in
 
 # Windows are cut from the page at its own size, and at a half, a quarter and an eighth of it.
 LEVELS = 4
@@ -69,7 +70,9 @@ def window_votes(architecture: Architecture, weights: Mapping[str, Any], batch: 
   from staffjax._src.networks.assembly import assemble
   from staffjax._src.networks.scale import log_probabilities
 
-  return jnp.exp(log_probabilities(assemble(architecture, 0, weights)(batch[..., None]))[0])
+  # At any `--precision`: it costs little, and its answer decides how a page is resampled.
+  with products_in("float32"):
+    return jnp.exp(log_probabilities(assemble(architecture, 0, weights)(batch[..., None]))[0])
 
 
 def pyramid(gray: Any, xp: ModuleType = np) -> list[Any]:

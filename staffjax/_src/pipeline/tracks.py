@@ -80,7 +80,7 @@ def find_spans(
 
   empty = jnp.zeros((*tiler.covered(maps.shape) // step, COLUMNS + 4), jnp.float32)
   slots = centre(padded) if extent is None else tiler.scan(fill, empty, padded, extent)
-  return _linked(slots, factor)
+  return _linked(slots[: -(-len(maps) // SLOT), : -(-maps.shape[1] // COLUMNS)], factor)
 
 
 def _slots(maps: Array, spacing: Array) -> Float[Array, "slots spans fields"]:
@@ -157,9 +157,12 @@ def _linked(slots: Float[Array, "slots spans fields"], factor: Array) -> Spans:
   )
   joined = (before != own) & (taken(after, before) == own)
   last = jnp.where(taken(before, after) == own, after, own)
-  to_go = (last != own).astype(jnp.int32)
-  for _ in range((width - 1).bit_length()):
-    last, to_go = taken(last, last), to_go + taken(to_go, last)
+
+  def jump(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    return taken(state[0], state[0]), state[1] + taken(state[1], state[0])
+
+  jumps = (width - 1).bit_length()
+  last, to_go = jax.lax.fori_loop(0, jumps, jump, (last, (last != own).astype(jnp.int32)))
   used, spare = used.ravel(), used.size + own
   lengths = _put(to_go + 1, jnp.where(used & ~joined, last, spare))
   ends = jnp.cumsum(lengths)

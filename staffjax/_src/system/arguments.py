@@ -72,6 +72,14 @@ def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
   return int(value)  # type: ignore[call-overload]
 
 
+def number(name: str, value: object, least: float = -math.inf) -> float:
+  if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    raise wrong(name, value, "a finite number")
+  if float(value) < least:
+    raise wrong(name, value, f"a number of {least:g} or more")
+  return float(value)
+
+
 def whole_or_none(name: str, value: object, least: int, most: float = math.inf) -> int | None:
   return None if value is None else whole(name, value, least, most)
 

@@ -15,6 +15,16 @@ METHOD_HELP = (
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
+  absl_flags.DEFINE_float(
+    "ink", 0, "On gray and colour pages, 1 keeps paler marks and -1 fewer.", flag_values=flags
+  )
+  absl_flags.DEFINE_float(
+    "min_speck",
+    0,
+    "Drop loose specks narrower than this many staff spacings, but no dot of the music.",
+    lower_bound=0,
+    flag_values=flags,
+  )
   absl_flags.DEFINE_integer(
     "tile",
     None,
@@ -75,4 +85,6 @@ def load_remover(name: str, flags: absl_flags.FlagValues) -> "Remover":
     binarize=flags.binarize,
     staff_lines=flags.staff_lines,
     mask_background=flags.mask_background,
+    ink=flags.ink,
+    min_speck=flags.min_speck,
   )

@@ -4,6 +4,7 @@ It knows the primitives that this project's networks use. (jax2onnx knows more, 
 Orbax than training needs.) Whatever depends on weights alone is computed here and stored.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from staffjax._src.system.errors import import_extra
+from staffjax._src.system.errors import UsageError, import_extra
 
 _OPSET, _IR_VERSION = 18, 8
 _PLAIN = {
@@ -19,11 +20,15 @@ _PLAIN = {
   "exp": "Exp", "log": "Log", "neg": "Neg", "abs": "Abs", "floor": "Floor", "ceil": "Ceil",
   "round": "Round", "sign": "Sign", "eq": "Equal", "gt": "Greater", "ge": "GreaterOrEqual",
   "lt": "Less", "le": "LessOrEqual", "and": "And", "or": "Or", "not": "Not",
+  "logistic": "Sigmoid", "stop_gradient": "Identity", "copy": "Identity",
 }  # fmt: skip
 _REDUCTIONS = {
   "reduce_max": "ReduceMax", "reduce_or": "ReduceMax", "reduce_sum": "ReduceSum",
+  "reduce_min": "ReduceMin",
 }  # fmt: skip
-_CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+_CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+# Whole numbers are held as floats, which are exact up to this.
+_EXACT = 2**24
 
 # The name of a tensor in the graph, or a constant.
 _Value = Any
@@ -38,11 +43,7 @@ def to_onnx(
   (result,) = graph.run(traced, [graph.cast(name, _inner(s.dtype)) for name, s in inputs.items()])
   (shape,) = traced.out_avals
   graph.nodes.append(onnx.helper.make_node("Identity", [graph.cast(result, shape.dtype)], [output]))
-
-  def declared(name: str, array: Any) -> Any:
-    return onnx.helper.make_tensor_value_info(name, graph.code(array.dtype), array.shape)
-
-  ends = [declared(*item) for item in inputs.items()], [declared(output, shape)]
+  ends = [graph.declared(*item) for item in inputs.items()], [graph.declared(output, shape)]
   return onnx.helper.make_model(
     onnx.helper.make_graph(graph.nodes, "staffjax", *ends, graph.constants),
     opset_imports=[onnx.helper.make_opsetid("", _OPSET)],
@@ -54,6 +55,10 @@ def to_onnx(
 def _inner(dtype: Any) -> np.dtype:
   """Runtimes lack many operators for bytes, so inside the graph every number is a float."""
   return np.dtype(bool if dtype == np.bool_ else np.float32)
+
+
+def _inner_shapes(traced: Any) -> list[Any]:
+  return [jax.ShapeDtypeStruct(out.shape, _inner(out.dtype)) for out in traced.out_avals]
 
 
 class _Graph:
@@ -81,9 +86,13 @@ class _Graph:
         results = self.run(step.params[_CALLS[primitive.name]], values)
       elif primitive.name == "scan":
         results = self._unrolled(step.params, values, len(step.outvars))
+      elif primitive.name == "while":
+        results = self._loop(step, values)
       elif primitive.name == "cond":
-        # The last branch is the one for any platform, and the one that `materialised` takes.
-        results = self.run(step.params["branches"][-1], values[1:])
+        # Of a choice by platform, the last branch is the one for any.
+        last_only = step.params.get("branches_platforms")
+        branches = step.params["branches"][-1 if last_only else 0 :]
+        results = self._choice(branches, values[0], values[1:])
       elif any(isinstance(value, str) for value in values):
         results = jax.tree.leaves(self._translate(step, values))
       else:
@@ -98,6 +107,43 @@ class _Graph:
       state = self.run(options["jaxpr"], [*fixed, *state])
     return state
 
+  def _loop(self, step: Any, values: list[_Value]) -> list[str]:
+    tests, bodies = step.params["cond_nconsts"], step.params["body_nconsts"]
+    test, body, state = values[:tests], values[tests : tests + bodies], values[tests + bodies :]
+
+    def goes_on(state: list[_Value]) -> _Value:
+      return self.run(step.params["cond_jaxpr"], [*test, *state])[0]
+
+    def advance(count: str, going: str, *state: _Value) -> list[_Value]:
+      after = self.run(step.params["body_jaxpr"], [*body, *state])
+      return [goes_on(after), *after]
+
+    shapes = [jax.ShapeDtypeStruct((), bool), *_inner_shapes(step.params["body_jaxpr"])]
+    inner = self._subgraph(advance, [np.int64(0), *shapes], shapes)
+    return self._nodes("Loop", len(state), "", goes_on(state), *state, body=inner)
+
+  def _choice(self, branches: Sequence[Any], index: _Value, values: list[_Value]) -> list[_Value]:
+    """The last of `branches` is taken at an `index` of their count less one."""
+    if len(branches) == 1 or not isinstance(index, str):
+      return self.run(branches[0 if len(branches) == 1 else int(index)], values)
+    shapes = _inner_shapes(branches[0])
+    last, others = (
+      self._subgraph(functools.partial(self._choice, some, index, values), [], shapes)
+      for some in (branches[-1:], branches[:-1])
+    )
+    is_last = self._node("GreaterOrEqual", index, np.float32(len(branches) - 1))
+    return self._nodes("If", len(shapes), is_last, then_branch=last, else_branch=others)
+
+  def _subgraph(self, function: Callable[..., Any], inputs: list[Any], outputs: list[Any]) -> Any:
+    outer, self.nodes, names = self.nodes, [], [next(self._names) for _ in inputs]
+    results = [self._node("Identity", value) for value in function(*names)]
+    nodes, self.nodes = self.nodes, outer
+    ends = map(self.declared, names, inputs), map(self.declared, results, outputs)
+    return self._onnx.helper.make_graph(nodes, next(self._names), *map(list, ends))
+
+  def declared(self, name: str, array: Any) -> Any:
+    return self._onnx.helper.make_tensor_value_info(name, self.code(array.dtype), array.shape)
+
   def code(self, dtype: Any) -> int:
     return self._onnx.helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
 
@@ -108,7 +154,7 @@ class _Graph:
     name, options, x, node = step.primitive.name, step.params, values[0], self._node
     source, target = step.invars[0].aval, step.outvars[0].aval
     if name == "div" and target.dtype.kind != "f":
-      return node("Floor", node("Div", *values))
+      return self.cast(self.cast(node("Div", *values), np.int64), np.float32)
     if name in _PLAIN:
       return node(_PLAIN[name], *values)
     if name in _REDUCTIONS:
@@ -135,6 +181,12 @@ class _Graph:
         return self._taken(
           x, np.asarray(step.primitive.bind(numbers, values[1], **options)), source
         )
+      case "gather" | "scatter" | "scatter-max" | "dynamic_slice" | "dynamic_update_slice":
+        return self._indexed(step, values)
+      case "clamp":
+        return node("Min", node("Max", values[1], x), values[2])
+      case "cumsum" if not options["reverse"]:
+        return node("CumSum", x, np.int64(options["axis"]))
       case "reshape" | "squeeze":
         return node("Reshape", x, list(target.shape))
       case "transpose":
@@ -178,6 +230,46 @@ class _Graph:
         return node("Transpose", convolved, perm=(0, 2, 3, 1))
     raise NotImplementedError(f"no ONNX translation for the primitive {name}")
 
+  def _indexed(self, step: Any, values: list[_Value]) -> str:
+    """Reads or writes at places that are known only at run time. Like XLA, it clamps them."""
+    name, node, x = step.primitive.name, self._node, values[0]
+    source, target = step.invars[0].aval, step.outvars[0].aval
+    if max(source.shape) > _EXACT:
+      raise UsageError("the tile is too large for an ONNX graph. Give a smaller --tile.")
+
+    def clamped(places: _Value, last: Any) -> str:
+      inside = node("Min", node("Relu", places), np.asarray(last, np.float32))
+      return self.cast(inside, np.int64)
+
+    if name.startswith("dynamic"):
+      part = target if name == "dynamic_slice" else step.invars[1].aval
+      room = np.subtract(source.shape, part.shape)
+      places = (node("Reshape", place, [1]) for place in values[-source.ndim :])
+      start = clamped(node("Concat", *places, axis=0), room)
+      if name == "dynamic_slice":
+        return node("Slice", x, start, node("Add", start, list(part.shape)))
+      margins = node("Concat", start, node("Sub", room.tolist(), start), axis=0)
+      inside = self.cast(node("Pad", np.ones(part.shape, np.float32), margins), bool)
+      return node("Where", inside, node("Pad", values[1], margins), x)
+    numbers = step.params["dimension_numbers"]
+    if name == "gather":
+      (axis,) = numbers.start_index_map
+      places = node("Squeeze", clamped(values[1], source.shape[axis] - 1), [-1])
+      return node(
+        "GatherElements" if numbers.operand_batching_dims else "Gather", x, places, axis=axis
+      )
+    # The scatters here index every axis. What is dropped goes to a spare element after the last.
+    window = step.invars[2].aval.shape[step.invars[1].aval.ndim - 1 :] or (1,) * source.ndim
+    drops = step.params["mode"] == jax.lax.GatherScatterMode.FILL_OR_DROP
+    strides = np.cumprod([1, *source.shape[:0:-1]], dtype=np.int64)[::-1]
+    start = clamped(values[1], np.subtract(source.shape, window) + drops)
+    start = node("ReduceSum", node("Mul", start, strides), [-1], keepdims=1)
+    places = node("Add", start, strides @ np.indices(window).reshape(len(window), -1))
+    flat, places, updates = (node("Reshape", value, [-1]) for value in (x, places, values[2]))
+    how = "max" if name == "scatter-max" else "none"
+    done = node("ScatterElements", node("Pad", flat, [0, 1]), places, updates, reduction=how)
+    return node("Reshape", node("Slice", done, [0], [-1]), list(source.shape))
+
   def _taken(self, x: str, numbers: np.ndarray, source: Any) -> str:
     """The elements of `x` with these flat numbers. Along one axis, that needs few indices."""
     places = np.unravel_index(numbers, source.shape)
@@ -195,14 +287,20 @@ class _Graph:
     if kind == "Max" and not isinstance(values[1], str) and not np.any(values[1]):
       # Runtimes fuse a Relu into the layer before it.
       kind, values = "Relu", values[:1]
-    name = next(self._names)
+    return self._nodes(kind, 1, *values, **attributes)[0]
+
+  def _nodes(self, kind: str, count: int, *values: _Value, **attributes: Any) -> list[str]:
+    """One node with this `count` of outputs."""
+    names = [next(self._names) for _ in range(count)]
     inputs = [value if isinstance(value, str) else self._constant(value) for value in values]
-    self.nodes.append(self._onnx.helper.make_node(kind, inputs, [name], **attributes))
-    return name
+    self.nodes.append(self._onnx.helper.make_node(kind, inputs, names, **attributes))
+    return names
 
   def _constant(self, value: Any) -> str:
     """Lists and 64-bit integers hold shapes, axes or indices."""
     index = isinstance(value, list) or value.dtype == np.int64
     array = np.asarray(value, np.int64 if index else _inner(value.dtype))
+    if array.size > 1024 and (array == array.flat[0]).all():
+      return self._node("Expand", array.flat[0], list(array.shape))
     self.constants.append(self._onnx.numpy_helper.from_array(array, next(self._names)))
     return self.constants[-1].name

@@ -7,6 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 Polyline = Float[np.ndarray, "points 2"]
+# Assumed, in pixels, where no staff shows.
+PLAIN_SPACING = 20.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)

@@ -60,7 +60,7 @@ def _labels(program: Program, models: Mapping[str, Model], page: TracedPage, ink
   levels = jnp.where(page.bilevel, no_levels(1), measured)
   spacing, angle = _geometry(models["scale"].architecture, weights["scale"], page.gray)
   metadata = {"size": jnp.array(page.shape, jnp.int32), "spacing": spacing, "levels": levels}
-  metadata |= {"bilevel": page.bilevel, "ink": jnp.float32(ink)}
+  metadata |= {"bilevel": page.bilevel, "ink": jnp.where(page.bilevel, 0, np.float32(ink))}
 
   def as_it_is() -> Labels:
     size = page.shape
