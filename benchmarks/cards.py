@@ -83,11 +83,10 @@ def main(argv: Sequence[str]) -> None:
   tests = [f"{book}/test" for book in BOOKS] if "chant-layers" in used else _TESTS
   scores = _scores(source, root, tests) if isinstance(model.architecture, Labeller) else {}
   validation = {k: v for k, v in model.about["scores"].items() if k.startswith("validation")}
-  about: dict[str, Any] = {key: value for key, value in model.about.items() if key != "init"} | {
-    "command": f"staffjax train --recipe={_RECIPE.value} --stages=all --workdir=runs/{plan.model}"
+  # The card's command, settings and lineage stay those of the runs that were made.
+  about: dict[str, Any] = model.about | {
+    "remake": f"staffjax train --recipe={_RECIPE.value} --stages=all --workdir=runs/{plan.model}"
     + (f" --teacher={plan.teacher}" if plan.teacher else ""),
-    "starts_from": plan.init or None,
-    "stages": [{"recipe": s.recipe or _RECIPE.value, "config": s.config} for s in plan.stages],
     "credits": {name: str(CREDITS[name]) for name in used},
     "terms": plan.terms,
     "scores": validation | scores,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
   from staffjax._src.apps.comparison.difference import Difference
   from staffjax._src.apps.evaluation import Evaluation, Scores, evaluate, score
   from staffjax._src.apps.remover import Remover, load, remove_staff
+  from staffjax._src.apps.training import train
   from staffjax._src.data.datasets.dataset import open_dataset
   from staffjax._src.data.datasets.example import Example
   from staffjax._src.data.synthesis.dataset import deform
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
   from staffjax._src.pages.straightening.strip import Strip
   from staffjax._src.pipeline.sliding import sliding_window
   from staffjax._src.system.errors import StaffjaxError
-  from staffjax._src.training.api import Training, train
+  from staffjax._src.training.api import Training
 
 __version__ = _version.VERSION
 __all__ = [
@@ -83,7 +84,8 @@ _HOMES = {
   "pages.straightening.strip": ("Strip",),
   "data.synthesis.dataset": ("deform",),
   "system.errors": ("StaffjaxError",),
-  "training.api": ("Training", "train"),
+  "training.api": ("Training",),
+  "apps.training": ("train",),
 }
 
 _pickles.install()

@@ -49,6 +49,12 @@ def losses(workdir):
   )
 
 
+def curves(workdir):
+  """The logged rows, without what depends on the clock and the machine."""
+  measured = ("seconds", "patches_per_second", "input_wait", "device_memory")
+  return [{k: v for k, v in row.items() if k not in measured} for row in read_metrics(workdir)]
+
+
 def digest(workdir):
   return read_model(workdir / "model").digest()
 

@@ -40,7 +40,7 @@ def test_a_killed_run_resumes_to_the_same_weights(data, tmp_path):
     process.wait()
   assert 0 < read_metrics(broken)[-1]["step"] < 120
   assert run(runs.flags("sae", data, broken, **settings)) == 0
-  assert read_metrics(broken) == read_metrics(tmp_path / "whole")
+  assert runs.curves(broken) == runs.curves(tmp_path / "whole")
   assert runs.digest(broken) == runs.digest(tmp_path / "whole")
   assert any((broken / "tensorboard").iterdir())
 

@@ -201,7 +201,13 @@ class Outline(Architecture):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Sae(Labeller):
-  """The Selectional Auto-Encoder of Gallego and Calvo-Zaragoza; by default the published size."""
+  """The Selectional Auto-Encoder of Gallego and Calvo-Zaragoza; by default the published size.
+
+  Attributes:
+    depth: Levels of the encoder, and of the decoder.
+    filters: Channels of every layer.
+    kernel: Side of every convolution.
+  """
 
   kind: ClassVar[str] = "sae"
   selectional: ClassVar[bool] = True
@@ -239,6 +245,7 @@ class UNet(Labeller):
   go wrong on a larger picture. A page is therefore read in overlapping windows on a fixed grid.
 
   Attributes:
+    filters: Channels at each level on the way down.
     window: Their side. Training sets it to the side of its patches.
   """
 
@@ -268,7 +275,11 @@ class UNet(Labeller):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PixelCnn(Labeller):
-  """The 41×41 window classifier of Calvo-Zaragoza, Vigliensoni and Fujinaga."""
+  """The 41×41 window classifier of Calvo-Zaragoza, Vigliensoni and Fujinaga.
+
+  Attributes:
+    filters: Channels of each convolution.
+  """
 
   kind: ClassVar[str] = "pixel_cnn"
   selectional: ClassVar[bool] = False

@@ -1,4 +1,4 @@
-"""A limit on the memory that a process may take."""
+"""The memory that a process takes, and a limit on it."""
 
 import contextlib
 import pathlib
@@ -24,3 +24,13 @@ def memory_limit(more_bytes: int) -> Iterator[None]:
     yield
   finally:
     resource.setrlimit(resource.RLIMIT_DATA, before)
+
+
+def peak_memory() -> int:
+  """The most bytes that this process has held, or 0 where the system does not say."""
+  if sys.platform == "win32":
+    return 0
+  import resource
+
+  peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+  return peak if sys.platform == "darwin" else 1024 * peak

@@ -65,6 +65,13 @@ def isolated(work: Callable[[], T], *, seconds: float | None = None) -> T:
   return result
 
 
+def end_idle_workers() -> None:
+  """Frees their memory. Others start when they are missed."""
+  with contextlib.suppress(IndexError):
+    while True:
+      _idle.pop().end()
+
+
 def _accepting(request: bytes) -> "_Worker":
   """A worker that has acknowledged `request`, so that no call is blamed for an earlier death."""
   starts, cause = 0, "it ended at once"

@@ -1,8 +1,11 @@
 """Typed settings, which are frozen dataclasses, from JSON and from `KEY=VALUE` text."""
 
 import dataclasses
+import inspect
 import math
+import re
 import typing
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -39,7 +42,14 @@ def override(settings: Any, changes: dict[str, str]) -> Any:
     else:
       replaced[name] = _parse(name, hints[name], text)
   for name, inner in nested.items():
-    replaced[name] = override(getattr(settings, name), inner)
+    try:
+      replaced[name] = override(getattr(settings, name), inner)
+    except ValueError as error:
+      # An error that begins with a setting's name gets its whole key.
+      named = str(error).partition(" ")[0].partition(".")[0] in _hints(
+        type(getattr(settings, name))
+      )
+      raise ValueError(f"{name}{'.' if named else ': '}{error}") from error
   return dataclasses.replace(settings, **replaced)
 
 
@@ -52,6 +62,19 @@ def flatten(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     else:
       flat[prefix + name] = list(value) if isinstance(value, tuple) else value
   return flat
+
+
+def described(settings: Any, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+  """Each setting's dotted key, its value, and what its class says of it under "Attributes:"."""
+  meanings: dict[str, str] = {}
+  for kind in reversed(type(settings).__mro__):
+    listed = inspect.cleandoc(kind.__doc__ or "").partition("Attributes:")[2]
+    meanings |= dict(re.findall(r"^  (\w+): (.*(?:\n    .*)*)", listed, re.MULTILINE))
+  for name in _hints(type(settings)):
+    if dataclasses.is_dataclass(value := getattr(settings, name)):
+      yield from described(value, f"{prefix}{name}.")
+    else:
+      yield prefix + name, value, " ".join(meanings.get(name, "").split())
 
 
 def as_text(value: Any) -> str:

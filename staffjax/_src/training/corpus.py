@@ -3,8 +3,11 @@
 import abc
 import dataclasses
 import functools
+import operator
 import pathlib
+import random
 from collections.abc import Callable, Sequence
+from concurrent import futures
 
 import jax
 import numpy as np
@@ -12,8 +15,9 @@ from jax.experimental import multihost_utils
 
 from staffjax._src.data.datasets.dataset import open_dataset
 from staffjax._src.data.datasets.example import Example, LabelledPage
+from staffjax._src.data.labelling.distillation import distilled
 from staffjax._src.data.labelling.pseudo_labels import pseudo_labelled
-from staffjax._src.data.patches.cache import Content, Entry, cached
+from staffjax._src.data.patches.cache import Content, Entry, cached, is_cached
 from staffjax._src.data.synthesis.dataset import damaged_page
 from staffjax._src.data.synthesis.drawing import exact_labels
 from staffjax._src.data.synthesis.generator import Generator
@@ -24,6 +28,9 @@ from staffjax._src.pages.staves.from_points import staves_of_labels
 from staffjax._src.pages.staves.staff import Staff, median_spacing
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.pipeline.registry import load_model
+from staffjax._src.system import processes
+from staffjax._src.system.errors import StaffjaxError
+from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.settings import UNSTORED
 from staffjax._src.training import holdout
 from staffjax._src.training.monitor import tracked
@@ -32,6 +39,7 @@ from staffjax._src.training.monitor import tracked
 _VALIDATION_SEED = 1_000_003
 # Of pages with boxes, one in this many is set aside for validation.
 _ASIDE = 8
+_MOST_WORKERS = 32
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -39,6 +47,7 @@ class Sources:
   """The user's folders, and how to read them. See `open_dataset` for `layers` and `colours`.
 
   Attributes:
+    distil: The model whose every answer on the `scans` is to be learned.
     data_pages: Given one by one, beside the folders of `data`; likewise `val_pages`.
   """
 
@@ -48,6 +57,7 @@ class Sources:
   paper: str = ""
   scores: str = ""
   scans: tuple[str, ...] = ()
+  distil: str = ""
   layers: tuple[str, ...] = ()
   colours: tuple[int, ...] = ()
   data_pages: tuple[Example, ...] = dataclasses.field(default=(), metadata=UNSTORED)
@@ -95,16 +105,24 @@ def cache_examples(
 
 
 def cache_generated(cache: pathlib.Path, generator: Generator, count: int) -> list[Entry]:
-  return _fill(cache, [_generated_job(generator, n) for n in range(count)], "Generating pages")
+  jobs = [_generated_job(generator, n) for n in range(count)]
+  return _fill(cache, jobs, "Generating pages", in_processes=True)
 
 
 def cache_scans(
-  cache: pathlib.Path, folder: str, teacher: Model | None, balance: bool = True
+  cache: pathlib.Path,
+  folder: str,
+  teacher: Model | None,
+  balance: bool = True,
+  distil: bool = False,
 ) -> list[Entry]:
-  """The scans in which the teacher, or else `default`, finds staves, with its pseudo-labels."""
+  """The scans in which the teacher, or else `default`, finds staves, with its pseudo-labels.
+
+  These say only what is certain or, with `distil`, follow its probabilities everywhere.
+  """
   if not (teacher and isinstance(teacher.architecture, Labeller)):
     teacher = load_model("default")
-  scans = pseudo_labelled(folder, teacher)
+  scans = (distilled if distil else pseudo_labelled)(folder, teacher)
   if _has_boxes(folder):
     scans = [scan for index, scan in enumerate(scans) if index % _ASIDE != _ASIDE - 1]
   entries = _fill(cache, [_real_job(scan, balance) for scan in scans], "Labelling scans")
@@ -156,13 +174,39 @@ def _finder() -> NetworkMethod:
 _Job = tuple[object, Callable[[], Content]]
 
 
-def _fill(cache: pathlib.Path, jobs: list[_Job], title: str) -> list[Entry]:
-  """Each process makes its share. On a shared disk it then finds the rest made."""
+def _fill(
+  cache: pathlib.Path, jobs: list[_Job], title: str, in_processes: bool = False
+) -> list[Entry]:
+  """Makes the missing entries side by side: in threads, which share a model, or in processes."""
+
+  def make(some: list[_Job]) -> None:
+    missing = [job for job in some if not is_cached(cache, job[0])]
+    # Runs that share the cache then make different pages, and pass over each other's.
+    random.Random().shuffle(missing)
+    workers = max(1, min(usable_cores(), _MOST_WORKERS, len(missing) // 2))
+    call = processes.isolated if in_processes and workers > 1 else operator.call
+    pool = futures.ThreadPoolExecutor(workers)
+    try:
+      tasks = [
+        pool.submit(call, functools.partial(cached, cache.resolve(), *job)) for job in missing
+      ]
+      for task in tracked(tasks, title):
+        task.result()
+    except processes.WorkerDiedError as error:
+      raise StaffjaxError(
+        f"{cache}: a process died while it generated a page, perhaps for lack of memory. Run the "
+        "same command again, if need be on fewer cores."
+      ) from error
+    finally:
+      pool.shutdown(cancel_futures=True)
+      processes.end_idle_workers()
+
   if jobs and jax.process_count() > 1:
-    for job in tracked(jobs[jax.process_index() :: jax.process_count()], title):
-      cached(cache, *job)
+    # Each process makes its share. On a shared disk it then finds the rest made.
+    make(jobs[jax.process_index() :: jax.process_count()])
     multihost_utils.sync_global_devices("cache")
-  return [cached(cache, *job) for job in tracked(jobs, title)]
+  make(jobs)
+  return [cached(cache, *job) for job in jobs]
 
 
 def _real_job(example: Example, balance: bool) -> _Job:

@@ -3,9 +3,13 @@ step, and is the same on any number of devices and processes."""
 
 import contextlib
 import dataclasses
+import multiprocessing
+import os
 import shutil
 import signal
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent import futures
 
 import cv2
 import grain
@@ -58,8 +62,23 @@ def prefetched(dataset: grain.MapDataset, *, workers: int, threads: int = 1) -> 
     yield iterator
 
 
+class Batches:
+  """Batches on their devices. A thread fetches the next while the present one is used."""
+
+  def __init__(self, fetch: Callable[[], Batch], thread: futures.Executor) -> None:
+    self._fetch, self._thread, self._next = fetch, thread, thread.submit(fetch)
+
+  def is_ready(self) -> bool:
+    return self._next.done()
+
+  def __next__(self) -> Batch:
+    batch = self._next.result()
+    self._next = self._thread.submit(self._fetch)
+    return batch
+
+
 @contextlib.contextmanager
-def batches(corpus: Corpus, recipe: Recipe, start: int, mesh: Mesh) -> Iterator[Iterator[Batch]]:
+def batches(corpus: Corpus, recipe: Recipe, start: int, mesh: Mesh) -> Iterator[Batches]:
   dataset = local_batches(corpus, recipe, start, jax.process_index(), jax.process_count())
   workers, cores = recipe.patches.workers, usable_cores()
   if workers < 0:
@@ -68,11 +87,16 @@ def batches(corpus: Corpus, recipe: Recipe, start: int, mesh: Mesh) -> Iterator[
   if workers and len(dataset):
     workers = within_shared_memory(workers, sum(a.nbytes for a in dataset[0].values()))
   sharding = NamedSharding(mesh, PartitionSpec("data"))
-  with prefetched(dataset, workers=workers, threads=max(1, cores // 3)) as iterator:
-    yield (
-      jax.make_array_from_process_local_data(sharding, jax.tree.map(np.array, local))
-      for local in iterator
-    )
+  with (
+    prefetched(dataset, workers=workers, threads=max(1, cores // 3)) as iterator,
+    futures.ThreadPoolExecutor(1) as thread,
+  ):
+
+    def fetch() -> Batch:
+      local = jax.tree.map(np.array, next(iterator))
+      return jax.make_array_from_process_local_data(sharding, local)
+
+    yield Batches(fetch, thread)
 
 
 def within_shared_memory(workers: int, batch_bytes: int) -> int:
@@ -93,5 +117,12 @@ def within_shared_memory(workers: int, batch_bytes: int) -> int:
 def _prepare_worker(index: int, count: int) -> None:
   # A scheduler signals every process of a job, and the trainer needs batches until it has saved.
   signal.signal(signal.SIGTERM, signal.SIG_IGN)
+  threading.Thread(target=_end_with_trainer, daemon=True).start()
   cv2.setNumThreads(1)
   keep_freed_memory()
+
+
+def _end_with_trainer() -> None:
+  if trainer := multiprocessing.parent_process():
+    trainer.join()
+    os._exit(1)

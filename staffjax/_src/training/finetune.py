@@ -11,6 +11,7 @@ from staffjax._src.pages.io.overlay import render_overlay
 from staffjax._src.pages.io.png import encode_pixels
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.pipeline.registry import load_model
+from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import atomic_write, write_json
 from staffjax._src.system.tables import table
@@ -42,7 +43,7 @@ def fitted(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe,
 
   network, reading, patches = start.labeller, start.reading, recipe.patches
   if task_of(network).gains_colour and any(entry.kind == "gray" for entry in entries):
-    network = dataclasses.replace(network, colour=True)
+    network = settings.override(network, {"colour": "true"})
   if network.selectional and count > 3:
     raise UsageError(
       f"{start.source}: it has one output and cannot learn {count} classes. Leave out --init."

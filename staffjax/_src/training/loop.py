@@ -1,5 +1,6 @@
 """The one training loop."""
 
+import contextlib
 import dataclasses
 import math
 import pathlib
@@ -15,20 +16,29 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from staffjax._src.networks.folder import Model, write_model
 from staffjax._src.pipeline import devices
+from staffjax._src.system import settings
 from staffjax._src.system.errors import StaffjaxError, StoppedError, UsageError
+from staffjax._src.system.memory import peak_memory
 from staffjax._src.system.signals import stop_on_signal
 from staffjax._src.training import feed
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.monitor import Monitor
+from staffjax._src.training.optimisers import learning_rate
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.steps import Learner, State, learner_of
-from staffjax._src.training.task import Metrics, measure_of, task_of
+from staffjax._src.training.task import Batch, Metrics, measure_of, task_of
 from staffjax._src.training.transfer import transferred
 from staffjax._src.training.workdir import Checkpoints, Progress
 
 # Asking the other processes makes the devices wait.
 _ASK_EVERY = 10
+# The steps of a process that are profiled, from 0. The first compiles.
+_TRACED = range(2, 7)
 _GRAFTED = "staffjax._src.legacy.training.grafts:grafted"
+
+
+class DivergedError(StaffjaxError):
+  """The loss is no longer a number."""
 
 
 def training_mesh(batch: int, device_count: int | None = None) -> Mesh:
@@ -60,11 +70,18 @@ def train(
   init: Model | None = None,
   about: dict[str, Any] | None = None,
   device_count: int | None = None,
+  profile: pathlib.Path | None = None,
 ) -> Progress:
-  """Trains, or goes on from the workdir's last checkpoint. The best model is left in `model/`."""
+  """Trains, or goes on from the workdir's last checkpoint. The best model is left in `model/`.
+
+  `about` goes on its card, and a trace of a few steps into the folder `profile`.
+  """
   recipe = recipe.for_pages(len(corpus))
   mesh = training_mesh(recipe.batch, device_count)
   learner = learner_for(recipe, mesh)
+  devices_used = f"{mesh.size} × {mesh.devices.flat[0].device_kind}"
+  run = {"devices": devices_used, "precision": learner.precision}
+  about = {**(about or {}), "settings": settings.to_json(recipe), "trained_on": run}
   checkpoints = Checkpoints(workdir)
   with checkpoints:
     state, progress = _starting_point(learner, mesh, checkpoints, init)
@@ -81,20 +98,36 @@ def train(
         f"Training {recipe.name} from step {progress.step} to {recipe.steps} on {mesh.size} "
         f"{mesh.devices.flat[0].platform} device(s), in {learner.precision}."
       )
+      tracing = monitor.enter_context(contextlib.ExitStack())
       recent: list[Metrics] = []
-      for step, batch in enumerate(batches, progress.step + 1):
-        state, metrics = advance(state, batch, learner.is_adversarial(step - 1))
-        recent.append(metrics)
+      for count, step in enumerate(range(progress.step + 1, recipe.steps + 1)):
+        if profile and count == min(_TRACED.start, recipe.steps - step + count):
+          jax.block_until_ready(state)
+          tracing.enter_context(jax.profiler.trace(profile))
+        with monitor.timing("training"), jax.profiler.StepTraceAnnotation("train", step_num=step):
+          batch = _next_batch(batches, state, monitor)
+          if not count:
+            monitor.say(_size_of(advance, state, batch, learner.is_adversarial(step - 1)))
+          state, metrics = advance(state, batch, learner.is_adversarial(step - 1))
+          recent.append(metrics)
+          validating = step % recipe.validation.every == 0 or step == recipe.steps
+          stopping = _agree_to_stop(stop.is_set(), step)
+          saving = validating or stopping or step % recipe.save_every == 0
+          logging = saving or step % recipe.log_every == 0
+          if logging or count == _TRACED[-1]:
+            jax.block_until_ready(state)
+        if count == _TRACED[-1] or step == recipe.steps:
+          tracing.close()
         progress = dataclasses.replace(progress, step=step)
-        validating = step % recipe.validation.every == 0 or step == recipe.steps
-        stopping = _agree_to_stop(stop.is_set(), step)
-        saving = validating or stopping or step % recipe.save_every == 0
-        if saving or step % recipe.log_every == 0:
-          monitor.record(step, _finite_means(recent, step, workdir))
+        if logging:
+          row = _finite_means(recent, step, workdir) | monitor.pace(step, recipe.batch)
+          rate = float(learning_rate(recipe.optimiser, recipe.steps, step - 1))
+          monitor.record(step, row | {"rate": rate} | _memory(mesh))
           recent = []
+        monitor.advance(step)
         if validating:
           model = _model_of(state, recipe)
-          progress = _judge(model, recipe, corpus, progress, monitor, workdir, about or {})
+          progress = _judge(model, recipe, corpus, progress, monitor, workdir, about)
         if saving:
           checkpoints.save(state, progress)
         if _is_over(recipe, progress):
@@ -104,6 +137,29 @@ def train(
       if progress.step < recipe.steps:
         monitor.say(f"Stopped early: no better score in {progress.stale} validations.")
   return progress
+
+
+def _next_batch(batches: feed.Batches, state: State, monitor: Monitor) -> Batch:
+  if batches.is_ready():
+    return next(batches)
+  # The host runs ahead of the devices, which wait only once they have caught up.
+  jax.block_until_ready(state)
+  with monitor.timing("waiting"):
+    return next(batches)
+
+
+def _size_of(advance: Any, state: State, batch: Batch, adversarial: bool) -> str:
+  count = sum(array.size for array in state["network"]["weights"].values())
+  # Not every backend counts them.
+  flops = (advance.lower(state, batch, adversarial).cost_analysis() or {}).get("flops")
+  return f"{count:,} parameters" + (f", {flops / 1e9:.3g} GFLOP a step." if flops else ".")
+
+
+def _memory(mesh: Mesh) -> dict[str, float]:
+  """The most bytes that a local device has held. A CPU's are those of the whole process."""
+  statistics = filter(None, (device.memory_stats() for device in mesh.local_devices))
+  peak = max((each.get("peak_bytes_in_use", 0) for each in statistics), default=0) or peak_memory()
+  return {"device_memory": peak} if peak else {}
 
 
 def _starting_point(
@@ -143,7 +199,7 @@ def _finite_means(recent: list[Metrics], step: int, workdir: pathlib.Path) -> di
   rows = jax.device_get(recent)
   means = {name: float(np.mean([row[name] for row in rows if name in row])) for name in rows[-1]}
   if not all(map(math.isfinite, means.values())):
-    raise StaffjaxError(
+    raise DivergedError(
       f"{workdir}: the loss turned NaN or infinite by step {step}, so training stopped. Earlier "
       "checkpoints are kept. Start again in a new workdir with a lower --config.optimiser.rate."
     )
@@ -180,8 +236,8 @@ def _judge(
   monitor.say(f"step {step}: validation {measure} {score:.2f}{', the best so far' * better}")
   for name in verdict.never_predicted:
     monitor.say(
-      f"warning: the model never predicts the class {name!r}, which the labels have. Train "
-      "longer, or label more of it."
+      f"warning: the model never predicts the class {name!r}, which the labels have. Raise "
+      "--config.steps, or label more of it."
     )
   if not better:
     return dataclasses.replace(progress, stale=progress.stale + 1)

@@ -1,5 +1,6 @@
 """Optax transformations from an `Optimiser`."""
 
+import functools
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,12 +9,15 @@ import optax
 from staffjax._src.training.recipe import Optimiser
 
 
-def build_optimiser(settings: Optimiser, steps: int) -> optax.GradientTransformation:
-  def rate(step: Any) -> Any:
-    rising = (step + 1) / (settings.warmup + 1)
-    falling = (steps - step) / max(settings.decay * steps, 1)
-    return settings.rate * jnp.clip(jnp.minimum(rising, falling), 0, 1)
+def learning_rate(settings: Optimiser, steps: int, step: Any) -> Any:
+  """At `step`, from 0: it rises, holds and falls."""
+  rising = (step + 1) / (settings.warmup + 1)
+  falling = (steps - step) / max(settings.decay * steps, 1)
+  return settings.rate * jnp.clip(jnp.minimum(rising, falling), 0, 1)
 
+
+def build_optimiser(settings: Optimiser, steps: int) -> optax.GradientTransformation:
+  rate = functools.partial(learning_rate, settings, steps)
   if settings.name == "muon":
     update = optax.contrib.muon(
       rate,

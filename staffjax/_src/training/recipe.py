@@ -40,6 +40,10 @@ class Feeding:
 
   workers: int = -1
 
+  def for_distilling(self) -> Self:
+    """With half of the patches from scans, if these would otherwise give none."""
+    return self
+
   def after_changes(self, keys: Collection[str]) -> Self:
     """With the settings that follow others, once the user has changed those of these `keys`."""
     return self
@@ -84,8 +88,8 @@ class Validation:
     share: The part of `--data` that is set aside when there is no `--val`.
     generated: Generated pages to validate on as well.
     engraved: Pages to engrave from `--scores` for it.
-    measure: "symbol_f"; "macro_f1"; or "wholeness", which is symbol F less a quarter of the damaged
-      share, less the share of line left.
+    measure: The score that chooses the model: "symbol_f"; "macro_f1"; or "wholeness", which is
+      symbol F less a quarter of the damaged share, less the share of line left.
   """
 
   every: int = 1000
@@ -120,6 +124,7 @@ class Recipe(Generic[_Patches, _Loss]):
     save_every: Steps between checkpoints.
     log_every: Steps between rows of `metrics.jsonl`.
     precision: "float32", "bfloat16", or "auto" for the faster. Weights stay float32.
+    deterministic: Have a GPU sum in a fixed order, so that a run repeats exactly. It is slower.
     seed: Fixes the first weights and every patch.
   """
 
@@ -140,6 +145,7 @@ class Recipe(Generic[_Patches, _Loss]):
   save_every: int = 500
   log_every: int = 50
   precision: str = "auto"
+  deterministic: bool = False
   seed: int = 0
 
   def __post_init__(self) -> None:

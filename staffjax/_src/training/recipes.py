@@ -3,8 +3,8 @@
 import dataclasses
 import importlib
 import pkgutil
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
@@ -42,12 +42,25 @@ def plans() -> dict[str, "Plan"]:
   return {name: plan for name, plan in found.items() if plan}
 
 
+def described(recipe: Recipe) -> Iterator[tuple[str, Any, str]]:
+  """The key, value and meaning of each setting that has an effect."""
+  from staffjax._src.training import task
+
+  unused = {"name", *task.task_of(recipe.network).unused(recipe)}
+  unused |= {"epochs"} if recipe.steps else set()
+  unused |= {"patches_per_page"} if recipe.steps and recipe.validation.every else set()
+  for key, value, meaning in settings.described(recipe):
+    if unused.isdisjoint((key, key.partition(".")[0])):
+      yield key, value, meaning
+
+
 def changed(recipe: Recipe, changes: Mapping[str, str]) -> Recipe:
   from staffjax._src.training import task
 
   try:
     wanted = settings.override(recipe, pkgutil.resolve_name(_TRANSLATED)(recipe, changes))
     task.check(wanted)
-    return dataclasses.replace(wanted, patches=wanted.patches.after_changes(changes))
+    keys = [key.removeprefix("patches.") for key in changes if key.startswith("patches.")]
+    return dataclasses.replace(wanted, patches=wanted.patches.after_changes(keys))
   except ValueError as error:
     raise UsageError(f"--config: {error}. --print_config lists the settings.") from error

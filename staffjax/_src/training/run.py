@@ -2,12 +2,14 @@
 
 import dataclasses
 import pathlib
+import shlex
 from typing import Any
 
 import jax
 
+from staffjax._src.data.datasets.example import Example
 from staffjax._src.networks import own
-from staffjax._src.networks.architectures import Builder
+from staffjax._src.networks.architectures import Builder, Labeller
 from staffjax._src.networks.folder import Model
 from staffjax._src.pages import labels as label
 from staffjax._src.pipeline import devices
@@ -18,10 +20,10 @@ from staffjax._src.system.version import VERSION
 from staffjax._src.training import finetune, loop, recipes, workdir
 from staffjax._src.training.corpus import Corpus, Sources
 from staffjax._src.training.recipe import Recipe
-from staffjax._src.training.task import check, task_of, with_network
+from staffjax._src.training.task import check, measure_of, task_of, with_network
 
 _UNSTATED = "Not stated. Give --terms when training to record them."
-_LINEAGE = ("recipe", "command", "terms", "step", "init")
+_LINEAGE = ("recipe", "command", "settings", "digests", "terms", "step", "init")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -33,7 +35,8 @@ class Request:
     init: The name or folder of a model to start from.
     teacher: The same for the model that labels scans, if that is not `init`.
     network: Makes a module to train in place of the recipe's.
-    command: For the card, like `terms`.
+    profile: A folder for a trace of a few steps.
+    command: For the card, like `terms`. By default, the one that `command_of` gives.
   """
 
   recipe: str
@@ -43,47 +46,98 @@ class Request:
   teacher: str = ""
   network: Builder | None = None
   cache: pathlib.Path | None = None
+  profile: pathlib.Path | None = None
   command: str = ""
   terms: str = ""
 
 
-def run_training(
-  request: Request, folder: pathlib.Path, *, device_count: int | None = None
-) -> workdir.Progress:
-  devices.configure()
-  if request.recipe == "adapt":
-    if not request.sources.scans:
-      raise UsageError("the recipe adapt needs the book's pages. Give --scans=DIR.")
-    request = dataclasses.replace(request, init=request.init or "default")
-  start = load_model(request.init, request.network) if request.init else None
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Outcome(workdir.Progress):
+  """The end of a run, with the name of its score and the pages that it validated on."""
+
+  workdir: pathlib.Path
+  measure: str
+  validation: list[Example]
+
+
+def resolve(
+  request: Request, folder: pathlib.Path
+) -> tuple[Recipe, Model | None, workdir.Record | None]:
+  """The recipe before the user's changes, the starting model, and the run that is resumed."""
+  if request.recipe == "adapt" and not request.sources.scans:
+    raise UsageError("the recipe adapt needs the book's pages. Give --scans=DIR.")
+  if request.sources.distil and (request.teacher or not request.sources.scans):
+    raise UsageError("--distil labels unlabelled pages. Give --scans=DIR, and no --teacher.")
+  start = load_model(name, request.network) if (name := _init(request)) else None
   begun = workdir.begun(folder, request.network)
   # A run goes on under the defaults that it began with, whatever the recipe's are today.
   resumed = begun if begun and begun.recipe.name in _names_of(request.recipe) else None
-  defaults = resumed.defaults if resumed else _defaults(request, start)
+  return resumed.defaults if resumed else _defaults(request, start), start, resumed
+
+
+def run_training(
+  request: Request, folder: pathlib.Path, *, device_count: int | None = None
+) -> Outcome:
+  devices.configure()
+  defaults, start, resumed = resolve(request, folder)
   recipe, sources = recipes.changed(defaults, request.changes), request.sources
+  named_teacher = sources.distil or request.teacher
+  teacher = load_model(named_teacher) if named_teacher else start
+  if sources.distil and teacher:
+    _ = teacher.labeller  # Raises if it is none.
   with workdir.locked(folder):
-    teacher = load_model(request.teacher) if request.teacher else start
-    corpus = task_of(recipe.network).gather(
-      recipe, sources, request.cache or folder / "cache", teacher
-    )
+    cache = request.cache or folder / "cache"
+    corpus = task_of(recipe.network).gather(recipe, sources, cache, teacher)
     if recipe.fit_to_data and resumed:
       recipe = finetune.as_fitted(recipe, resumed.recipe)
     elif recipe.fit_to_data:
       recipe, start = finetune.fitted(recipe, corpus, start)
     corpus = task_of(recipe.network).prepare(corpus, recipe, start)
-    inputs = {**corpus.census(), "init": start.digest() if start else ""}
-    if resumed and (request.init in SHIPPED or (recipe.fit_to_data and not request.init)):
-      # A shipped model may have changed since, and its part is played.
+    digests = {
+      "init": start.digest() if start else "",
+      "teacher": teacher.digest() if teacher and named_teacher and sources.scans else "",
+    }
+    inputs = {**corpus.census(), **digests, "distil": bool(sources.distil)}
+    # A shipped model may have changed since the run began.
+    if resumed and (_init(request) in SHIPPED or (recipe.fit_to_data and not request.init)):
       inputs["init"] = resumed.inputs["init"]
+    if resumed and named_teacher in SHIPPED:
+      inputs["teacher"] = resumed.inputs.get("teacher") or inputs["teacher"]
     workdir.claim(folder, defaults, recipe, inputs)
-    about = _card(request, corpus, start)
+    about = _card(request, folder, corpus, start) | {
+      "digests": {k: inputs[k] for k in digests if inputs[k]}
+    }
     progress = loop.train(
-      recipe, corpus, folder, init=start, about=about, device_count=device_count
+      recipe,
+      corpus,
+      folder,
+      init=start,
+      about=about,
+      device_count=device_count,
+      profile=request.profile,
     )
     if recipe.fit_to_data:
       start = start or finetune.best_fit(corpus, len(recipe.classes))
       finetune.report(start, corpus, folder, silent=jax.process_index() > 0)
-  return progress
+  return Outcome(
+    **vars(progress), workdir=folder, measure=measure_of(recipe), validation=corpus.validation
+  )
+
+
+def command_of(request: Request, folder: pathlib.Path, **flags: object) -> str:
+  """The command, with any further `flags`, that makes this run."""
+  if request.network or request.sources.data_pages or request.sources.val_pages:
+    return f"staffjax.train({request.recipe!r}, config={request.changes!r}, ...)"
+  colours = [f"{colour:06x}" for colour in request.sources.colours]
+  flags = {"recipe": request.recipe, **flags, **settings.to_json(request.sources)}
+  flags |= {"colours": colours, "init": request.init, "teacher": request.teacher}
+  words = [f"--{name}={settings.as_text(value)}" for name, value in flags.items() if value]
+  words += [f"--config.{key}={value}" for key, value in request.changes.items()]
+  return shlex.join(["staffjax", "train", *words, f"--workdir={folder}"])
+
+
+def _init(request: Request) -> str:
+  return request.init or ("default" if request.recipe == "adapt" else "")
 
 
 def _names_of(recipe: str) -> tuple[str, str]:
@@ -96,6 +150,10 @@ def _defaults(request: Request, start: Model | None) -> Recipe:
   recipe = recipes.named_recipe(request.recipe)
   recipe = task_of(recipe.network).from_start(recipe, start, request.changes)
   network = recipe.network
+  if request.sources.distil:
+    if not isinstance(network, Labeller):
+      raise UsageError(f"the recipe {recipe.name} labels no pixels. Leave out --distil.")
+    recipe = dataclasses.replace(recipe, patches=recipe.patches.for_distilling())
   if request.network:
     if recipe.fit_to_data and not start:
       raise UsageError(f"the recipe {recipe.name} starts from a model. Give init, or another one.")
@@ -109,11 +167,13 @@ def _defaults(request: Request, start: Model | None) -> Recipe:
     raise UsageError(f"this network does not suit the recipe {recipe.name}: {error}.") from error
 
 
-def _card(request: Request, corpus: Corpus, start: Model | None) -> dict[str, Any]:
+def _card(
+  request: Request, folder: pathlib.Path, corpus: Corpus, start: Model | None
+) -> dict[str, Any]:
   about = {
     "staffjax": VERSION,
     "recipe": request.recipe,
-    "command": request.command,
+    "command": request.command or command_of(request, folder),
     "data": {**settings.to_json(request.sources), **corpus.census()},
     "terms": request.terms or _UNSTATED,
   }

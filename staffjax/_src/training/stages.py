@@ -2,7 +2,6 @@
 
 import dataclasses
 import pathlib
-import shlex
 from typing import Any
 
 import jax
@@ -15,8 +14,7 @@ from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import say
 from staffjax._src.training.plans import Plan
 from staffjax._src.training.recipes import plans
-from staffjax._src.training.run import Request, run_training
-from staffjax._src.training.workdir import Progress
+from staffjax._src.training.run import Outcome, Request, command_of, run_training
 
 
 def plan_of(recipe: str) -> Plan:
@@ -51,15 +49,11 @@ def stage_request(request: Request, number: int, root: pathlib.Path) -> Request:
     changes=stage.config | request.changes,
     sources=Sources(**(folders | given)),
     terms=request.terms or ("" if given else plan.terms),
-    command=shlex.join(["staffjax", "train", f"--recipe={request.recipe}", f"--stages={number}"])
-    + "".join(f" {shlex.quote(f'--config.{k}={v}')}" for k, v in request.changes.items()),
   )
 
 
-def run_stages(
-  request: Request, wanted: str, root: pathlib.Path, folder: pathlib.Path
-) -> tuple[Progress, pathlib.Path]:
-  """Returns the last stage's progress and workdir, and leaves its best model in `model/`.
+def run_stages(request: Request, wanted: str, root: pathlib.Path, folder: pathlib.Path) -> Outcome:
+  """Returns the last stage's outcome, and leaves its best model in `model/`.
 
   `request.init` starts the first of the wanted stages.
   """
@@ -74,14 +68,17 @@ def run_stages(
   for number in numbers:
     if not jax.process_index():
       say(f"Stage {number} of {len(plan.stages)}.")
+    # Only the first of the wanted stages starts from `request.init`.
+    asked = dataclasses.replace(request, init=request.init if number == numbers[0] else "")
     stage = dataclasses.replace(
       stage_request(request, number, root),
       init=start,
       teacher=request.teacher or _teacher(plan.stages[number - 1].teacher, folder),
       cache=request.cache or folder / "cache",
+      command=command_of(asked, folder, stages=number, root=root),
     )
     start = str(folder / f"stage-{number}")
-    progress = run_training(stage, pathlib.Path(start))
+    outcome = run_training(stage, pathlib.Path(start))
     if not jax.process_index():
       model = load_model(start)
       if plan.finish and number == len(plan.stages):
@@ -89,7 +86,7 @@ def run_stages(
       write_model(model, folder / "model")
     if jax.process_count() > 1:
       multihost_utils.sync_global_devices("stage")
-  return progress, pathlib.Path(start)
+  return outcome
 
 
 def _teacher(number: int, folder: pathlib.Path) -> str:

@@ -67,6 +67,7 @@ class Learner:
       out_shardings=everywhere,
       donate_argnums=0,
       static_argnums=2,
+      compiler_options={"xla_gpu_deterministic_ops": True} if self.recipe.deterministic else None,
     )
 
   def step(self, state: State, batch: Batch, adversarial: bool = False) -> tuple[State, Metrics]:

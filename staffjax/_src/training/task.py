@@ -13,6 +13,7 @@ from jax.typing import DTypeLike
 from staffjax._src.data.datasets.example import Example
 from staffjax._src.networks.architectures import Architecture
 from staffjax._src.networks.folder import Model
+from staffjax._src.system.errors import UsageError
 from staffjax._src.training.corpus import Corpus, Sources
 from staffjax._src.training.recipe import MEASURES, Feeding, Recipe
 from staffjax._src.training.validation import Verdict, validate
@@ -102,8 +103,12 @@ def with_network(recipe: Recipe, network: Architecture) -> Recipe:
     names = [field.name for field in dataclasses.fields(kind)]
     return kind(**{name: getattr(old, name) for name in names if hasattr(old, name)})
 
-  patches, loss = (
-    converted(task.patches, recipe.patches),
-    converted(task.loss_settings, recipe.loss),
-  )
+  try:
+    patches = converted(task.patches, recipe.patches)
+    loss = converted(task.loss_settings, recipe.loss)
+  except TypeError as error:
+    raise UsageError(
+      f"the recipe {recipe.name} cannot train a {network.kind} network. Give another --init, or "
+      "the recipe that made it."
+    ) from error
   return dataclasses.replace(recipe, network=network, patches=patches, loss=loss)

@@ -23,7 +23,10 @@ from staffjax._src.training.task import task_of
 FORMAT_VERSION = 4
 _UPGRADED = "staffjax._src.legacy.training.settings:upgraded"
 # These may differ when a run goes on.
-_FREE = ("steps", "epochs", "save_every", "log_every", "validation.patience", "patches.workers")
+_FREE = (
+  *("steps", "epochs", "save_every", "log_every", "deterministic"),
+  *("validation.patience", "patches.workers"),
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -5,10 +5,13 @@ Trains a model. The same command resumes a run that was stopped. Afterwards, giv
 
   staffjax train --recipe=finetune --data=painted/ --workdir=runs/book
   staffjax train --recipe=sae --data=icdar2013/ --workdir=runs/sae --config.network.filters=64
+  staffjax train --recipe=sae --data=pages/ --workdir=runs/grid --sweep=seed=0,1 --sweep=batch=8,16
   staffjax train --recipe=open --stages=all --workdir=runs/open
 """
 
+import re
 import shlex
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,7 +24,7 @@ from staffjax._src.system.errors import UsageError
 FLAG_FAMILY = "--config."
 _PASSED_ON = (
   *("workdir", "data", "val", "init", "stages", "root", "symbols", "scans", "scores", "paper"),
-  *("teacher", "layers", "cache", "terms"),
+  *("teacher", "layers", "cache", "terms", "distil", "shard", "profile"),
 )
 
 
@@ -33,6 +36,9 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "workdir": "Where the run keeps its state, curves and best model.",
     "init": "A model to start from: a name, model folder or workdir.",
     "teacher": "The model that labels --scans. Unset: --init, or else default.",
+    "distil": "A model whose probabilities on --scans are learned, junctions and faint marks too.",
+    "shard": "I/N: make only every Nth run of the sweep, from run I. Unset: by the Slurm array.",
+    "profile": "A folder for a JAX trace of five steps.",
     "stages": "Run these stages of a shipped model's recipe, on the data that it names: all, a "
     "number, or a range such as 2-3.",
     "root": "With --stages: the folder that staffjax data built. Unset: data.",
@@ -49,8 +55,19 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "symbols": "Datasets whose symbols the generator lays over new staves.",
   }.items():
     absl_flags.DEFINE_list(name, [], text, flag_values=flags)
+  absl_flags.DEFINE_multi_string(
+    "sweep",
+    [],
+    "KEY=V1,V2: a run for each value of this setting, in a folder of the workdir. Repeat it for a "
+    "grid. Write a list as [1,2].",
+    flag_values=flags,
+  )
   absl_flags.DEFINE_bool(
-    "print_config", False, "List the recipe's --config settings and stop.", flag_values=flags
+    "print_config",
+    False,
+    "List the settings that the recipe uses, with their meanings, and stop. --flagfile=FILE reads "
+    "such a list.",
+    flag_values=flags,
   )
   data_flags.define_flags(flags)
   cluster_flags.define_flags(flags)
@@ -61,7 +78,7 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
 
   if not flags.recipe:
     raise UsageError("no recipe. Give --recipe=NAME; staffjax train --help lists them.")
-  changes = _changes(arguments)
+  changes, sweep = _changes(arguments), _grid(flags.sweep)
   if flags.print_config:
     _print_config(flags.recipe, changes, flags.stages)
     return 0
@@ -69,22 +86,28 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     raise UsageError("no workdir. Give --workdir=DIR, a folder for this run.")
   named_recipe(flags.recipe)
   index, _ = cluster_flags.join(flags)
-  from staffjax._src.training.api import train
+  from staffjax._src.apps.training import train
   from staffjax._src.training.tasks.staff_validation import MEASURES
 
   given: dict[str, Any] = {name: flags[name].value for name in _PASSED_ON if flags[name].value}
-  done = train(flags.recipe, config=changes, colours=data_flags.colours(flags), **given)
+  done = train(
+    flags.recipe, config=changes, sweep=sweep, colours=data_flags.colours(flags), **given
+  )
   if index == 0:
-    folder = shlex.quote(flags.workdir)
+    for each in done.runs:
+      print(f"{each.model.parent}: validation {each.measure} {each.best_score:.2f}")
+    folder = shlex.quote(str(done.model.parent) if sweep else flags.workdir)
     use = f"Use it with: staffjax remove PAGES --out=DIR --method={folder}"
     if done.measure in MEASURES.values():
       use = f"It is in {done.model}."
     print(f"Best validation {done.measure}: {done.best_score:.2f}, at step {done.best_step}. {use}")
+    if done.comparison:
+      print(f"\n{done.comparison}")
   return 0
 
 
 def _print_config(name: str, changes: dict[str, str], wanted: str | None) -> None:
-  from staffjax._src.training.recipes import named_recipe
+  from staffjax._src.training.recipes import described, named_recipe
 
   recipes = {0: named_recipe(name, changes)}
   if wanted:
@@ -96,13 +119,25 @@ def _print_config(name: str, changes: dict[str, str], wanted: str | None) -> Non
   for number, recipe in recipes.items():
     if number:
       print(f"# Stage {number}")
-    for key, value in settings.flatten(settings.to_json(recipe)).items():
-      print(f"{FLAG_FAMILY}{key}={settings.as_text(value)}")
+    for key, value, meaning in described(recipe):
+      comment = "".join(f"# {line}\n" for line in textwrap.wrap(meaning, 98))
+      print(f"{comment}{FLAG_FAMILY}{key}={settings.as_text(value)}")
+
+
+def _grid(words: Sequence[str]) -> dict[str, list[str]]:
+  grid = {}
+  for word in words:
+    key, _, values = word.removeprefix("config.").partition("=")
+    if key in grid or not (key and values):
+      raise UsageError(f"--sweep is {word!r}. Give KEY=V1,V2, and each key once.")
+    grid[key] = re.findall(r"\[[^]]*]|\([^)]*\)|[^,]+", values)
+  return grid
 
 
 def _changes(arguments: Sequence[str]) -> dict[str, str]:
   changes = {}
-  for word in arguments:
+  # What --print_config writes can be given back, comments and all.
+  for word in (word for word in arguments if not word.startswith("# ")):
     key, equals, value = word.removeprefix(FLAG_FAMILY).partition("=")
     if not (word.startswith(FLAG_FAMILY) and equals):
       raise UsageError(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from staffjax._src.apps import training
 from staffjax._src.apps.remover import Remover, load
 from staffjax._src.apps.review.learning import FAILURE, PLAN, SCORES
 from staffjax._src.apps.review.tools.ink import grown
@@ -17,7 +18,6 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pipeline.names import CLASSICAL
 from staffjax._src.system.errors import StaffjaxError
 from staffjax._src.system.files import read_json, write_json
-from staffjax._src.training import api as training
 
 
 def finetune(workdir: pathlib.Path) -> None:

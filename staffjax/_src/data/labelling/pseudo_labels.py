@@ -37,14 +37,7 @@ def pseudo_labelled(folder: str, teacher: Model) -> list[Example]:
 
   A folder with `images/` may also have `boxes/`, and `staves/` to use in place of the teacher's.
   """
-  root = pathlib.Path(folder)
-  if (root / "boxes").is_dir():
-    pages = open_dataset(root)
-  else:
-    files = sorted(path for path in root.rglob("*") if is_picture(path.name))
-    pages = [Example(name=p.stem, files=(p,), load=functools.partial(_bare, p)) for p in files]
-  if not pages:
-    raise InputError(f"{folder}: no pictures here. Give a folder of scans.")
+  root, pages = pathlib.Path(folder), scans_in(folder)
   # A line that the finder misses must not be taught as symbol.
   method = NetworkMethod(teacher, gated=False)
 
@@ -59,6 +52,19 @@ def pseudo_labelled(folder: str, teacher: Model) -> list[Example]:
 
   variant = f"labelled by {teacher.digest()}"
   return [dataclasses.replace(e, load=functools.partial(load, e), variant=variant) for e in pages]
+
+
+def scans_in(folder: str) -> list[Example]:
+  """The pictures in the folder and those within it, with no labels but perhaps with boxes."""
+  root = pathlib.Path(folder)
+  if (root / "boxes").is_dir():
+    pages = open_dataset(root)
+  else:
+    files = sorted(path for path in root.rglob("*") if is_picture(path.name))
+    pages = [Example(name=p.stem, files=(p,), load=functools.partial(_bare, p)) for p in files]
+  if not pages:
+    raise InputError(f"{folder}: no pictures here. Give a folder of scans.")
+  return pages
 
 
 def certain_labels(page: Page, ink: Mask, staves: Sequence[Staff]) -> label.Labels:

@@ -57,11 +57,13 @@ class Content:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Entry:
-  """Attributes:
-  kind: "drawing", "bilevel" or "gray".
-  spacing: Of the staves; 0 if unknown.
-  counts: Pixels of each label, from 0 to the highest on the page.
-  mistakes: The x and y of places where the starting model is wrong, if they were mined.
+  """A page in the cache.
+
+  Attributes:
+    kind: "drawing", "bilevel" or "gray".
+    spacing: Of the staves; 0 if unknown.
+    counts: Pixels of each label, from 0 to the highest on the page.
+    mistakes: The x and y of places where the starting model is wrong, if they were mined.
   """
 
   folder: pathlib.Path
@@ -104,11 +106,15 @@ class Entry:
 
 def cached(root: pathlib.Path, key: Any, make: Callable[[], Content]) -> Entry:
   """The entry for `key`, which `make` fills if it is not there yet."""
-  folder = root / hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()[:24]
-  if not (folder / "page.json").is_file():
+  folder = _folder(root, key)
+  if not is_cached(root, key):
     _write(folder, make())
-  facts = read_json(folder / "page.json")
-  return Entry(folder=folder, counts=tuple(facts.pop("counts")), **facts)
+  metadata = read_json(folder / "page.json")
+  return Entry(folder=folder, counts=tuple(metadata.pop("counts")), **metadata)
+
+
+def is_cached(root: pathlib.Path, key: Any) -> bool:
+  return (_folder(root, key) / "page.json").is_file()
 
 
 def with_mistakes(entry: Entry, model: str, mine: Callable[[Entry], Points]) -> Entry:
@@ -119,6 +125,10 @@ def with_mistakes(entry: Entry, model: str, mine: Callable[[Entry], Points]) -> 
       np.save(file, mine(entry).astype(np.int32))
   points = np.load(path)
   return dataclasses.replace(entry, mistakes=points if len(points) else None)
+
+
+def _folder(root: pathlib.Path, key: Any) -> pathlib.Path:
+  return root / hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()[:24]
 
 
 def _write(folder: pathlib.Path, content: Content) -> None:
@@ -155,8 +165,8 @@ def _write(folder: pathlib.Path, content: Content) -> None:
   with atomic_write(folder / "junctions.npy") as file:
     np.save(file, _junctions(rng, content))
   write_json(folder / "staves.json", staves_to_json(content.staves, *planes.shape[1::-1]))
-  facts = {"kind": content.kind, "spacing": content.spacing, "printed": content.printed}
-  write_json(folder / "page.json", facts | {"pseudo": content.pseudo, "counts": counts.tolist()})
+  metadata = {"kind": content.kind, "spacing": content.spacing, "printed": content.printed}
+  write_json(folder / "page.json", metadata | {"pseudo": content.pseudo, "counts": counts.tolist()})
 
 
 def _junctions(rng: np.random.Generator, content: Content) -> np.ndarray:

@@ -106,9 +106,13 @@ class Patches(Feeding):
       "spacing must be empty, or a least and a greatest value above 0",
     )
 
+  def for_distilling(self) -> Self:
+    scans = self.weights.scans or sum(vars(self.weights).values())
+    return dataclasses.replace(self, weights=dataclasses.replace(self.weights, scans=scans))
+
   def after_changes(self, keys: Collection[str]) -> Self:
     # Asking for few generated pages must not leave hundreds of another mix to be drawn.
-    if self.written_kinds == Patches.written_kinds or "patches.written" in keys:
+    if self.written_kinds == Patches.written_kinds or "written" in keys:
       return self
     return dataclasses.replace(self, written=min(self.written, self.generated))
 
@@ -175,7 +179,7 @@ def gather(
   """
   settings, name = recipe.patches, recipe.name
   labelled = sources.data or sources.data_pages
-  if not (labelled or settings.generated):
+  if not (labelled or settings.generated or sources.distil):
     raise UsageError(f"the recipe {name} needs labelled pages. Give --data=DIR.")
   if labelled and not (settings.weights.bilevel or settings.weights.gray):
     raise UsageError(
@@ -191,7 +195,9 @@ def gather(
   validation += corpus.boxed_validation(sources.scans if boxes else ())
   validation += _generated_validation(recipe, sources.scores)
   if not validation:
-    raise UsageError("there is nothing to validate on. Give --data or --val.")
+    raise UsageError(
+      "there is nothing to validate on. Give --val, or --data with --config.validation.share."
+    )
 
   real = [corpus.cache_examples(cache, examples, balance) for examples in datasets]
   pools = {
@@ -200,7 +206,8 @@ def gather(
     if settings.pages in ("any", kind)
   }
   pools |= _generated_pools(settings, sources, cache)
-  pools["scans"] = [corpus.cache_scans(cache, path, teacher, balance) for path in sources.scans]
+  distil = bool(sources.distil)
+  pools["scans"] = [corpus.cache_scans(cache, s, teacher, balance, distil) for s in sources.scans]
   mixture = Mixture(
     pools={
       source: [dataset for dataset in pool if dataset]

@@ -41,7 +41,7 @@ def gather(
       pools["masks"].append([e for n, e in enumerate(entries, 1) if n % _ASIDE and e.counts])
   for folder in sources.scans:
     name = "boxed" if (pathlib.Path(folder) / "boxes").is_dir() else "scans"
-    pools[name].append(corpus.cache_scans(cache, folder, teacher))
+    pools[name].append(corpus.cache_scans(cache, folder, teacher, distil=bool(sources.distil)))
   for name, generator in _generators(settings, sources).items():
     pools[name].append(corpus.cache_generated(cache, generator, getattr(settings, name)))
 
