@@ -12,7 +12,7 @@ from staffjax._src.pages.staves.runs import Runs, period_votes
 
 _SIGMA = 3  # Weight of a line's own pixels against those of its neighbours.
 _SECTIONS = 24  # Places across the page at which the search looks,
-_APART = 9  # each through two columns this far apart.
+_PAIR_GAP = 9  # each through two columns this far apart.
 _NOISE_FIT = 0.6  # Share of the full line evidence that texture reaches by chance.
 
 
@@ -77,8 +77,8 @@ class Discovery:
 def discover(gray: Gray, thresholds: Sequence[int], lines: int) -> Discovery | None:
   """Searches threshold, thickness and spacing for level staves. None if nothing looks like one."""
   width = gray.shape[1]
-  left = np.linspace(0, max(0, width - 1 - _APART), _SECTIONS + 2)[1:-1].astype(int)
-  sections = gray[:, np.r_[left, np.minimum(left + _APART, width - 1)]]
+  left = np.linspace(0, max(0, width - 1 - _PAIR_GAP), _SECTIONS + 2)[1:-1].astype(int)
+  sections = gray[:, np.r_[left, np.minimum(left + _PAIR_GAP, width - 1)]]
 
   def best(options: list[tuple[int, Pattern]]) -> Discovery | None:
     scored = [Discovery(_overall(sections <= t, p) * width, t, p) for t, p in options]

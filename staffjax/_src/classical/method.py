@@ -16,7 +16,7 @@ from staffjax._src.system.errors import UsageError
 _LAST_CHANGED = "0.2.0"
 # How far an `ink` of 1 raises the threshold.
 _INK_SHADES = 12
-_MOST_LINES = {"stave_dp": 12, "lth": 6, "alth": 6}
+_MAX_LINES = {"stave_dp": 12, "lth": 6, "alth": 6}
 
 
 class ClassicalMethod:
@@ -43,14 +43,14 @@ class ClassicalMethod:
     ink: float = 0.0,
     min_speck: float = 0.0,
   ) -> None:
-    if name not in _MOST_LINES:
-      raise UsageError(f"unknown classical method {name!r}. Choose from {', '.join(_MOST_LINES)}.")
+    if name not in _MAX_LINES:
+      raise UsageError(f"unknown classical method {name!r}. Choose from {', '.join(_MAX_LINES)}.")
     if binarize is not None:
       check_binarizer(binarize)
-    if not isinstance(staff_lines, int | np.integer) or not 1 <= staff_lines <= _MOST_LINES[name]:
+    if not isinstance(staff_lines, int | np.integer) or not 1 <= staff_lines <= _MAX_LINES[name]:
       raise UsageError(
         f"staff_lines is {staff_lines!r}, but {name} takes a whole number from 1 to "
-        f"{_MOST_LINES[name]}."
+        f"{_MAX_LINES[name]}."
       )
     self._name = name
     self._binarizer = binarize

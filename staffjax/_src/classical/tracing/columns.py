@@ -18,7 +18,7 @@ def part_at_gutter(page: Strokes, groups: list[list[Line]]) -> list[list[Line]]:
 
 
 def _shared_gutter(page: Strokes, groups: list[list[Line]]) -> tuple[float, float] | None:
-  """Where it begins and ends, if the staves of several rows stop short of the same x."""
+  """The left and right x of a gutter, if the staves of several rows stop short of the same x."""
   if len(groups) < 2 * _LEAST_ROWS:
     return None
   left, right = np.array([extent(lines) for lines in groups]).T
@@ -37,7 +37,7 @@ def _shared_gutter(page: Strokes, groups: list[list[Line]]) -> tuple[float, floa
 
 
 def _parted(page: Strokes, lines: list[Line], start: float, stop: float) -> list[list[Line]]:
-  """A staff whose lines go through as clearly as they run elsewhere stays whole."""
+  """A staff cut in two at the gutter, or whole if its lines clearly go through."""
   left, right = extent(lines)
   if len(lines) < 3 or min(start - left, right - stop) < 4 * page.unit:
     return [lines]

@@ -1,4 +1,4 @@
-"""What the whole page says of a staff's possible lines, beyond their strokes.
+"""Evidence for and against a staff's candidate lines, from all the ink around them.
 
 A line may lie under beams, or be so thick that it was labelled symbol. A row of strokes may be
 ledger lines, or the ruling that a text stands on.
@@ -22,7 +22,7 @@ _LETTERS = 0.55  # strokes in a spacing, at the least, along a row of text
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Evidence:
-  """One value for each line.
+  """What the page shows along each candidate line.
 
   Attributes:
     unbroken: It is inked from end to end, and thin here and there.

@@ -1,4 +1,4 @@
-"""The strip of the facing page that shows at the side of many pictures of books."""
+"""Drops the staves of the facing page, which shows at the side of many pictures of books."""
 
 import numpy as np
 

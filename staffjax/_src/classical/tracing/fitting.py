@@ -1,4 +1,4 @@
-"""Draws grouped lines from end to end of their staves.
+"""Turns grouped strokes into polylines that run from end to end of their staves.
 
 All staves of a page are worked on together, in tables with a row for each staff or for each line.
 The rows of the shorter staves have spare places at their ends.
@@ -24,10 +24,12 @@ _SMOOTH = np.array([[0.25, 1, 0.25]])
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class _Layout:
-  """Attributes:
-  lines: Of all staves, one staff after the other.
-  staff: For each line its staff.
-  first, count, size: For each staff its first line, its number of lines and its number of places.
+  """The indices between a table of lines and a table of their staves.
+
+  Attributes:
+    lines: Of all staves, one staff after the other.
+    staff: For each line its staff.
+    first, count, size: For each staff its first line, and its numbers of lines and of places.
   """
 
   lines: list[Line]

@@ -55,7 +55,7 @@ class Flow:
 
   @functools.cached_property
   def _rounds(self) -> int:
-    """Each round shrinks the error by the factor at which the drop changes down the page."""
+    """How many fixed-point iterations `y` needs to be right within 0.15 pixels; at most three."""
     error = float(np.abs(self.drop).max())
     factor = float(np.abs(np.diff(self.drop, axis=0)).max()) / self.cell
     return 1 + (error * factor > 0.15) + (error * factor**2 > 0.15)

@@ -1,4 +1,4 @@
-"""Groups lines into staves: the strongest line left takes the evenly spaced ones around it."""
+"""Groups lines into staves: greedily, from the strongest line that is not yet in one."""
 
 import collections
 import itertools
@@ -53,7 +53,7 @@ def _columns(page: Strokes, lines: list[Line]) -> list[list[Line]]:
 
 
 def _out_of_step(page: Strokes, lines: list[Line]) -> set[Line]:
-  """Those with no neighbour a spacing away. No note hides such a rule, so it is often strongest."""
+  """Lines with no neighbour a spacing away, such as rules, which make poor seeds."""
   level, support = np.array([(line.level, line.support) for line in lines]).T
   in_step = np.abs(np.abs(level[:, None] - level) - page.spacing) < 0.2 * page.spacing
   accompanied = (in_step & (support > 0.3 * support[:, None])).any(axis=1)
@@ -61,7 +61,7 @@ def _out_of_step(page: Strokes, lines: list[Line]) -> set[Line]:
 
 
 def _is_pulled_out_of_step(staff: list[Line], seed: Line) -> bool:
-  """A staff always holds its seed, even one that lies at an odd distance beside it."""
+  """Whether the seed is an outer line that lies at an odd distance from the rest."""
   if len(staff) < 4 or seed in staff[1:-1] or not all(line.support for line in staff):
     return False
   gaps = [lower.level - upper.level for upper, lower in itertools.pairwise(staff)]

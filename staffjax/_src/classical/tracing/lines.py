@@ -43,14 +43,14 @@ class Line:
 
 
 def extent(lines: list[Line]) -> tuple[float, float]:
-  """Two lines must agree on an end, so that one stray stroke does not stretch the staff."""
+  """A staff's left and right x. Two lines must reach each, so that no stray stroke stretches it."""
   seen = [line for line in lines if line.support]
   rank = int(len(seen) >= 3)
   return sorted(line.left for line in seen)[rank], sorted(line.right for line in seen)[-1 - rank]
 
 
 def spacing_of(lines: list[Line]) -> float:
-  """0 for one line."""
+  """The mean distance between neighbouring lines; 0 for one line."""
   return (lines[-1].level - lines[0].level) / max(len(lines) - 1, 1)
 
 

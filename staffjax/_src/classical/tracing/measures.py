@@ -15,11 +15,13 @@ _USUAL_MARK, _TALL_MARK = 0.22, 0.4
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Measures:
-  """Attributes:
-  spacing: The commonest staff spacing; 0 if no lines repeat as those of a staff do.
-  thickness: The commonest line thickness.
-  widest: Lines that lie further apart are staves of one line each.
-  regular: The share of the runs that have another one a spacing below. Whole staves give 0.7.
+  """The spacing and thickness of a page's staff lines, in pixels.
+
+  Attributes:
+    spacing: The commonest staff spacing; 0 if no lines repeat as those of a staff do.
+    thickness: The commonest line thickness.
+    widest: Lines that lie further apart are staves of one line each.
+    regular: The share of the runs that have another one a spacing below. Whole staves give 0.7.
   """
 
   spacing: float
@@ -29,7 +31,7 @@ class Measures:
 
 
 def measure(labels: label.Labels) -> Measures | None:
-  """None for a page with no staff pixels in the columns read. Its staves are roughly level."""
+  """Measures the lines of a roughly level page. None if the columns read have no staff pixel."""
   columns = np.ascontiguousarray(labels[:, :: max(1, labels.shape[1] // _COLUMNS)])
   runs = Runs.of(columns == label.STAFF)
   if not len(runs):

@@ -1,4 +1,4 @@
-"""Finds the staff around one line: all that are evenly spaced from it, and their best stretch."""
+"""Finds the staff that one seed line belongs to, among the lines evenly spaced from it."""
 
 import dataclasses
 import itertools
@@ -22,7 +22,13 @@ _TOLERANCE = 0.4  # in spacings: how far a line may lie from where the last one 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class _Candidates:
-  """Lines from top to bottom, what each is worth, which is the seed, and which stop short."""
+  """Evenly spaced lines that may form a staff, from top to bottom.
+
+  Attributes:
+    shares: How much of each line shows, against the seed.
+    seed: The index of the line that the search began from.
+    short: The indices of the lines that stop before the staff's end.
+  """
 
   lines: list[Line]
   shares: list[float]
@@ -31,8 +37,9 @@ class _Candidates:
 
 
 def best_staff(page: Strokes, seed: Line, pool: list[Line], usual: int) -> list[Line]:
-  """Tries the page's spacing and the distance to each strong neighbour.
+  """The lines of the likeliest staff through `seed`.
 
+  It tries the page's spacing, and the distance to each strong neighbour.
   `usual` is the number of lines in most staves of the page, or 0 if that is not yet known.
   """
   widest = min(page.widest, 3 * page.spacing or np.inf)
@@ -68,7 +75,7 @@ def best_staff(page: Strokes, seed: Line, pool: list[Line], usual: int) -> list[
 def _candidates(
   page: Strokes, seed: Line, strength: dict[Line, float], spacing: float, usual: int
 ) -> _Candidates:
-  above, below = (_rungs(seed, strength, step) for step in (-spacing, spacing))
+  above, below = (_lines_beyond(seed, strength, step) for step in (-spacing, spacing))
   lines = [*above[::-1], seed, *below]
   shares = [strength.get(line, 0.0) for line in lines]
   strong = [line for line, share in zip(lines, shares, strict=True) if share > 0.5]
@@ -105,20 +112,20 @@ def _strong_run(shares: list[float], seed: int) -> range:
   return range(max(n for n in weak if n < seed) + 1, min(n for n in weak if n > seed))
 
 
-def _rungs(seed: Line, strength: dict[Line, float], step: float) -> list[Line]:
+def _lines_beyond(seed: Line, strength: dict[Line, float], step: float) -> list[Line]:
   """The lines that follow `seed` about `step` apart, with empty ones where there is none."""
-  rungs: list[Line] = []
+  lines: list[Line] = []
   level = seed.level
-  while len(rungs) < MAX_LINES - 1 and (len(rungs) < 2 or rungs[-1].support or rungs[-2].support):
+  while len(lines) < MAX_LINES - 1 and (len(lines) < 2 or lines[-1].support or lines[-2].support):
     level += step
     fits = {
       line: share * (1 - miss**2)
       for line, share in strength.items()
       if (miss := abs((line.level - level) / step) / _TOLERANCE) < 1
     }
-    rungs.append(max(fits, key=fits.__getitem__) if fits else Line(seed.strokes[:0], level))
-    level = rungs[-1].level
-  return rungs
+    lines.append(max(fits, key=fits.__getitem__) if fits else Line(seed.strokes[:0], level))
+    level = lines[-1].level
+  return lines
 
 
 def _best_stretch(candidates: _Candidates, usual: int) -> tuple[float, list[Line]]:

@@ -56,7 +56,7 @@ class Strokes:
     return np.arange(count.sum()) + np.repeat(self.first[strokes] - count.cumsum() + count, count)
 
   def labels_at(self, x: Values, y: Values) -> np.ndarray:
-    """Background outside the page."""
+    """The label at each point; background outside the page."""
     height, width = self.labels.shape
     row, column = np.rint(y).astype(int), np.rint(x).astype(int)
     inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
@@ -67,7 +67,7 @@ class Strokes:
 
 
 def find_strokes(labels: label.Labels) -> Strokes | None:
-  """None if the staff layer holds nothing like a line."""
+  """The strokes in a page's staff layer. None if it holds nothing like a line."""
   measures = measure(labels)
   if measures is None:
     return None
@@ -120,7 +120,7 @@ def find_strokes(labels: label.Labels) -> Strokes | None:
 def _rough_flow(
   runs: Runs, step: int, thickness: float, shape: tuple[int, int], unit: float
 ) -> Flow:
-  """From the slope between each run and the nearest in the next column."""
+  """A first flow, from the slope between each run and the nearest in the next column."""
   y = runs.centre
   following, distance = nearest(runs.column + 1, y, runs.column, y)
   # A change of thickness moves the centre too, but says nothing about the slope.
@@ -131,14 +131,14 @@ def _rough_flow(
 
 
 def _flow_along(
-  x: Values, y: Values, count: Indices, shape: tuple[int, int], unit: float, apart: int
+  x: Values, y: Values, count: Indices, shape: tuple[int, int], unit: float, stride: int
 ) -> Flow | None:
-  """From points some way `apart` on one stroke, which ragged edges and specks disturb less."""
+  """A flow from points `stride` places along one stroke, which ragged edges disturb less."""
   stroke = np.repeat(np.arange(len(count)), count)
-  start = np.flatnonzero((stroke[apart:] == stroke[:-apart]) & (x[apart:] > x[:-apart]))
+  start = np.flatnonzero((stroke[stride:] == stroke[:-stride]) & (x[stride:] > x[:-stride]))
   if not len(start):
     return None
-  stop = start + apart
+  stop = start + stride
   slope = (y[stop] - y[start]) / (x[stop] - x[start])
   return Flow.of((x[start] + x[stop]) / 2, (y[start] + y[stop]) / 2, slope, shape, 2 * unit)
 

@@ -16,7 +16,7 @@ _HATCHING = 7
 
 
 def trace_staves(labels: label.Labels) -> tuple[Staff, ...]:
-  """`labels` is 1 on those runs, and 2 on other ink, which may hide a line."""
+  """The staves of a page whose `labels` are 1 on those runs, and 2 on other ink."""
   page = find_strokes(np.ascontiguousarray(labels))
   if not page:
     return ()
@@ -37,7 +37,7 @@ def _fill(page: Strokes, lines: list[Line]) -> float:
 
 
 def _is_long_enough(page: Strokes, lines: list[Line], usual: int) -> bool:
-  """`usual` is the number of lines in most staves of the page."""
+  """Whether enough of the lines shows for a staff. Most staves of the page have `usual` lines."""
   left, right = extent(lines)
   share = _fill(page, lines)
   shown = share * (right - left)
@@ -50,7 +50,7 @@ def _is_long_enough(page: Strokes, lines: list[Line], usual: int) -> bool:
 
 
 def _is_beside(page: Strokes, lines: list[Line], staff: list[Line]) -> bool:
-  """Ledger lines and the ruling for a text run close to a staff. Another staff would not."""
+  """Whether the lines run too close to `staff` to be another, as ledger lines and ruling do."""
   gap = max(lines[0].level - staff[-1].level, staff[0].level - lines[-1].level)
   seen = [line for line in lines if line.support]
   reach = 2.8 if len(seen) < 3 else 1.3 if len(seen) < len(staff) else 0

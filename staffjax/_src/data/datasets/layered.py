@@ -78,7 +78,7 @@ def _meaning(name: str) -> str:
 
 
 def _classes(names: Sequence[str]) -> tuple[str, ...]:
-  """Background, staff, symbol and text keep their usual labels. Other names follow."""
+  """The class names in label order: the usual four first, and then any others."""
   text = ("text",) * ("text" in names)
   return (*label.CLASSES[:3], *text, *(name for name in names if name not in label.CLASSES))
 

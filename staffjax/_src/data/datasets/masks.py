@@ -11,7 +11,7 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask, Page
 from staffjax._src.system.errors import InputError
 
-_MOST_CLASSES = 32
+_MAX_CLASSES = 32
 _WHITE, _BLACK, _CLEAR = 0xFFFFFF, 0x000000, -1
 _NAMED_COLOURS = {_WHITE: 0, 0xFF0000: label.STAFF, 0x0000FF: label.SYMBOL}
 
@@ -48,7 +48,7 @@ def read_labels(path: pathlib.Path, colours: Sequence[int] = ()) -> label.Labels
     # Pillow counts bytes several times as fast as NumPy.
     fast = image.mode in ("L", "P")
     used = np.flatnonzero(image.histogram() if fast else np.bincount(values.astype(np.uint16).flat))
-    small = bool(((used < _MOST_CLASSES) | (used == label.UNLABELLED)).all())
+    small = bool(((used < _MAX_CLASSES) | (used == label.UNLABELLED)).all())
     # A paint program orders its palette as it likes, so known colours outrank indices.
     painted = image.mode == "P" and _palette_labels(image, used) not in (None, used.tolist())
     if small and not painted:
@@ -98,7 +98,7 @@ def _meaning(colour: int, colours: Sequence[int]) -> int | None:
   if colours:
     return colours.index(colour) if colour in colours else None
   red, green, blue = colour >> 16, colour >> 8 & 255, colour & 255
-  if red == green == blue and 0 < red < _MOST_CLASSES:
+  if red == green == blue and 0 < red < _MAX_CLASSES:
     return red
   if red == blue == 0 and green >= 128:
     return label.TEXT
@@ -120,7 +120,7 @@ def _palette_labels(image: Image.Image, used: np.ndarray) -> list[int] | None:
 
 
 def _unknown_colours(path: pathlib.Path, found: list[int]) -> InputError:
-  if len(found) > _MOST_CLASSES:
+  if len(found) > _MAX_CLASSES:
     return InputError(
       f"{path}: it has {len(found)} colours, too many for labels. Paint without anti-aliasing "
       "and save as PNG, not JPEG."

@@ -64,13 +64,13 @@ def read_nodes(xml: bytes) -> list[Node]:
 
 
 def page_shape(nodes: Sequence[Node], margin: int) -> tuple[int, int]:
-  """MuNG does not store a page's size, so the page ends `margin` past the furthest box."""
+  """A page's height and width. MuNG stores none, so it ends `margin` past the furthest box."""
   bottom, right = max(n.top + n.height for n in nodes), max(n.left + n.width for n in nodes)
   return bottom + margin, right + margin
 
 
 def paint(nodes: Sequence[Node], margin: int, name: str = "the page") -> label.Labels:
-  """Where a symbol and a line overlap, the symbol wins."""
+  """A page's labels from its objects. Where a symbol and a line overlap, the symbol wins."""
   height, width = page_shape(nodes, margin)
   limits.check_size(name, width, height)
   labels = np.zeros((height, width), np.uint8)

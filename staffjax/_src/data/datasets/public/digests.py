@@ -20,7 +20,7 @@ from PIL import Image
 
 from staffjax._src.data.datasets.masks import open_picture
 
-_MOST_UNLIKE = 24  # bits of 256
+_MAX_DIFFERING_BITS = 24  # of 256
 
 
 def digest(kind: str, content: bytes) -> str:
@@ -57,7 +57,7 @@ def likeness(content: bytes) -> str:
 def has_likeness(content: bytes, wanted: str) -> bool:
   (size, signs), (wanted_size, wanted_signs) = likeness(content).split(":"), wanted.split(":")
   unlike = (int(signs, 16) ^ int(wanted_signs, 16)).bit_count()
-  return size == wanted_size and unlike <= _MOST_UNLIKE
+  return size == wanted_size and unlike <= _MAX_DIFFERING_BITS
 
 
 def _picture(content: bytes) -> Image.Image:
