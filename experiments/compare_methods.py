@@ -2,7 +2,7 @@
 
   python -m experiments.compare_methods --test=icdar2013 --setting=full
 
-The small setting takes at most 14 pages of each set. Each p is for symbol F, against the first
+The small setting takes at most 14 pages of each set. Each difference and p is against the first
 method on the same pages.
 """
 
@@ -20,15 +20,6 @@ _METHODS = flags.DEFINE_list(
 )
 
 
-def measure(method: staffjax.Remover, pages: study.Pages) -> study.Row:
-  found = staffjax.evaluate(method, [staffjax.Example.of(p.name, *p.read()) for p in pages])
-  return {
-    "damaged": found.sets[0].damaged,
-    "symbol F": found.sets[0].symbol_f,
-    "pages": [page.symbol_f for page in found.pages],
-  }
-
-
 def main(run: study.Study) -> None:
   sets = collections.defaultdict(list)
   for folder in _TEST.value:
@@ -37,17 +28,21 @@ def main(run: study.Study) -> None:
         sets[" ".join(filter(None, (folder, example.group, subset)))].append(example)
 
   rows = []
-  first: dict[str, list[float]] = {}
+  first: dict[str, list[staffjax.Scores]] = {}
   for name in _METHODS.value:
-    method = staffjax.load(name)
+    fingerprint = staffjax.load(name).fingerprint
     for title, examples in sets.items():
-      found = run.once(
-        f"{name} {method.fingerprint} on {title}",
-        functools.partial(measure, method, examples[: None if run.full else 14]),
+      pages = run.page_scores(
+        f"{name} {fingerprint} on {title}",
+        functools.partial(staffjax.load, name),
+        examples[: None if run.full else 14],
       )
-      pages = found.pop("pages")
-      p = study.wilcoxon(first.setdefault(title, pages), pages)
-      rows.append({"set, method": f"{title}, {name}", **found, "p": p})
+      baseline = first.setdefault(title, pages)
+      rows.append(
+        {"set, method": f"{title}, {name}"}
+        | study.against(baseline, pages, "damaged", "damaged")
+        | study.against(baseline, pages, "symbol_f", "symbol F")
+      )
   rows.sort(key=lambda row: list(sets).index(row["set, method"].rpartition(", ")[0]))
   run.finish(rows, lambda axes: study.bars(axes, rows, "set, method", ["damaged"], "% of symbols"))
 

@@ -3,7 +3,8 @@
   python -m experiments.sae_grid --train=icdar2013 --test=icdar2013 --setting=full
 
 The full setting trains all 300 combinations. The small one changes one setting at a time. They
-are ranked on a fifth of the training pages, as in the paper, and only the best sees the test pages.
+train on four fifths of the training pages and are ranked on the rest, as in the paper, and only the
+best sees the test pages.
 """
 
 import functools
@@ -41,7 +42,9 @@ def main(run: study.Study) -> None:
 
   def fit(depth: int, window: int, filters: int, kernel: int) -> pathlib.Path:
     shape = {"network__depth": depth, "network__filters": filters, "network__kernel": kernel}
-    return run.fit_sae(form, train, None, patches__size=window, **shape)
+    # An epoch covers as many pixels whatever the window, as when whole pages are cut up.
+    epoch = {"patches_per_page": round(128 * (256 / window) ** 2)} if run.full else {}
+    return run.fit_sae(form, train, None, validation, patches__size=window, **shape, **epoch)
 
   def measure(point: tuple[int, ...], pages: study.Pages) -> float | None:
     return study.scores(fit(*point), pages).symbol_f

@@ -3,13 +3,13 @@
   python -m experiments.sae_new_domain --train=icdar2013 --new=early-music --setting=full
 
 It is trained from scratch, left unchanged, and fine-tuned. The classical methods stand in for the
-paper's three baselines. Each p is Wilcoxon's, against the fine-tuned SAE on the same pages. Without
---new, the new pages are generated mensural prints.
+paper's three baselines. Each difference and p is against the fine-tuned SAE on the same pages.
+Without --new, the new pages are generated mensural prints.
 """
 
 import functools
+import itertools
 
-import numpy as np
 from absl import flags
 
 import staffjax
@@ -24,34 +24,34 @@ _WAYS = ("fine-tuned", "from scratch", "unchanged", *study.CLASSICAL)
 
 
 def main(run: study.Study) -> None:
-  def measure(form: str, way: str, fold: int) -> list[float | None]:
+  def new_pages(form: str) -> study.Pages:
     if _NEW.value:
       pages = staffjax.open_dataset(_NEW.value, pages=form)
     else:
       pages = run.generated(*_MENSURAL, f"--looks={form}")
     if len(pages) < _FOLDS:
       raise staffjax.StaffjaxError(f"{_NEW.value}: five folds need five pages. Give more.")
-    test, model = pages[fold::_FOLDS], None
+    return pages
+
+  def method(form: str, way: str, train: study.Pages) -> study.Method:
+    model = None
     if way in ("unchanged", "fine-tuned"):
       model = run.fit_sae(form, staffjax.open_dataset(_TRAIN.value, split="train", pages=form))
     if way in ("from scratch", "fine-tuned"):
       short = {} if run.full else {"steps": _SMALL_STEPS}
-      model = run.fit_sae(form, [page for page in pages if page not in test], model, **short)
-    method = staffjax.load(model or way)
-    return [study.scores(method, [page]).symbol_f for page in test]
+      model = run.fit_sae(form, train, model, (), **short)
+    return model or way
 
   rows: list[study.Row] = [{"method": way} for way in _WAYS]
   for form in _FORMS.value:
-    found = [
-      [
-        score
-        for fold in range(_FOLDS)
-        for score in run.once(f"{form}, {way}, {fold}", functools.partial(measure, form, way, fold))
-      ]
-      for way in _WAYS
-    ]
+    pages = new_pages(form)
+    found: list[list[staffjax.Scores]] = [[] for _ in _WAYS]
+    for (way, scores), fold in itertools.product(zip(_WAYS, found, strict=True), range(_FOLDS)):
+      test = pages[fold::_FOLDS]
+      fit = functools.partial(method, form, way, [page for page in pages if page not in test])
+      scores += run.page_scores(f"{form}, {way}, {fold}", fit, test)
     for row, scores in zip(rows, found, strict=True):
-      row |= {form: float(np.mean(scores)), f"p, {form}": study.wilcoxon(found[0], scores)}
+      row |= study.against(found[0], scores, "symbol_f", form)
   run.finish(rows, lambda axes: study.bars(axes, rows, "method", _FORMS.value, "symbol F"))
 
 

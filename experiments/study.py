@@ -13,7 +13,6 @@ from typing import Any
 import rich.box
 import rich.console
 import rich.table
-import scipy.stats
 from absl import app, flags, logging
 
 import staffjax
@@ -28,6 +27,7 @@ _SETTING = flags.DEFINE_enum(
 
 Row = dict[str, Any]
 Pages = Sequence[staffjax.Example]
+Method = str | pathlib.Path | staffjax.Remover
 # A narrow SAE on plain bilevel patches, which learns in well under a minute.
 _SMALL_SAE = {
   "network.filters": "12",
@@ -59,28 +59,48 @@ class Study:
     return json.loads(path.read_text("utf-8"))["value"]
 
   def fit(
-    self, recipe: str, config: Mapping[str, object], pages: Pages, init: pathlib.Path | None = None
+    self,
+    recipe: str,
+    config: Mapping[str, object],
+    pages: Pages,
+    init: pathlib.Path | None = None,
+    val: Pages = (),
   ) -> staffjax.Training:
-    """Trains, or resumes, in a workdir of its own."""
+    """Trains, or resumes, in a workdir of its own. With `val`, none of `pages` is set aside."""
     key = (recipe, sorted(config.items()), [page.name for page in pages], init)
     return staffjax.train(
       recipe,
       config=config,
       data=pages,
       # Small runs validate once, at their end, so this chooses nothing.
-      val=() if self.full else pages[:1],
+      val=val if self.full else pages[:1],
       init=init,
       workdir=self.folder / "runs" / _digest(key),
       cache=self.folder.parent / "cache",
     )
 
   def fit_sae(
-    self, form: str, pages: Pages, init: pathlib.Path | None = None, **changes: object
+    self,
+    form: str,
+    pages: Pages,
+    init: pathlib.Path | None = None,
+    val: Pages = (),
+    **changes: object,
   ) -> pathlib.Path:
     """The SAE's model at this setting. Keywords are recipe keys, with `__` for the dot."""
     small = _SMALL_SAE | (_SMALL_GRAY if form == "gray" else {})
     config = ({} if self.full else small) | {k.replace("__", "."): v for k, v in changes.items()}
-    return self.fit("sae" if form == "bilevel" else "sae_gray", config, pages, init).model
+    return self.fit("sae" if form == "bilevel" else "sae_gray", config, pages, init, val).model
+
+  def page_scores(
+    self, key: str, method: Callable[[], Method], pages: Pages
+  ) -> list[staffjax.Scores]:
+    """A row for each page. `method` is not called again after a restart."""
+
+    def measure() -> list[Row]:
+      return [dataclasses.asdict(row) for row in _evaluate(method(), pages).pages]
+
+    return [staffjax.Scores(**row) for row in self.once(f"pages of {key}", measure)]
 
   def generated(self, *synth_flags: str) -> list[staffjax.Example]:
     """The pages of `staffjax synth` with these flags."""
@@ -103,15 +123,24 @@ class Study:
     print(f"{_table(rows)}\n\nWritten to {self.folder}.")
 
 
-def scores(method: str | pathlib.Path | staffjax.Remover, pages: Pages) -> staffjax.Scores:
-  """Of all the pages together. A page that cannot be read ends the study."""
-  plain = [staffjax.Example.of(page.name, *page.read()) for page in pages]
-  return staffjax.evaluate(method, plain).sets[0]
+def scores(method: Method, pages: Pages) -> staffjax.Scores:
+  """Of all the pages together."""
+  return _evaluate(method, pages).sets[0]
 
 
-def wilcoxon(first: Sequence[float], second: Sequence[float]) -> float | None:
-  """The two-sided p of the signed-rank test. With n pairs it cannot be under 2 / 2ⁿ."""
-  return None if list(first) == list(second) else float(scipy.stats.wilcoxon(first, second).pvalue)
+def against(
+  baseline: Sequence[staffjax.Scores], pages: Sequence[staffjax.Scores], measure: str, heading: str
+) -> Row:
+  """A measure's figure, and its paired difference from the baseline's, as `staffjax compare`."""
+  found = staffjax.Difference.between(baseline, pages, measure)
+  if pages is baseline or found.difference is None:
+    return {heading: found.value}
+  interval = " [{:+.2f}, {:+.2f}]".format(*found.interval) if found.interval else ""
+  return {
+    heading: found.value,
+    f"{heading}: difference": f"{found.difference:+.2f}{interval}, {found.verdict}",
+    f"{heading}: p": found.wilcoxon_p,
+  }
 
 
 def bars(axes: Any, rows: Sequence[Row], name: str, values: Sequence[str], label: str) -> None:
@@ -140,6 +169,11 @@ def run(study: Callable[[Study], None]) -> None:
     return 0
 
   app.run(main)
+
+
+def _evaluate(method: Method, pages: Pages) -> staffjax.Evaluation:
+  """As one set, whatever their groups. A page that cannot be read ends the study."""
+  return staffjax.evaluate(method, [staffjax.Example.of(p.name, *p.read()) for p in pages])
 
 
 def _table(rows: Sequence[Row]) -> str:
