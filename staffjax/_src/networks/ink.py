@@ -1,7 +1,8 @@
 """The ink network: it tells ink from paper on gray and colour pages, by setting local thresholds.
 
 A U-Net on blocks of 8×8 pixels gives each pixel an offset, and each block positive weights for a
-pixel's darkness, a blur of it and a ridge filter. So of two neighbours the darker seldom goes.
+pixel's darkness, a blur of it and a valley filter. So of two neighbours the darker seldom goes.
+Last, short gaps in strokes are bridged.
 """
 
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from flax import nnx
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
+from staffjax._src.networks import hairlines
 from staffjax._src.networks.architectures import LineInk
 from staffjax._src.networks.blocks import fold, unfold
 from staffjax._src.networks.dense import linear, overlap_add, taps
@@ -59,19 +61,27 @@ class InkNetwork(nnx.Module):
     """Each kind of logit, with the pixels of a block as its channels."""
     gray = materialised(lambda pixels: shade(pixels.astype(jnp.float32), jnp) / 255, pixels)
     soft = materialised(_blurred, gray)
-    sharp, soft, ridge = (_folded(p[..., None]) for p in (gray, soft, materialised(_ridge, soft)))
+    valley = materialised(hairlines.valleys, _padded(soft, hairlines.VALLEY_REACH))
+    sharp, soft, ridge = (_folded(plane[..., None]) for plane in (gray, soft, valley))
     statistics, middle, scale = materialised(_contrast, soft.max(axis=-1), soft.min(axis=-1))
     sharp, soft = (middle - sharp) * scale, (middle - soft) * scale
     tints = jnp.zeros((*sharp.shape[:3], _TINTS.shape[1]))
     if pixels.shape[-1] == 3:
       tints = product(_folded(pixels).astype(dtype), jnp.asarray(_TINTS))
     summary = jnp.concatenate([statistics, tints], axis=-1).astype(dtype)
-    x = self.stem(sharp.astype(dtype)) + self.ridges(ridge.astype(dtype)) + self.summary(summary)
+    x = (
+      self.stem(sharp.astype(dtype))
+      + self.ridges(ridge.astype(dtype))
+      + self.summary(summary)
+    )
     x = self._features(x, dtype)
     weights = 4 * jnp.log(1 + jnp.exp(jnp.minimum(self.gate(x), 20)))
     offsets, *others = jnp.split(4 * self.output(x), self.output.out_features // _PIXELS, axis=-1)
     filtered = (weights[..., k, None] * plane for k, plane in enumerate((sharp, soft, ridge)))
-    return [sum(filtered, offsets - 1), *others]
+    ink = sum(filtered, offsets - 1)
+    plane = materialised(lambda ink: unfold(ink, BLOCK)[..., 0], jax.lax.stop_gradient(ink))
+    lift = materialised(hairlines.bridges, _padded(plane, hairlines.BRIDGE_REACH), valley)
+    return [ink + _folded(lift[..., None]), *others]
 
   def _features(self, x: Features, dtype: DTypeLike) -> Features:
     def activated(x: Array) -> Array:
@@ -114,10 +124,9 @@ def _blurred(plane: Float[Array, "batch height width"]) -> Array:
   return _separably(plane, lambda before, own, after: 0.25 * (before + after) + 0.5 * own)
 
 
-def _ridge(soft: Float[Array, "batch height width"]) -> Array:
-  """How much darker than its surroundings each pixel is, squashed so that pale hairlines show."""
-  ridge = _separably(soft, lambda before, own, after: (before + own + after) / 3, step=3) - soft
-  return ridge / (jnp.abs(ridge) + 0.05)
+def _padded(plane: Array, margin: int) -> Array:
+  widths = (0, 0), (margin, margin), (margin, margin)
+  return materialised(lambda plane: jnp.pad(plane, widths, mode="edge"), plane)
 
 
 def _among_neighbours(plane: Array, best: Callable[[Array, Array], Array]) -> Array:

@@ -28,7 +28,7 @@ def with_boxes(
 ) -> label.Labels:
   """`labels` with all that the boxes add. `predicted` is a model's labels of the page."""
   darkness, spacing = darkness_of(page, staves), usual_spacing(staves)
-  boxed, covered, ringed, rings, inside, lines = np.zeros((6, *page.shape), np.uint8)
+  boxed, covered, rings, inside, lines = np.zeros((5, *page.shape), np.uint8)
   for staff in staves:
     cv2.fillPoly(inside, [np.vstack([staff.lines[0], staff.lines[-1][::-1]]).astype(np.int32)], 1)
     for line in staff.lines:
@@ -40,7 +40,6 @@ def with_boxes(
       boxed[area] = 1
       if symbol.closed is not None and (ring := _outline(darkness[area], spacing)) is not None:
         _draw(rings[area], ring, 1, closed=True)
-        ringed[area] = 1
 
   labels, said_symbol = labels.copy(), predicted >= label.SYMBOL
   solid = ~is_rim(darkness)
@@ -57,7 +56,8 @@ def with_boxes(
   outline = (rings > 0) | (_near(rings > 0, 1) & (darkness > 0.7 * _peak(darkness * rings)))
   symbols = sure | outline | _attached(strokes & (boxed > 0) & solid, sure | outline)
   labels[(boxed > 0) & (predicted == label.STAFF)] = label.UNLABELLED
-  labels[(ringed > 0) & (predicted == label.STAFF) & solid & ~_near(symbols, 2)] = label.STAFF
+  # Without this, nothing would speak against stubs of line on every stem.
+  labels[(boxed > 0) & (predicted == label.STAFF) & solid & ~_near(rings > 0, 2)] = label.STAFF
   labels[_near(rings > 0, 1) & (darkness > 0.5 * _peak(darkness * rings))] = label.UNLABELLED
   labels[symbols] = label.SYMBOL
   return labels

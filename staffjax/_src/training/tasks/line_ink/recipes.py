@@ -27,8 +27,8 @@ LINE_INK = Recipe(
   ),
   loss=Loss(),
   optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.7, average=300),
-  validation=Validation(every=3000, generated=4, engraved=3, measure="wholeness"),
-  steps=18000,
+  validation=Validation(every=3500, generated=4, engraved=3, measure="wholeness"),
+  steps=14000,
   batch=16,
 )
 LINE_INK_OPEN = dataclasses.replace(

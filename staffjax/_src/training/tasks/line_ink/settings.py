@@ -129,7 +129,7 @@ class Loss:
   bare_weight: float = 1.0
   ink_weight: float = 0.5
   faint_spine_weight: float = 5.0
-  faint_rim_weight: float = 18.0
+  faint_rim_weight: float = 16.0
   solid_weight: float = 3.0
   stray_weight: float = 1.5
   damping: float = 0.1
