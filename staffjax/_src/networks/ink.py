@@ -69,11 +69,7 @@ class InkNetwork(nnx.Module):
     if pixels.shape[-1] == 3:
       tints = product(_folded(pixels).astype(dtype), jnp.asarray(_TINTS))
     summary = jnp.concatenate([statistics, tints], axis=-1).astype(dtype)
-    x = (
-      self.stem(sharp.astype(dtype))
-      + self.ridges(ridge.astype(dtype))
-      + self.summary(summary)
-    )
+    x = self.stem(sharp.astype(dtype)) + self.ridges(ridge.astype(dtype)) + self.summary(summary)
     x = self._features(x, dtype)
     weights = 4 * jnp.log(1 + jnp.exp(jnp.minimum(self.gate(x), 20)))
     offsets, *others = jnp.split(4 * self.output(x), self.output.out_features // _PIXELS, axis=-1)

@@ -15,7 +15,7 @@ from staffjax._src.pages.staves.staff import Polyline
 
 # How much a pixel draws a band to itself. Strokes that run along a line gather many.
 _INTEREST = np.zeros(256, np.float32)
-_INTEREST[[Target.STAFF, Target.GAP, Target.SYMBOL, Target.SOLID]] = 0.25, 3, 0.4, 0.1
+_INTEREST[[Target.STAFF, Target.GAP, Target.SYMBOL, Target.SOLID]] = 0.25, 3, 0.6, 0.5
 _INTEREST[[Target.SPINE, Target.HIDDEN_SPINE, Target.RIM, Target.HIDDEN_RIM]] = 2, 6, 4, 24
 
 

@@ -55,7 +55,7 @@ def line_loss(heads: Heads, batch: Batch, settings: Loss) -> tuple[jax.Array, Me
       Target.STAFF: settings.bare_weight,
       Target.GAP: settings.gap_weight,
       Target.SYMBOL: 1.0,
-      Target.SOLID: 1.0,
+      Target.SOLID: settings.solid_weight,
       Target.SPINE: settings.spine_weight,
       Target.HIDDEN_SPINE: settings.hidden_spine_weight,
       Target.RIM: settings.hidden_spine_weight,

@@ -116,7 +116,7 @@ class Loss:
     ink_weight: The ink network's loss, beside the line network's.
     faint_spine_weight: For the ink network, the middle of a thin stroke.
     faint_rim_weight: For it, the same where it closes a hole.
-    solid_weight: For it, the inside of a head or beam.
+    solid_weight: For both, the inside of a head or beam.
     stray_weight: For it, paper clear of all ink, in which any would be a speck.
     damping: The loss beyond which a patch counts for less and less, and twice that for the
       ink network; 0 for none.
