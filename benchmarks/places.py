@@ -1,60 +1,82 @@
-"""Do the doubtful places lie where symbols were damaged?
+"""Are the doubtful places few, and do they lie where symbols were damaged?
 
   python -m benchmarks.places --data=data/mensural/test,data/engraved/test/gray
+  python -m benchmarks.places --fit --data=data/mensural/train,data/engraved/val/gray
 
-On pages with labels it counts the damaged symbols, and on pages with boxes the opened notes.
+A fault is a damaged symbol on a page with labels, and an opened white note on a page with boxes.
+No other fault counts, so the share of the places that hold one is a lower bound.
 """
 
 from collections.abc import Sequence
+from typing import Any
+from unittest import mock
 
 import numpy as np
 from absl import app, flags
+from scipy import optimize, special
 
+from benchmarks.faults import faults_of
 from staffjax._src.data.datasets.dataset import open_dataset
-from staffjax._src.data.datasets.example import LabelledPage
-from staffjax._src.pages.page import Mask
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.doubt import risks
+from staffjax._src.pages.doubt.places import MOST_PLACES
+from staffjax._src.pages.result import Method
 from staffjax._src.pipeline.registry import load_method
-from staffjax._src.training.evaluation import boxed, damage
+from staffjax._src.system.tables import table
 
 _METHOD = flags.DEFINE_string("method", "default", "The method whose places are checked.")
 _DATA = flags.DEFINE_list("data", None, "Datasets with labels or boxes.", required=True)
+_FIT = flags.DEFINE_bool("fit", False, "Print the weights that rank breaks best on these pages.")
+_WEIGHT_DECAY = 0.15
 
 
-def covered(result: Result) -> Mask:
-  mask = np.zeros(result.labels.shape, bool)
-  for left, top, right, bottom in (place.box for place in result.places):
-    mask[top:bottom, left:right] = True
-  return mask
+def measure(method: Method, folder: str) -> dict[str, Any]:
+  counts, holding, touched, on_sound = [], [], [], []
+  for truth in (example.load() for example in open_dataset(folder)):
+    result = method.separate(truth.page)
+    faults = faults_of(result, truth)
+    meets = np.array([[f.meets(place.box) for f in faults] for place in result.places], bool)
+    meets = meets.reshape(len(result.places), len(faults))
+    counts.append(len(result.places))
+    holding += meets.any(axis=1).tolist()
+    touched += meets.any(axis=0).tolist() if len(faults) < MOST_PLACES else []
+    on_sound += [] if faults else [len(result.places)]
+  return {
+    "set": folder,
+    "places a page": np.mean(counts),
+    "most": max(counts),
+    "on a sound page": np.mean(on_sound) if on_sound else None,
+    "% that hold a fault": 100 * sum(holding) / max(len(holding), 1),
+    f"faults, on pages with under {MOST_PLACES}": len(touched),
+    "% touched": 100 * sum(touched) / max(len(touched), 1),
+  }
 
 
-def found(result: Result, truth: LabelledPage, places: Mask) -> list[bool]:
-  """For each damaged symbol, whether it touches a place."""
-  if truth.boxes:
-    opened = boxed.assess(result.symbols, result.staves, truth.boxes).opened
-    return [bool(places[top:bottom, left:right].any()) for left, top, right, bottom in opened]
-  if not (harm := damage.assess(result.labels, truth.labels)):
-    return []
-  return np.isin(np.flatnonzero(harm.damaged), harm.symbols[places]).tolist()
+def fit(method: Method, folders: Sequence[str]) -> list[list[float]]:
+  """Logistic regression, for joins and for holes."""
+  rows: tuple[list[np.ndarray], ...] = [], []
+  for truth in (example.load() for folder in folders for example in open_dataset(folder)):
+    with mock.patch.object(risks, "risky_breaks", wraps=risks.risky_breaks) as search:
+      faults = faults_of(method.separate(truth.page), truth)
+    for call in search.call_args_list:
+      reach = np.array([-0.5, -0.5, 0.5, 0.5]) * call.args[-1]
+      for middle, closes, features in zip(*risks.risky_breaks(*call.args), strict=True):
+        box = tuple((np.tile(middle, 2) + reach).astype(int))
+        rows[int(closes)].append(np.r_[features, any(fault.meets(box) for fault in faults)])
+
+  def loss(weights: np.ndarray, known: np.ndarray) -> float:
+    margins = known[:, :-1] @ weights * (2 * known[:, -1] - 1)
+    return _WEIGHT_DECAY * weights @ weights - special.log_expit(margins).sum()
+
+  fits = (optimize.minimize(loss, np.zeros(len(kind[0]) - 1), np.array(kind)) for kind in rows)
+  return [found.x.round(2).tolist() for found in fits]
 
 
-def main(argv: Sequence[str]) -> None:
+def main(_: Sequence[str]) -> None:
   method = load_method(_METHOD.value)
-  print("| Set | Damaged | Touch a place | Area of the places: mean; most | Places a page |")
-  print("| --- " * 5 + "|")
-  for folder in _DATA.value:
-    hits, areas, counts = [], [], []
-    for truth in (example.load() for example in open_dataset(folder)):
-      result = method.separate(truth.page)
-      places = covered(result)
-      hits += found(result, truth, places)
-      areas.append(places.mean())
-      counts.append(len(result.places))
-    print(
-      f"| {folder} | {len(hits)} | {sum(hits) / max(len(hits), 1):.0%} "
-      f"| {np.mean(areas):.1%}; {max(areas):.1%} | {np.median(counts):.0f} |",
-      flush=True,
-    )
+  if _FIT.value:
+    print(fit(method, _DATA.value))
+  else:
+    print(table([measure(method, folder) for folder in _DATA.value]))
 
 
 if __name__ == "__main__":

@@ -131,7 +131,7 @@ def test_a_file_that_an_editor_saved_opens(tmp_path):
 @pytest.mark.parametrize(
   ("line", "cause"),
   [
-    ({"kind": "input", "staffjax_corrections": 2}, "version is 2"),
+    ({"kind": "input", "staffjax_corrections": 3}, "version is 3"),
     ({"kind": "paint", "id": "b"}, "line 3 is damaged"),
     ([], "line 3 is damaged"),
     ({"kind": "staves", "id": "b", "area": [[0, 0]] * 3, "staves": [{}]}, "line 3 is damaged"),

@@ -175,3 +175,36 @@ def test_a_moved_line_lands_on_the_ink_and_an_end_where_it_is_put():
   assert (cut.ends[0, 0], whole.ends[0, 0]) == pytest.approx((300, 30))
   assert off_by(whole, STAVES[1]) < 1
   assert staff_fitting.with_end(PHOTO, cut, 1, np.array([100.0, 0])) is None
+
+
+@pytest.mark.parametrize("look", [lambda ink: Page.of(np.uint8(~ink * 255)), photographed])
+def test_a_row_of_ledger_lines_goes_before_a_line_that_beams_hide(look):
+  ink = np.zeros(TRUTH.shape, bool)
+  ink[170:228:14, 30:610] = ink[171:228:14, 30:610] = True
+  ink[156:158, 120:610] = np.arange(490) % 28 < 23
+  ink[222:232, 120:600] = True
+  page = look(ink * 0.75 if look is photographed else ink)
+  lines = (STAVES[1].lines[0] - (0, 14), *STAVES[1].lines)
+  six = Staff(lines=lines, spacing=14, thickness=2)
+  assert off_by(staff_fitting.with_line_count(page, six, 5), STAVES[1]) < 1
+  four = Staff(lines=lines[1:5], spacing=14, thickness=2)
+  assert off_by(staff_fitting.with_line_count(page, four, 5), STAVES[1]) < 5
+
+
+def test_a_click_takes_a_speck_or_a_scrap_of_line_but_no_note():
+  shown = TRUTH.copy()
+  shown[book.DASH] = 2
+  for point, part, value in (((307, 137), book.SPECK, 0), ((515, 64), book.DASH, 1)):
+    labels = painted(brush.speck(BILEVEL, STAVES, shown, np.array(point), 3))
+    assert (labels[part] == value).all() and (labels != 255).sum() == labels[part].size
+  for point in ((66, 63), (320, 137), (-900, 5000)):
+    assert brush.speck(BILEVEL, STAVES, shown, np.array(point), 3) is None
+
+
+def test_a_deleted_staff_gets_back_the_ink_that_a_line_gesture_took(out, client):
+  along = {"kind": "brush", "points": [[100, 304], [400, 305]], "radius": 5, "label": 1}
+  form = client.edit("p1", along)["staves"][2]
+  client.edit("p1", {"kind": "delete_staff", "staff": form})
+  assert "no longer there" in client.edit("p1", {"kind": "delete_staff", "staff": form})["said"]
+  client.written()
+  np.testing.assert_array_equal(book.symbols(out, "p1")[book.FORM], TRUTH[book.FORM] > 0)

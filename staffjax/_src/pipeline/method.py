@@ -151,7 +151,9 @@ class NetworkMethod:
         decisions.relabel(labels, planes, y, x, speck_label(page.bilevel))
       doubt = None
       if "risks" in answer:
-        doubt = doubt_from_risks(answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape)
+        doubt = doubt_from_risks(
+          answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape, labels
+        )
     return Result(
       labels=labels,
       method=self.name,

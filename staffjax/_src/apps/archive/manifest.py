@@ -9,7 +9,7 @@ import re
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
 from staffjax._src.apps.archive.stamps import Stamp
@@ -60,11 +60,19 @@ class Record(TypedDict):
   places: NotRequired[list[dict[str, object]]]
   corrections: NotRequired[str]
   checked: NotRequired[bool]
+  mended: NotRequired[bool]
+  run: NotRequired[dict[str, str]]
   set_aside: NotRequired[str]
   strips: NotRequired[dict[str, Any]]
   strip_digits: NotRequired[int]
   stale: NotRequired[dict[str, list[str]]]
   outputs: NotRequired[dict[str, list[Stamp]]]
+
+
+def run_of(record: Record) -> tuple[str, str]:
+  """The method and model that were run. A check or an adoption may have put another in place."""
+  run = record.get("run")
+  return (run["method"], run["model"]) if run else (record["method"], record["model"])
 
 
 def now() -> str:
@@ -151,9 +159,12 @@ class History:
     paths = {*_sources(record), last["source"]["path"]}
     return any(self._refusals.get(path, "") > record["finished"] for path in paths)
 
-  def current(self) -> Iterator[Record]:
+  def records(self) -> Iterator[Record]:
+    return map(self._load, self._lines.values())
+
+  def current(self, gone: Collection[str] = ()) -> Iterator[Record]:
     """Oldest first, without what has been replaced since: older versions of a file, failures that
-    were mended, and pages that have got another name."""
+    were mended, pages that have got another name, and those whose input is `gone`."""
     lines = sorted(self._lines.values())
     states, names = {}, {}
     for record in map(self._load, lines):
@@ -161,7 +172,8 @@ class History:
       names.update(dict.fromkeys([*_sources(record)[1:], _identity(record)], _file_name(record)))
     for record in map(self._load, lines):
       name = _file_name(record)
-      if states[name] == _state(record) and names[_identity(record)] == name:
+      is_latest = states[name] == _state(record) and names[_identity(record)] == name
+      if is_latest and record["source"]["path"] not in gone:
         yield record
 
   def _load(self, line: _Line) -> Record:

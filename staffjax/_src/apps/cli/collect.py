@@ -68,17 +68,20 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     gaps = folder.gaps()
   for gap in gaps:
     print(f"staffjax: {gap}", file=sys.stderr)
-  for failure in done.failures:
-    print(f"staffjax: left out: {failure}", file=sys.stderr)
+  for fate, lines in (("left out", done.left_out), ("incomplete", done.incomplete)):
+    for line in lines:
+      print(f"staffjax: {fate}: {line}", file=sys.stderr)
+  for path in done.removed:
+    print(f"Removed {printable(path)}, which was bound when the folder held other books.")
   for path in done.files[:_MOST_FILES_NAMED]:
     print(f"Wrote {printable(path)}")
   if len(done.files) > _MOST_FILES_NAMED:
     print(
       f"Wrote {len(done.files) - _MOST_FILES_NAMED:,} more PDFs, each beside its book's outputs."
     )
-  print(f"Pages: {done.pages:,}. Checked: {done.checked:,}. Left out: {len(done.failures):,}.")
+  print(f"Pages: {done.pages:,}. Checked: {done.checked:,}. Left out: {len(done.left_out):,}.")
   if done.without_dpi:
     print(
       f"Pages with no stated resolution, taken as {flags.dpi} dpi (--dpi): {done.without_dpi:,}."
     )
-  return 1 if done.failures or gaps else 0
+  return 1 if done.left_out or done.incomplete or gaps else 0

@@ -13,6 +13,7 @@ what has changed.
 """
 
 import os
+import pathlib
 import shlex
 import signal
 import sys
@@ -32,7 +33,12 @@ if TYPE_CHECKING:
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_string("out", None, "The folder or bucket for outputs.", flag_values=flags)
-  absl_flags.DEFINE_string("method", "default", method_flags.METHOD_HELP, flag_values=flags)
+  absl_flags.DEFINE_string(
+    "method",
+    None,
+    f"{method_flags.METHOD_HELP} Unset, the model that DIR's review has accepted, or default.",
+    flag_values=flags,
+  )
   absl_flags.DEFINE_list(
     "write",
     "symbols",
@@ -134,14 +140,18 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     raise UsageError("give inputs and an output folder, as in: staffjax remove scans/ --out=out")
 
   from staffjax._src.apps.archive.reporting import progress
+  from staffjax._src.apps.run_folder import models
   from staffjax._src.pages.io.names import printable
 
   # Damaged metadata is harmless, and damaged pixels get a line of our own.
   warnings.filterwarnings("ignore", module="PIL")
   shard = _shard(flags)
+  folder = pathlib.Path(os.path.expanduser(flags.out)).absolute()  # noqa: PTH111
+  own = None if flags.method is not None else models.accepted(folder)
+  method = str(folder / own) if own else "default" if flags.method is None else flags.method
   notice = "Finishing the pages in flight. Interrupt again to stop at once."
   with stop_on_signal((signal.SIGINT, signal.SIGTERM), notice) as stop:
-    tally = method_flags.load_remover(flags.method, flags).run(
+    tally = method_flags.load_remover(method, flags).run(
       arguments,
       flags.out,
       write=flags.write,
@@ -163,6 +173,8 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
       stop=stop,
     )
   print(progress.summary(tally))
+  if own:
+    print(f"Kept {printable(own)}, the model that this folder accepted. --method takes another.")
   if shard.count > 1:
     print(progress.shard_summary(shard, tally))
   if tally.stopped:

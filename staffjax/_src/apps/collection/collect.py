@@ -7,15 +7,19 @@ import dataclasses
 import pathlib
 import re
 import urllib.parse
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+
+import pypdf
 
 from staffjax._src.apps.archive.manifest import Record
+from staffjax._src.apps.archive.running.publishing import describe_edits
 from staffjax._src.apps.collection import iiif, pdf
-from staffjax._src.apps.collection.leaves import Leaf, read_leaf
+from staffjax._src.apps.collection.leaves import Leaf, noting, read_leaf
 from staffjax._src.apps.collection.table import writing_table
 from staffjax._src.apps.run_folder.catalogue import Row, book_of, book_order
 from staffjax._src.apps.run_folder.folder import OpenPage, RunFolder
-from staffjax._src.pages.corrections.entries import Check, Uncheck
+from staffjax._src.pages.corrections.saving import reader
+from staffjax._src.pages.corrections.stored import Corrections
 from staffjax._src.pages.io.names import printable
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.machine import usable_cores
@@ -26,10 +30,12 @@ _MOST_THREADS = 8  # Each holds a whole page.
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-  """Attributes:
-  picture: "symbols", "clean", or "auto" for clean wherever the run wrote it.
-  dpi: For pages whose file states no resolution.
-  base_url: Where the iiif folder will be served.
+  """What to write, and how.
+
+  Attributes:
+    picture: "symbols", "clean", or "auto" for clean wherever the run wrote it.
+    dpi: For pages whose file states no resolution.
+    base_url: Where the iiif folder will be served.
   """
 
   kinds: Sequence[str]
@@ -48,10 +54,12 @@ class Settings:
 
 @dataclasses.dataclass(kw_only=True)
 class Collected:
-  """`failures` tell of the pages that are missing from the PDF and the manifest."""
+  """What was written and removed, and a line for each page that is left out or incomplete."""
 
   files: list[pathlib.Path] = dataclasses.field(default_factory=list)
-  failures: list[str] = dataclasses.field(default_factory=list)
+  removed: list[pathlib.Path] = dataclasses.field(default_factory=list)
+  left_out: list[str] = dataclasses.field(default_factory=list)
+  incomplete: list[str] = dataclasses.field(default_factory=list)
   pages: int = 0
   checked: int = 0
   without_dpi: int = 0
@@ -63,7 +71,16 @@ class _Page:
   corrections: int = 0
   leaf: Leaf | None = None
   sheet: pdf.Sheet | None = None
-  failure: str = ""
+  left_out: str = ""
+  lacks: list[str] = dataclasses.field(default_factory=list)
+
+  def columns(self) -> dict[str, object]:
+    """What its row in the table says beyond its record."""
+    if self.record["status"] == "failed" or not (self.left_out or self.lacks):
+      return {"corrections": self.corrections}
+    note = self.left_out or " ".join(self.lacks)
+    status = "left out" if self.left_out else "incomplete"
+    return {"corrections": self.corrections, "status": status, "note": note}
 
 
 def collect(folder: RunFolder, settings: Settings, watch: Callable[[int, int], None]) -> Collected:
@@ -74,7 +91,8 @@ def collect(folder: RunFolder, settings: Settings, watch: Callable[[int, int], N
   books = collections.defaultdict(list)
   for row in rows:
     books[book_of(row)].append(row)
-  several = sum(not all(row.failed for row in pages) for pages in books.values()) > 1
+  several = sum(any(r.last_done or not r.failed for r in pages) for pages in books.values()) > 1
+  pdfs = {book: _pdf_name(*book) if several else "pages.pdf" for book in books}
   done = Collected()
   with contextlib.ExitStack() as stack:
     add_row = manifest = None
@@ -91,20 +109,24 @@ def collect(folder: RunFolder, settings: Settings, watch: Callable[[int, int], N
       binder = pdf.Binder(title)
       for page in _prepared(folder, book, settings):
         if add_row:
-          add_row(page.record, title, page.corrections)
+          add_row(page.record, {"book": title, **page.columns()})
         if manifest and page.leaf:
           manifest.add(page.leaf, title)
         if page.sheet:
           binder.add(page.sheet)
           done.without_dpi += not page.sheet.states_dpi
-        if page.failure:
-          done.failures.append(page.failure)
+        if page.left_out:
+          done.left_out.append(page.left_out)
+        elif page.lacks:
+          done.incomplete.append(f"{printable(page.record['name'])}: {' '.join(page.lacks)}")
         done.pages += 1
         done.checked += page.record.get("checked", False)
         watch(done.pages, len(rows))
       if len(binder):
-        done.files.append(folder.path / (_pdf_name(kind, name) if several else "pages.pdf"))
+        done.files.append(folder.path / pdfs[kind, name])
         binder.write(done.files[-1])
+  if "pdf" in settings.kinds:
+    done.removed = _remove_stale_pdfs(folder, pdfs.values())
   return done
 
 
@@ -126,20 +148,51 @@ def _prepared(folder: RunFolder, rows: Iterable[Row], settings: Settings) -> Ite
 
 
 def _prepare(folder: RunFolder, row: Row, settings: Settings) -> _Page:
+  """Takes all that can be had of a page, and notes what cannot."""
   page = _Page(record=folder.catalogue.record(row))
   wants_picture = not {"pdf", "iiif"}.isdisjoint(settings.kinds)
-  if row.failed:
-    page.failure = page.record["error"] if wants_picture else ""
+  if row.failed and not (row.last_done and wants_picture):
+    page.left_out = page.record["error"] if wants_picture else ""
     return page
-  try:
-    stored = folder.corrections(row.name)
-    if folder.is_behind(page.record, stored):  # A review was killed before they followed.
-      page.record = folder.rewrite(OpenPage(folder, page.record), page.record)
-    edits = folder.edits(page.record, stored)
-    page.corrections = sum(not isinstance(edit, Check | Uncheck) for edit in edits.done)
-    if wants_picture:
-      page.leaf = read_leaf(folder, page.record, settings.picture, staves="iiif" in settings.kinds)
+  stored = Corrections(name=row.name, read=reader(folder.path))
+  if row.last_done:
+    page.lacks.append(f"The last run failed on it, so it is as before. {page.record['error']}")
+    page.record = folder.catalogue.record(row.last_done)
+  else:
+    with noting(page.lacks, "Its latest corrections may be missing."):
+      stored = folder.corrections(row.name)
+      edits = folder.edits(page.record, stored)
+      page.corrections = edits.mends
+      if folder.is_behind(page.record, stored):  # A review was killed before they followed.
+        page.record = folder.rewrite(OpenPage(folder, page.record), page.record)
+      describe_edits(page.record, edits)
+  if wants_picture:
+    try:
+      page.leaf = read_leaf(
+        folder, page.record, stored, settings.picture, page.lacks, staves="iiif" in settings.kinds
+      )
       page.sheet = pdf.make_sheet(page.leaf, settings.dpi) if "pdf" in settings.kinds else None
-  except StaffjaxError as error:
-    page.failure = str(error)
+    except StaffjaxError as error:
+      page.left_out = str(error)
   return page
+
+
+def _remove_stale_pdfs(folder: RunFolder, current: Collection[str]) -> list[pathlib.Path]:
+  """Deletes the PDFs that were bound when the folder held other books, unless they were edited."""
+  names = {"pages.pdf", *(_pdf_name(*book) for book in folder.catalogue.former_books())}
+  stale = [folder.path / name for name in sorted(names.difference(current))]
+  ours = [path for path in stale if path.is_file() and _is_as_bound(path)]
+  for path in ours:
+    path.unlink()
+  return ours
+
+
+def _is_as_bound(path: pathlib.Path) -> bool:
+  """Programs that edit a PDF sign or date it, append to it, or annotate its pages."""
+  with contextlib.suppress(OSError, pypdf.errors.PyPdfError), path.open("rb") as file:
+    document = pypdf.PdfReader(file)
+    facts = dict(document.metadata or {})
+    edited = "/ModDate" in facts or "/Prev" in document.trailer
+    edited = edited or any(page.annotations for page in document.pages)
+    return str(facts.get("/Producer")).startswith("staffjax ") and not edited
+  return False

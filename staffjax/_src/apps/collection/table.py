@@ -26,14 +26,14 @@ _SHOWN_AS_IT_IS = re.compile(r"0|[1-9]\d{0,10}")
 
 
 @contextlib.contextmanager
-def writing_table(path: pathlib.Path) -> Iterator[Callable[[Record, str, int], None]]:
-  """Gives `add(record, book, corrections)`. The byte-order mark makes Excel read UTF-8."""
+def writing_table(path: pathlib.Path) -> Iterator[Callable[[Record, dict[str, object]], None]]:
+  """Gives `add(record, other_columns)`. The byte-order mark makes Excel read UTF-8."""
   with atomic_write(path) as file, io.TextIOWrapper(file, "utf-8-sig", newline="") as text:
     writer = csv.DictWriter(text, _COLUMNS, quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
 
-    def add(record: Record, book: str, corrections: int) -> None:
-      row = _row(record) | {"book": book, "corrections": corrections}
+    def add(record: Record, other_columns: dict[str, object]) -> None:
+      row = _row(record) | other_columns
       writer.writerow({key: as_text(v) if isinstance(v, str) else v for key, v in row.items()})
 
     yield add

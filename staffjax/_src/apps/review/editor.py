@@ -2,6 +2,7 @@
 
 import base64
 import collections
+import contextlib
 import dataclasses
 import datetime
 import threading
@@ -13,29 +14,34 @@ import cv2
 import msgspec
 import numpy as np
 
-from staffjax._src.apps.archive.manifest import Record
+from staffjax._src.apps.archive.manifest import Record, run_of
 from staffjax._src.apps.review import gestures, messages
 from staffjax._src.apps.review.messages import RequestError
 from staffjax._src.apps.review.tools.ink import usual_spacing
+from staffjax._src.apps.review.tools.second_best import second_best, symbol_chances
 from staffjax._src.apps.run_folder.baselines import recipe_of
 from staffjax._src.apps.run_folder.folder import OpenPage, RunFolder
 from staffjax._src.apps.run_folder.originals import is_remote
 from staffjax._src.pages.corrections import entries, saving
 from staffjax._src.pages.corrections.apply import mend, set_aside_note
+from staffjax._src.pages.corrections.patches import decode_labels
 from staffjax._src.pages.corrections.stored import Corrections, Edits
-from staffjax._src.pages.doubt.places import REASONS
+from staffjax._src.pages.doubt.places import REASONS, Box
 from staffjax._src.pages.io import png
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.overlay import TINTS
 from staffjax._src.pages.labels import Labels
 from staffjax._src.pages.page import Page
 from staffjax._src.pages.result import Result
+from staffjax._src.pipeline.names import CLASSICAL
+from staffjax._src.system.errors import StaffjaxError
 
 _MOST_PAGES, _MOST_PIXELS = 4, 40_000_000
 _LONGEST_JPEG = 65500
 _EDIT_NAMES = {
   entries.Paint: "painting",
   entries.Restaff: "a change to a staff",
+  entries.Decide: "the decision on a place",
   entries.Adopt: "the choice of a method",
   entries.Check: "the check",
   entries.Uncheck: "taking back the check",
@@ -59,6 +65,7 @@ class _Slot:
     self.editing, self._opening = threading.Lock(), threading.Lock()
     self.shown: _Shown | None = None
     self.trial: tuple[str, Result] | None = None
+    self.choices: tuple[Result, dict[Box, entries.Patch | None]] | None = None
     self._opened: OpenPage | None = None
 
   @property
@@ -91,12 +98,24 @@ class Editor:
       shown = self._show(slot, self._folder.corrections(record["name"]))
     return _describe(slot, shown, None)
 
-  def trial(self, record: Record, method: str) -> dict[str, Any]:
-    """The state that the page would have with another method."""
-    slot = self._slot(record)
-    start, stored = self._try(slot, method), self._folder.corrections(record["name"])
+  def trial(self, record: Record, method: str | None, *, corrected: bool) -> dict[str, Any]:
+    """The state that the page would have with another method, or without its corrections."""
+    slot, stored = self._slot(record), self._folder.corrections(record["name"])
     edits = stored.on(slot.opened.input)
-    return _describe(slot, _Shown("", stored, edits, start, mend(start, edits, stored)), None)
+    start = self._try(slot, method) if method else slot.opened.start(edits, stored)
+    result = mend(start, edits, stored) if corrected else start
+    return _describe(slot, _Shown("", stored, edits, start, result), None)
+
+  def choices(self, record: Record) -> dict[str, Any]:
+    """The second-best answer of each place that has one."""
+    slot, stored = self._slot(record), self._folder.corrections(record["name"])
+    start = slot.opened.start(stored.on(slot.opened.input), stored)
+    answers = [
+      {"box": box, **_packed(decode_labels(patch.png, start.labels.shape), patch.left, patch.top)}
+      for box, patch in self._choices(slot, start).items()
+      if patch
+    ]
+    return {"answers": answers}
 
   def edit(self, record: Record, request: messages.EditRequest) -> dict[str, Any]:
     """Saves an action, and returns the new state."""
@@ -122,19 +141,29 @@ class Editor:
     match action:
       case messages.Brush() | messages.Box():
         return gestures.paint(shown.result, action, id)
+      case messages.Speck():
+        return gestures.remove_speck(shown.result, action, id)
+      case messages.Decide():
+        patch = self._choices(slot, shown.start).get(action.box) if action.take else None
+        if action.take and not patch:
+          raise gestures.NoEffectError("That place has no other answer. Mend it with a tool.")
+        return entries.Decide(id=id, box=action.box, patch=patch)
       case messages.Adopt():
-        return entries.Adopt(
-          id=id, snapshot=saving.save_snapshot(out, self._try(slot, action.method))
-        )
+        model = self._folder.baselines.method(action.method).fingerprint
+        snapshot = saving.save_snapshot(out, self._try(slot, action.method), model)
+        return entries.Adopt(id=id, snapshot=snapshot)
       case messages.Check():
         if action.start != _fingerprint(shown.start):
           raise RequestError(409, "The page has been redone meanwhile. Look again, then check it.")
         page = slot.opened.page
-        copy = png.encode_pixels(page.pixels, page.dpi) if is_remote(slot.record) else None
-        picture = saving.save_picture(out, copy) if copy else None
-        return entries.Check(
-          id=id, snapshot=saving.save_snapshot(out, shown.start), picture=picture
+        copy = (
+          png.encode_pixels(page.pixels, page.dpi, page.profile) if is_remote(slot.record) else None
         )
+        picture = saving.save_picture(out, copy) if copy else None
+        snapshot = shown.edits.snapshot or saving.save_snapshot(
+          out, shown.start, slot.opened.baseline().model or run_of(slot.record)[1]
+        )
+        return entries.Check(id=id, snapshot=snapshot, picture=picture)
       case messages.Uncheck():
         return entries.Uncheck(id=id)
       case messages.Undo():
@@ -149,6 +178,17 @@ class Editor:
       result = self._folder.baselines.method(method).separate(slot.opened.page)
       trial = slot.trial = method, dataclasses.replace(result, method=method)
     return trial[1]
+
+  def _choices(self, slot: _Slot, start: Result) -> dict[Box, entries.Patch | None]:
+    known = slot.choices
+    if not known or known[0] is not start:
+      symbol = None
+      if start.method not in CLASSICAL and any(p.reason != "odd_staff" for p in start.places):
+        with contextlib.suppress(StaffjaxError):  # Its model is gone.
+          method = self._folder.baselines.method(start.method)
+          symbol = symbol_chances(method.separate(slot.opened.page, probabilities=True))
+      known = slot.choices = start, {p.box: second_best(start, symbol, p) for p in start.places}
+    return known[1]
 
   def _show(self, slot: _Slot, stored: Corrections) -> _Shown:
     version = version_of(slot.record, stored)
@@ -201,12 +241,18 @@ def _describe(slot: _Slot, shown: _Shown, known: Labels | None) -> dict[str, Any
     "staves": entries.encode_staves(result.staves),
     "spacing": usual_spacing(result._page, result.staves),
     "places": [
-      {"box": list(place.box), "reason": REASONS.get(place.reason, place.reason)}
+      {
+        "box": list(place.box),
+        "reason": REASONS.get(place.reason, place.reason),
+        "settled": place not in result.places,
+      }
       for place in shown.start.places
     ],
     "checked": edits.check is not None,
     "undo": _last(edits.done),
     "redo": _last(edits.undone),
+    "done": [edit.id for edit in edits.done],
+    "undone": [edit.id for edit in edits.undone],
     "notes": [f"{note}." for note in notes if note],
     "change": _change(result.labels, known),
   }
@@ -216,10 +262,12 @@ def _change(labels: Labels, known: Labels | None) -> dict[str, Any] | None:
   left, top, (height, width) = 0, 0, labels.shape
   if known is not None:
     left, top, width, height = cv2.boundingRect(cv2.compare(labels, known, cv2.CMP_NE))
-  if not width:
-    return None
+  return _packed(labels[top : top + height, left : left + width], left, top) if width else None
+
+
+def _packed(labels: Labels, left: int, top: int) -> dict[str, Any]:
   deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
-  part = np.ascontiguousarray(labels[top : top + height, left : left + width])
+  part, (height, width) = np.ascontiguousarray(labels), labels.shape
   packed = base64.b64encode(deflate.compress(part.data) + deflate.flush()).decode()
   return {"left": left, "top": top, "width": width, "height": height, "labels": packed}
 
@@ -228,10 +276,11 @@ def _last(edits: Sequence[entries.Edit]) -> dict[str, str] | None:
   return {"id": edits[-1].id, "what": _EDIT_NAMES[type(edits[-1])]} if edits else None
 
 
-def _among(edits: Sequence[entries.Edit], id: str) -> str:
-  if all(edit.id != id for edit in edits):
-    raise gestures.NoEffectError("Another tab has done that already.")
-  return id
+def _among(edits: Sequence[entries.Edit], id: str | None) -> str:
+  ids = [edit.id for edit in edits if id in (None, edit.id)]
+  if not ids:
+    raise gestures.NoEffectError("That edit had changed nothing, or another tab has seen to it.")
+  return ids[-1]
 
 
 def _fingerprint(result: Result) -> str:

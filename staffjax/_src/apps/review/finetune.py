@@ -10,8 +10,8 @@ import numpy as np
 
 from staffjax._src.apps import training
 from staffjax._src.apps.remover import Remover, load
-from staffjax._src.apps.review.learning import FAILURE, PLAN, SCORES
 from staffjax._src.apps.review.tools.ink import grown
+from staffjax._src.apps.run_folder.models import FAILURE, PLAN, SCORES
 from staffjax._src.data.datasets.dataset import open_dataset
 from staffjax._src.data.datasets.reviewed import CheckedPage, checked_pages
 from staffjax._src.pages import labels as label
@@ -27,7 +27,7 @@ def finetune(workdir: pathlib.Path) -> None:
   train = [pages[name] for name in plan["train"] if name in pages]
   # A classical method has no weights, so the recipe then chooses what to start from.
   init = None if plan["init"] in CLASSICAL else plan["init"]
-  config = {"steps": plan["steps"], "validation.every": max(plan["steps"] // 4, 50)}
+  config = {"steps": plan["steps"], "validation.every": max(plan["steps"] // 4, 50), "log_every": 1}
   done = training.train("finetune", workdir=workdir, data=train, init=init, config=config)
   tuned = load(done.model)
   checked = checked_pages(out)

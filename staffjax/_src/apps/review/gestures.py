@@ -22,6 +22,7 @@ from staffjax._src.pages.staves.geometry import (
 from staffjax._src.pages.staves.staff import Polyline, Staff
 
 _MOST_POINTS = 20_000  # Of a staff.
+_CLOSEST_LINES = 0.4  # In spacings.
 
 
 class NoEffectError(Exception):
@@ -48,14 +49,24 @@ def paint(shown: Result, gesture: messages.Brush | messages.Box, id: str) -> ent
   return entries.Paint(id=id, patch=patch)
 
 
+def remove_speck(shown: Result, click: messages.Speck, id: str) -> entries.Paint:
+  patch = brush.speck(shown._page, shown.staves, shown.labels, np.array(click.at), click.reach)
+  if patch is None:
+    raise NoEffectError("No loose speck lies there. For part of a symbol, paint it as paper.")
+  return entries.Paint(id=id, patch=patch)
+
+
 def restaff(shown: Result, gesture: messages.StaffGesture, id: str) -> entries.Restaff:
   page = shown._page
   new: Staff | None
   if isinstance(gesture, messages.AddStaff):
     old, new = None, _added(page, shown.staves, gesture)
   else:
-    old = _staff_of(gesture, page)
-    new = _changed(page, old, gesture)
+    seen = _staff_of(gesture, page)
+    old = _now(seen, shown.staves)
+    new = _changed(page, seen, old, gesture)
+    if new and not isinstance(gesture, messages.MoveEnd):
+      _refuse_crowding(new, old, shown.staves)
   both = [staff for staff in (old, new) if staff]
   corners = np.concatenate([outline(staff, nominal_spacing(staff) / 2) for staff in both])
   # Wider than the staves, so that the ends of their lines lie inside.
@@ -66,6 +77,7 @@ def restaff(shown: Result, gesture: messages.StaffGesture, id: str) -> entries.R
     area=[(x, y) for x, y in area.tolist()],
     staves=entries.encode_staves([new] if new else []),
     patch=brush.bare_lines(page, new, _new_lines(new, old)) if new else None,
+    unpaints=bool(old and _new_lines(old, new)),
   )
 
 
@@ -79,14 +91,19 @@ def _added(page: Page, staves: Sequence[Staff], gesture: messages.AddStaff) -> S
   return staff
 
 
-def _changed(page: Page, staff: Staff, gesture: messages.OnStaff) -> Staff | None:
+def _changed(page: Page, seen: Staff, staff: Staff, gesture: messages.OnStaff) -> Staff | None:
+  """`seen` is the staff as it was shown, before the edits that were still on their way."""
   match gesture:
     case messages.SetLines():
-      return staff_fitting.with_line_count(page, staff, gesture.count)
-    case messages.MoveLine() if gesture.line >= len(staff.lines):
-      raise RequestError(400, f"That staff has only {len(staff.lines)} lines.")
+      count = gesture.count or len(staff.lines) + gesture.more
+      if count == len(staff.lines) or not 1 <= count <= staff_fitting.MOST_LINES:
+        raise NoEffectError(f"The staff keeps its number of lines, {len(staff.lines)}.")
+      return staff_fitting.with_line_count(page, staff, count)
+    case messages.DropLine():
+      return staff_fitting.without_line(staff, _line_now(seen.lines[gesture.line], staff))
     case messages.MoveLine():
-      return staff_fitting.moved(page, staff, gesture.line, gesture.by, snap=gesture.follow)
+      line = _line_now(seen.lines[gesture.line], staff)
+      return staff_fitting.moved(page, staff, line, gesture.by, snap=gesture.follow)
     case messages.MoveEnd():
       changed = staff_fitting.with_end(
         page, staff, gesture.end, _on_page(page, np.array(gesture.to))
@@ -106,7 +123,41 @@ def _staff_of(gesture: messages.OnStaff, page: Page) -> Staff:
   too_large = max(np.abs(points).max() / 2, staff.spacing, 8 * staff.thickness) > side
   if too_large or len(points) > _MOST_POINTS or len(staff.lines) > 4 * staff_fitting.MOST_LINES:
     raise RequestError(400, "That staff does not fit the page.")
+  if isinstance(gesture, messages.MoveLine | messages.DropLine) and gesture.line >= len(
+    staff.lines
+  ):
+    raise RequestError(400, f"That staff has only {len(staff.lines)} lines.")
   return staff
+
+
+def _now(seen: Staff, staves: Sequence[Staff]) -> Staff:
+  """The present form of a staff."""
+  middle = seen.lines[len(seen.lines) // 2]
+  away = [min(_apart(middle, line) for line in staff.lines) for staff in staves]
+  if not away or min(away) > 2 * nominal_spacing(seen):
+    raise NoEffectError("That staff is no longer there.")
+  return staves[int(np.argmin(away))]
+
+
+def _line_now(seen: Polyline, staff: Staff) -> int:
+  away = [_apart(seen, line) for line in staff.lines]
+  if min(away) > _CLOSEST_LINES * nominal_spacing(staff):
+    raise NoEffectError("That line is no longer there.")
+  return int(np.argmin(away))
+
+
+def _refuse_crowding(new: Staff, old: Staff, staves: Sequence[Staff]) -> None:
+  lines = [line for staff in (new, *staves) if staff is not old for line in staff.lines]
+  placed = (line for line in new.lines if all(line is not before for before in old.lines))
+  least = _CLOSEST_LINES * nominal_spacing(old)
+  if any(_apart(a, b) < least for a in placed for b in lines if a is not b):
+    raise NoEffectError("Another line lies there. Shift+click takes a line out.")
+
+
+def _apart(one: Polyline, other: Polyline) -> float:
+  """The usual distance from the shorter line to the longer."""
+  shorter, longer = sorted((one, other), key=length)
+  return float(np.median(distances(resample(shorter, 9), longer)))
 
 
 def _new_lines(new: Staff, old: Staff | None) -> list[Polyline]:

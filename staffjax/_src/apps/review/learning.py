@@ -15,14 +15,14 @@ from typing import Any
 
 from staffjax._src.apps.review.messages import LearnRequest, Query, RequestError, key_of
 from staffjax._src.apps.review.problems import explain
-from staffjax._src.apps.review.workspace import MODELS, Workspace
+from staffjax._src.apps.review.workspace import Workspace
+from staffjax._src.apps.run_folder import models
+from staffjax._src.apps.run_folder.models import FAILURE, PLAN, SCORES, VERDICT
 from staffjax._src.pages.io.names import printable
 from staffjax._src.system.errors import InputError
-from staffjax._src.system.files import read_json, write_json
+from staffjax._src.system.files import read_json, write_json, write_text
 from staffjax._src.system.machine import usable_cores
 
-PLAN, SCORES, FAILURE = "review-plan.json", "review-scores.json", "review-failure.json"
-_ACCEPTED = "review-accepted"
 _MOST_HELD_BACK, _MOST_THREADS = 6, 8
 
 State = dict[str, Any]
@@ -38,10 +38,10 @@ class Learning:
     self._thread: threading.Thread | None = None
     self._state: State = {"phase": "idle"}
     # A model that was trained, but neither accepted nor discarded, outlives the server.
-    for scores in sorted((workspace.folder.path / MODELS).glob(f"*/{SCORES}")):
-      if not scores.with_name(_ACCEPTED).exists():
+    for name, verdict in list(models.learned(workspace.folder.path).items())[:1]:
+      if verdict in (None, models.BEGUN):
         with contextlib.suppress(InputError, KeyError):
-          self._state = self._ready(scores.parent)
+          self._state = self._ready(workspace.folder.path / name)
 
   def state(self) -> State:
     state = self._state
@@ -80,7 +80,7 @@ class Learning:
     count = min(max(len(checked) // 4, len(checked) > 1), _MOST_HELD_BACK)
     held_back = [checked[(2 * n + 1) * len(checked) // (2 * count)] for n in range(count)]
     methods = [workspace.record(name)["method"] for name in checked]
-    names = (f"{MODELS}/book-{number}" for number in itertools.count(1))
+    names = (f"{models.FOLDER}/book-{number}" for number in itertools.count(1))
     path, baselines = workspace.folder.path, workspace.folder.baselines
     model = next(
       name for name in names if not ((path / name).exists() or baselines.is_loaded(name))
@@ -138,7 +138,7 @@ class Learning:
       rows = [{"name": name, **empty} for name in unchecked[:3]]
     return {
       "phase": "ready",
-      "model": f"{MODELS}/{workdir.name}",
+      "model": f"{models.FOLDER}/{workdir.name}",
       "folder": printable(shlex.quote(str(workdir))),
       "trained_on": found["trained_on"],
       "scores": [
@@ -152,11 +152,13 @@ class Learning:
     rows = workspace.folder.catalogue.rows
     names = workspace.listing.names(Query(filter="unchecked"))
     failures: list[str] = []
+    write_text(self._workdir(state) / VERDICT, models.BEGUN)
 
     def redo(name: str) -> None:
       if not self._stop.is_set() and name in rows and rows[name].model != fingerprint:
         try:
-          workspace.redo(name, model)
+          if not workspace.redo(name, model):
+            failures.append(f"{printable(name)} keeps the method that was chosen for it.")
         except (InputError, RequestError) as error:
           failures.append(str(error))
         except BaseException:
@@ -173,7 +175,7 @@ class Learning:
             return state | {"phase": "ready", "message": "Stopped. Accept again to go on."}
       except OSError as error:
         return state | {"phase": "ready", "message": f"{explain(error)[1]} Then accept again."}
-    (self._workdir(state) / _ACCEPTED).touch()
+    write_text(self._workdir(state) / VERDICT, "")
     message = (
       f"{len(names) - len(failures):,} of {len(names):,} unchecked pages now come from {model}."
     )
@@ -182,8 +184,9 @@ class Learning:
   def _discard(self, state: State) -> None:
     """Deletes a model, unless pages have been redone with it."""
     workdir = self._workdir(state)
-    if any(row.method == state["model"] for row in self._workspace.folder.catalogue.rows.values()):
-      (workdir / _ACCEPTED).touch()
+    rows = self._workspace.folder.catalogue.rows.values()
+    if (workdir / VERDICT).exists() or any(row.method == state["model"] for row in rows):
+      write_text(workdir / VERDICT, models.DISCARDED)
     else:
       shutil.rmtree(workdir, ignore_errors=True)
 

@@ -48,7 +48,7 @@ class Listing:
       moved = len(before) != len(rows) or not new
       for row in new:
         old = before.get(row.name)
-        same = old and (old.model, old.source, old.failed) == (row.model, row.source, row.failed)
+        same = old and _made_of(old) == _made_of(row)
         if old and same:
           self._doubts.setdefault(row.name, old.doubt)
         else:
@@ -134,6 +134,10 @@ class Listing:
   def _changed(self) -> None:
     self._found, self._counts = {}, None
     self.version += 1
+
+
+def _made_of(row: Row) -> tuple[object, ...]:
+  return row.run_model, row.source, row.failed
 
 
 def _searched(row: Row) -> str:

@@ -33,13 +33,27 @@ class Box(_Message, frozen=True, kw_only=True, tag="box"):
   follow: bool = True
 
 
+class Speck(_Message, frozen=True, kw_only=True, tag="speck"):
+  """A click, which may miss its speck by `reach` pixels."""
+
+  at: Point
+  reach: Annotated[float, msgspec.Meta(ge=0, le=500)]
+
+
+class Decide(_Message, frozen=True, kw_only=True, tag="decide"):
+  """Takes the second-best answer of the doubtful place in `box`, or leaves the place as it is."""
+
+  box: tuple[int, int, int, int]
+  take: bool
+
+
 class AddStaff(_Message, frozen=True, kw_only=True, tag="add_staff"):
   start: Point
   end: Point
 
 
 class OnStaff(_Message, frozen=True, kw_only=True):
-  """It holds the staff itself, since another tab may have changed what an index means."""
+  """It holds the staff as it was shown, and means the one that lies there when it arrives."""
 
   staff: dict[str, Any]
 
@@ -49,7 +63,14 @@ class DeleteStaff(OnStaff, frozen=True, kw_only=True, tag="delete_staff"):
 
 
 class SetLines(OnStaff, frozen=True, kw_only=True, tag="set_lines"):
-  count: Annotated[int, msgspec.Meta(ge=1, le=MOST_LINES)]
+  """Gives it `count` lines, or else `more` than it has."""
+
+  count: Annotated[int, msgspec.Meta(ge=1, le=MOST_LINES)] | None = None
+  more: Literal[-1, 0, 1] = 0
+
+
+class DropLine(OnStaff, frozen=True, kw_only=True, tag="drop_line"):
+  line: _Count
 
 
 class MoveLine(OnStaff, frozen=True, kw_only=True, tag="move_line"):
@@ -78,26 +99,30 @@ class Uncheck(_Message, frozen=True, kw_only=True, tag="uncheck"):
 
 
 class Undo(_Message, frozen=True, kw_only=True, tag="undo"):
-  of: _Id
+  """Without `of`, it means the last edit: staffjax 0.3.0 left such requests in browsers."""
+
+  of: _Id | None = None
 
 
 class Redo(_Message, frozen=True, kw_only=True, tag="redo"):
-  of: _Id
+  of: _Id | None = None
 
 
-StaffGesture = AddStaff | DeleteStaff | SetLines | MoveLine | MoveEnd
+StaffGesture = AddStaff | DeleteStaff | SetLines | DropLine | MoveLine | MoveEnd
 
 
 class EditRequest(msgspec.Struct, frozen=True, kw_only=True):
-  """Attributes:
-  input: The digest of the picture that the action was made on.
-  version: Of the labels that the browser has. It is sent only what has changed since.
+  """One action on a page.
+
+  Attributes:
+    input: The digest of the picture that the action was made on.
+    version: Of the labels that the browser has. It is sent only what has changed since.
   """
 
   id: _Id
   input: str
   version: str = ""
-  action: Brush | Box | StaffGesture | Adopt | Check | Uncheck | Undo | Redo
+  action: Brush | Box | Speck | Decide | StaffGesture | Adopt | Check | Uncheck | Undo | Redo
 
 
 class LearnRequest(msgspec.Struct, frozen=True, kw_only=True):

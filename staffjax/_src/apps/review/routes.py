@@ -1,6 +1,7 @@
 """The web application: one static page, and the JSON requests that it makes."""
 
 import mimetypes
+import shlex
 from typing import Any, TypeVar
 
 import flask
@@ -12,6 +13,7 @@ from staffjax._src.apps.review.learning import Learning
 from staffjax._src.apps.review.messages import RequestError
 from staffjax._src.apps.review.problems import explain
 from staffjax._src.apps.review.workspace import Workspace
+from staffjax._src.pages.io.names import printable
 
 _T = TypeVar("_T")
 
@@ -32,7 +34,10 @@ def create_app(workspace: Workspace, learning: Learning) -> flask.Flask:
 
   @app.get("/api/status")
   def status() -> dict[str, Any]:
-    return workspace.status(_page()) | {"learning": learning.state()}
+    # A browser keeps its unsaved edits by port, so they reach only a server on the same one.
+    port = flask.request.environ["SERVER_PORT"]
+    command = shlex.join(["staffjax", "review", str(workspace.folder.path), f"--port={port}"])
+    return workspace.status(_page()) | {"learning": learning.state(), "command": printable(command)}
 
   @app.get("/api/pages")
   def pages() -> dict[str, Any]:
@@ -55,9 +60,14 @@ def create_app(workspace: Workspace, learning: Learning) -> flask.Flask:
   @app.get("/api/labels")
   def labels() -> dict[str, Any]:
     record = workspace.done_record(_page())
-    if method := flask.request.args.get("method"):
-      return workspace.editor.trial(record, offered(method))
+    method, uncorrected = flask.request.args.get("method"), "uncorrected" in flask.request.args
+    if method or uncorrected:
+      return workspace.editor.trial(record, method and offered(method), corrected=not uncorrected)
     return workspace.editor.state(record)
+
+  @app.get("/api/choices")
+  def choices() -> dict[str, Any]:
+    return workspace.editor.choices(workspace.done_record(_page()))
 
   @app.post("/api/edit")
   def edit() -> dict[str, Any]:

@@ -9,16 +9,15 @@ from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.apps.archive.naming import digest
 from staffjax._src.apps.review.editor import Editor, version_of
 from staffjax._src.apps.review.listing import Listing, Mark
-from staffjax._src.apps.review.messages import RequestError
+from staffjax._src.apps.review.messages import RequestError, key_of
 from staffjax._src.apps.review.problems import READ_ONLY
 from staffjax._src.apps.review.updater import Updater
+from staffjax._src.apps.run_folder import models
 from staffjax._src.apps.run_folder.folder import RunFolder
 from staffjax._src.pages.corrections.stored import Corrections, corrected_names
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
 from staffjax._src.system.errors import StaffjaxError
-
-MODELS = "models"
 
 
 class Workspace:
@@ -65,6 +64,7 @@ class Workspace:
   def about(self, name: str) -> dict[str, Any]:
     record = self.record(name)
     return {
+      "key": key_of(name),
       "name": printable(name),
       "label": printable(record["canvas"]["label"]) if "canvas" in record else "",
       "source": printable(record["source"]["path"]),
@@ -94,18 +94,18 @@ class Workspace:
 
   def methods(self) -> list[str]:
     """The only ones that a browser may name: the shipped ones, and those learned here."""
-    cards = (self.folder.path / MODELS).glob("*/model/card.json")
-    own = sorted((f"{MODELS}/{card.parents[1].name}" for card in cards), key=lambda n: (len(n), n))
-    return [*reversed(own), *NETWORKS, *CLASSICAL]
+    return [*models.learned(self.folder.path), *NETWORKS, *CLASSICAL]
 
-  def redo(self, name: str, method: str) -> None:
-    """Writes a page's outputs from another method's result, unless it is checked."""
+  def redo(self, name: str, method: str) -> bool:
+    """Writes a page's outputs from another method's result, unless it has a snapshot of its own."""
     with self._writing[hash(name) % len(self._writing)]:
       self.refresh()
       record = self.done_record(name)
       opened = self.editor.opened(record)
-      if not self.folder.corrections(name).on(opened.input).check:
-        self.folder.rewrite(opened, record, method)
+      if self.folder.corrections(name).on(opened.input).snapshot:
+        return False
+      self.folder.rewrite(opened, record, method)
+      return True
 
   def _saved(self, stored: Corrections) -> None:
     self._corrected.add(stored.name)
@@ -126,7 +126,7 @@ class Workspace:
 
   def _mark(self, stored: Corrections, record: Record) -> None:
     edits = self.folder.edits(record, stored)
-    self.listing.mark(stored.name, Mark(checked=edits.check is not None, mended=edits.mended))
+    self.listing.mark(stored.name, Mark(checked=edits.check is not None, mended=edits.mends > 0))
 
   def _update_outputs(self, name: str) -> None:
     with self._writing[hash(name) % len(self._writing)]:

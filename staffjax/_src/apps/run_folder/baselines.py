@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 
 from staffjax._src.apps.archive import stamps
-from staffjax._src.apps.archive.manifest import Record
+from staffjax._src.apps.archive.manifest import Record, run_of
 from staffjax._src.apps.archive.naming import digest
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.corrections import entries, snapshots
@@ -37,7 +37,7 @@ SCRATCH = ".review"
 
 @dataclasses.dataclass(frozen=True)
 class Baseline:
-  """`model` is the fingerprint of the method, if that is not the one in the record."""
+  """A page's unmended result, and its method's fingerprint if that is not the run's."""
 
   result: Result
   model: str | None = None
@@ -78,14 +78,15 @@ class Baselines:
       written := self._from_outputs(record, page, None)
     ):
       return Baseline(written)
+    name, model = run_of(record)
     try:
-      method = self.method(record["method"])
+      method = self.method(name)
     except StaffjaxError:
       if written := self._from_outputs(record, page, None):
         return Baseline(written)
       raise
-    today = dataclasses.replace(method.separate(page), method=record["method"])
-    written, same = self._from_outputs(record, page, today), method.fingerprint == record["model"]
+    today = dataclasses.replace(method.separate(page), method=name)
+    written, same = self._from_outputs(record, page, today), method.fingerprint == model
     # Even the same model may round otherwise on this machine.
     if written and not (same and np.array_equal(written.symbols, today.symbols)):
       return Baseline(written)
@@ -158,7 +159,7 @@ def intact_output(folder: pathlib.Path, record: Record, kind: str) -> pathlib.Pa
 
 def recipe_of(record: Record) -> str:
   """Equal for records with the same baseline."""
-  parts = record["source"]["sha256"], record["page"], record["model"], record["settings"]
+  parts = record["source"]["sha256"], record["page"], run_of(record)[1], record["settings"]
   return digest(json.dumps([record["name"], *parts], sort_keys=True))[:24]
 
 

@@ -11,8 +11,9 @@ from collections.abc import Iterator
 
 import msgspec
 
-from staffjax._src.apps.archive import manifest
+from staffjax._src.apps.archive import gone, manifest, stamps
 from staffjax._src.apps.archive.manifest import Record
+from staffjax._src.apps.archive.stores.folder import FolderStore
 from staffjax._src.pages.io.names import printable
 from staffjax._src.system.errors import UsageError
 
@@ -33,11 +34,16 @@ class _Canvas(msgspec.Struct, gc=False):
   collections: list[str] = []
 
 
+class _Run(msgspec.Struct, gc=False):
+  model: str
+
+
 class Row(msgspec.Struct, gc=False, kw_only=True):
   """The fields of a record that lists need. Parsing no others keeps a long manifest quick.
 
   Attributes:
     file, offset: Where the whole record is.
+    last_done: For a failed page, the row before it, if that was done from the same input.
   """
 
   staffjax_manifest: int
@@ -52,8 +58,15 @@ class Row(msgspec.Struct, gc=False, kw_only=True):
   canvas: _Canvas | None = None
   corrections: str = ""
   checked: bool = False
+  run: _Run | None = None
+  last_done: "Row | None" = None
   file: str = ""
   offset: int = 0
+
+  @property
+  def run_model(self) -> str:
+    """As `manifest.run_of` gives it."""
+    return (self.run or self).model
 
   @property
   def failed(self) -> bool:
@@ -84,6 +97,8 @@ class Catalogue:
     self._latest: dict[str, Row] = {}
     self._read: dict[str, _Progress] = {}
     self._names: set[str] = set()
+    self._gone: frozenset[str] = frozenset()
+    self._gone_stamp: tuple[int, int] | None = None
     self._listed, self._next_listing = 0, 0.0
     self._lock = threading.Lock()
     self._decode = msgspec.json.Decoder(Row).decode
@@ -102,7 +117,8 @@ class Catalogue:
       if rewritten:
         self._latest, self._read = {}, {}
       new: dict[str, Row] = {}
-      renames = rewritten or not self.rows
+      left = self._read_gone()
+      renames = rewritten or left or not self.rows
       for name, state in states.items():
         progress = self._read.setdefault(name, _Progress(state.st_ino))
         for row in self._new_rows(name, progress) if state.st_size > progress.offset else ():
@@ -111,14 +127,31 @@ class Catalogue:
           if not last or last.file == name or last.finished <= row.finished:
             renames = renames or row.name not in self.rows or not last or not _same_input(last, row)
             self._latest[row.name] = new[row.name] = row
-      if new or rewritten:
-        self.rows = _current(self._latest) if renames else self.rows | new
+          if last and (latest := self._latest[row.name]).failed:
+            earlier = (r for r in (row, last, last.last_done) if r and _same_input(r, latest))
+            done = (r for r in earlier if not r.failed)
+            latest.last_done = max(done, key=lambda r: r.finished, default=None)
+      if new or rewritten or left:
+        self.rows = _current(self._latest, self._gone) if renames else self.rows | new
       return [row for name, row in new.items() if name in self.rows]
 
   def record(self, row: Row) -> Record:
     with (self.folder / row.file).open("rb") as file:
       file.seek(row.offset)
       return json.loads(file.readline())
+
+  def former_books(self) -> set[tuple[str, str]]:
+    """Every book that the folder has ever held."""
+    return set(map(book_of, self._latest.values()))
+
+  def _read_gone(self) -> bool:
+    """Whether the list of inputs that are gone has changed."""
+    path = self.folder / gone.FILE
+    stamp = stamps.glance(path) if path.is_file() else None
+    if stamp == self._gone_stamp:
+      return False
+    self._gone, self._gone_stamp = gone.read(FolderStore(self.folder)), stamp
+    return True
 
   def _manifests(self) -> list[pathlib.Path]:
     """The folder may hold a million outputs, so it is listed anew only now and then."""
@@ -176,8 +209,8 @@ def book_order(row: Row) -> tuple[str, int, str]:
   return folder.casefold(), row.canvas.number if row.canvas else 0, name.casefold()
 
 
-def _current(latest: dict[str, Row]) -> dict[str, Row]:
-  """Without older versions of a file, failures that were mended, and pages renamed since."""
+def _current(latest: dict[str, Row], gone: frozenset[str]) -> dict[str, Row]:
+  """Without older versions of a file, failures that were mended, and pages renamed or gone."""
   rows = [(row, row.file_name) for row in sorted(latest.values(), key=lambda row: row.finished)]
   newest, names = {}, {}
   for row, file_name in rows:
@@ -189,6 +222,7 @@ def _current(latest: dict[str, Row]) -> dict[str, Row]:
     row.name: row
     for row, file_name in rows
     if names[_identity(row)] == file_name and _same_version(row, newest[file_name])
+    if row.source.path not in gone
   }
 
 

@@ -22,19 +22,17 @@ from staffjax._src.pages.corrections.apply import (
   probabilities_of,
   set_aside_note,
 )
+from staffjax._src.pages.corrections.inheritance import Inheritance
 from staffjax._src.pages.corrections.saving import reader
 from staffjax._src.pages.corrections.stored import (
   Corrections,
   Edits,
-  corrected_names,
-  file_name,
   read_corrections,
 )
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.read import DEFAULT_DPI
 from staffjax._src.pages.result import Result
 from staffjax._src.system.errors import StaffjaxError, UsageError
-from staffjax._src.system.files import atomic_write
 from staffjax._src.system.version import VERSION
 
 
@@ -93,7 +91,7 @@ class RunFolder:
         f"{printable(out)}: no manifest of a run here. Give the --out folder of staffjax remove."
       )
     self.catalogue.refresh()
-    self._follow_renames()
+    self._inherit()
     self.originals, self.baselines = Originals(), Baselines(self.path)
     self._recording = threading.Lock()
 
@@ -110,18 +108,12 @@ class RunFolder:
   def corrections(self, name: str) -> Corrections:
     return read_corrections(reader(self.path), name)
 
-  def _follow_renames(self) -> None:
-    """Copies the corrections of each page that a later run has given another name."""
-    rows, corrected = self.catalogue.rows, set(corrected_names(self.path))
-    orphans = {}
-    for name in corrected - rows.keys():
+  def _inherit(self) -> None:
+    """Passes corrections on to renamed pages, which runs of staffjax 0.3.0 did not."""
+    inheritance = Inheritance.of(self.path)
+    for row in self.catalogue.rows.values() if inheritance.owners else ():
       with contextlib.suppress(StaffjaxError, OSError):
-        for made_on, _ in self.corrections(name).actions[-1:]:
-          orphans[made_on.sha256, made_on.page] = name
-    for row in rows.values() if orphans else ():
-      if row.name not in corrected and (old := orphans.get((row.source.sha256, row.page or 0))):
-        with contextlib.suppress(OSError), atomic_write(self.path / file_name(row.name)) as file:
-          file.write((self.path / file_name(old)).read_bytes())
+        inheritance.inherit(row.name, (row.source.sha256, row.page))
 
   def edits(self, record: Record, stored: Corrections) -> Edits:
     """A page's edits, found without reading it unless its file has been saved anew."""
@@ -159,11 +151,13 @@ class RunFolder:
       if not (edits.snapshot and earlier.get("corrections")):
         baseline = opened.baseline()
         if baseline.model:
-          _credit(record, record["method"], baseline.model)
+          _credit(record, manifest.run_of(record)[0], baseline.model)
         self.baselines.keep(record, baseline.result)
       if wants_probabilities:
         with contextlib.suppress(StaffjaxError):
-          guess = self.baselines.method(record["method"]).separate(opened.page, probabilities=True)
+          # The run's, even under a snapshot, so that a rerun writes the same bytes.
+          loaded = self.baselines.method(manifest.run_of(record)[0])
+          guess = loaded.separate(opened.page, probabilities=True)
     start = guess if method and guess and not edits.snapshot else opened.start(edits, stored)
     result = mend(start, edits, stored)
     if wants_probabilities:
@@ -196,18 +190,17 @@ class RunFolder:
 
 
 def _credit(record: Record, method: str, model: str) -> None:
+  record.pop("run", None)
   record["method"], record["model"] = method, model
   record["settings"]["staffjax"] = VERSION
 
 
 def _describe_corrections(record: Record, stored: Corrections, edits: Edits) -> None:
   record.pop("corrections", None)
-  record.pop("checked", None)
+  publishing.describe_edits(record, edits)
   of_input = record.pop("note", "").removesuffix(record.pop("set_aside", "")).removesuffix("; ")
   if stored.revision:
     record["corrections"] = stored.revision
-  if edits.check:
-    record["checked"] = True
   if edits.set_aside:
     record["set_aside"] = set_aside_note(edits, stored.name)
   if note := "; ".join(filter(None, [of_input, record.get("set_aside")])):

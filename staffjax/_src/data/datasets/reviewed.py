@@ -19,6 +19,7 @@ from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.result import Result
 from staffjax._src.system.errors import InputError
+from staffjax._src.system.files import read_json
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,9 +61,12 @@ def reviewed_examples(out: pathlib.Path) -> list[Example]:
 
 def checked_pages(out: pathlib.Path) -> dict[str, CheckedPage]:
   """By name. A check on an input that a later run found changed does not count."""
-  pages = {}
+  pages, gone = {}, out / "gone.json"
+  left_the_book = read_json(gone).get("paths", []) if gone.is_file() else []
   for record in _last_records(out, set(stored.corrected_names(out))):
     name, source = record["name"], record["source"]
+    if source["path"] in left_the_book:
+      continue
     corrections = stored.read_corrections(reader(out), name)
     size = record.get("width", 0), record.get("height", 0)
     made_on = corrections.input_from(source["sha256"], record["page"], *size)

@@ -9,7 +9,7 @@ import numpy as np
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.corrections import entries, patches, snapshots
 from staffjax._src.pages.corrections.stored import Corrections, Edits, file_name
-from staffjax._src.pages.doubt.places import Doubt
+from staffjax._src.pages.doubt.places import Doubt, Place, is_same_place
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.page import Page
 from staffjax._src.pages.result import Result
@@ -20,11 +20,15 @@ from staffjax._src.system.errors import InputError
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Corrected:
-  """A result with its corrections. `note` tells of those that were set aside, if any were."""
+  """A result with its corrections, and the edits that were in force."""
 
   result: Result
-  checked: bool = False
+  edits: Edits
   note: str = ""
+
+  @property
+  def checked(self) -> bool:
+    return self.edits.check is not None
 
 
 def correct(result: Result, stored: Corrections, *, sha256: str, page: int | None) -> Corrected:
@@ -38,13 +42,13 @@ def correct(result: Result, stored: Corrections, *, sha256: str, page: int | Non
     InputError: The corrections are damaged.
   """
   if not stored.actions:
-    return Corrected(result=result)
+    return Corrected(result=result, edits=Edits())
   edits = stored.on(
     entries.describe_input(result._page, path="", sha256=sha256, number=page or 1, dpi=0)
   )
   return Corrected(
     result=apply_edits(result, edits, stored),
-    checked=edits.check is not None,
+    edits=edits,
     note=set_aside_note(edits, stored.name),
   )
 
@@ -67,6 +71,7 @@ def apply_edits(result: Result, edits: Edits, stored: Corrections) -> Result:
   return dataclasses.replace(
     result,
     labels=mended.labels,
+    method=mended.method,
     classes=mended.classes,
     probabilities=None if result.probabilities is None else probabilities_of(mended, result),
     _staves=mended._staves,
@@ -79,17 +84,18 @@ def mend(start: Result, edits: Edits, stored: Corrections) -> Result:
   # Rounded as files hold them, so that a review and a rerun write the same bytes.
   staves = list(entries.decode_staves(entries.encode_staves(start.staves)))
   labels = start.labels.copy()
+  painted = np.full_like(labels, label.UNLABELLED)
   try:
     for edit in edits.done:
       if isinstance(edit, entries.Restaff):
-        staves = _restaff(labels, staves, edit)
-    for edit in edits.done:
-      if isinstance(edit, entries.Paint):
-        patches.paint(labels, edit.patch)
+        staves = _restaff(labels, painted, staves, edit)
+      elif isinstance(edit, entries.Paint | entries.Decide) and edit.patch:
+        patches.paint(painted, edit.patch)
   except ValueError as error:
     raise _damaged(stored, error) from error
+  np.copyto(labels, painted, where=painted != label.UNLABELLED)
   classes = start.classes
-  if edits.mended and labels.max() >= len(classes):  # Text was painted over another method.
+  if edits.mends and labels.max() >= len(classes):  # Text was painted over another method.
     classes = named_classes(int(labels.max()) + 1, classes)
   return dataclasses.replace(
     start,
@@ -97,7 +103,28 @@ def mend(start: Result, edits: Edits, stored: Corrections) -> Result:
     classes=classes,
     probabilities=None,
     _staves=tuple(staves),
-    _doubt=Doubt(score=0.0) if edits.check else start._assessed,
+    _doubt=Doubt(score=0.0) if edits.check else _unsettled(start, labels, edits),
+  )
+
+
+def _unsettled(start: Result, labels: label.Labels, edits: Edits) -> Doubt:
+  """The doubt of `start`, without the places that have been mended or passed."""
+  decided = [edit.box for edit in edits.done if isinstance(edit, entries.Decide)]
+  areas = [np.array(e.area, np.float32) for e in edits.done if isinstance(e, entries.Restaff)]
+
+  def is_settled(place: Place) -> bool:
+    left, top, right, bottom = place.box
+    middle = (left + right) / 2, (top + bottom) / 2
+    if any(is_same_place(box, place.box) for box in decided):
+      return True
+    if place.reason == "odd_staff":
+      return any(cv2.pointPolygonTest(area, middle, False) >= 0 for area in areas)
+    return not np.array_equal(labels[top:bottom, left:right], start.labels[top:bottom, left:right])
+
+  doubt = start._assessed
+  places = tuple(place for place in doubt.places if not is_settled(place))
+  return Doubt(
+    score=doubt.score, places=places, reason=places[0].reason if places and doubt.reason else None
   )
 
 
@@ -123,7 +150,9 @@ def probabilities_of(mended: Result, guess: Result | None) -> np.ndarray:
   return values
 
 
-def _restaff(labels: label.Labels, staves: Sequence[Staff], edit: entries.Restaff) -> list[Staff]:
+def _restaff(
+  labels: label.Labels, painted: label.Labels, staves: Sequence[Staff], edit: entries.Restaff
+) -> list[Staff]:
   """Returns the new staves. In `labels`, what was taken for a line that is gone becomes symbol."""
   area = np.array(edit.area, np.float32)
   kept = [staff for staff in staves if not _lies_in(staff, area)]
@@ -138,6 +167,9 @@ def _restaff(labels: label.Labels, staves: Sequence[Staff], edit: entries.Restaf
       paths = [np.rint(line - (left, top)).astype(np.int32) for line in staff.lines]
       cv2.polylines(freed, paths, False, 0, min(round(2 * staff.thickness) + 3, 255))
     window[(freed > 0) & (window == label.STAFF)] = label.SYMBOL
+    if edit.unpaints:
+      strokes = painted[top:bottom, left:right]
+      strokes[(freed > 0) & (strokes == label.STAFF)] = label.UNLABELLED
   if edit.patch:
     patches.paint(labels, edit.patch)
   return staves

@@ -14,7 +14,8 @@ from staffjax._src.pages.page import Page
 from staffjax._src.pages.staves.json_format import staves_from_json, staves_to_json
 from staffjax._src.pages.staves.staff import Staff
 
-VERSION = 1
+VERSION = 2
+VERSIONS_READ = (1, 2)
 
 Coordinate = Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)]
 Point = tuple[Coordinate, Coordinate]
@@ -71,14 +72,27 @@ class Paint(Entry, frozen=True, kw_only=True, tag="paint"):
 
 
 class Restaff(Entry, frozen=True, kw_only=True, tag="staves"):
-  """The polygon `area` holds these staves and no other. `patch` labels the ink of new lines."""
+  """The polygon `area` holds these staves and no other.
+
+  Attributes:
+    patch: Labels the ink of new lines.
+    unpaints: What was painted as staff there before, and now lies on no line, is forgotten.
+  """
 
   area: Annotated[list[Point], msgspec.Meta(min_length=3)]
   staves: StavesJson
   patch: Patch | None = None
+  unpaints: bool = False
 
   def __post_init__(self) -> None:
     decode_staves(self.staves)
+
+
+class Decide(Entry, frozen=True, kw_only=True, tag="decide"):
+  """The doubtful place in `box` is settled: by `patch`, or else as it is."""
+
+  box: tuple[int, int, int, int]
+  patch: Patch | None = None
 
 
 class Place(msgspec.Struct, frozen=True, kw_only=True):
@@ -87,9 +101,13 @@ class Place(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-  """A whole page's result before any mending, to use in place of a method's."""
+  """A whole page's result before any mending, to use in place of a method's.
+
+  `model` is the fingerprint of `method`. Format 1 lacks it.
+  """
 
   method: str
+  model: str = ""
   classes: list[str]
   labels: PictureName
   staves: StavesJson
@@ -126,7 +144,7 @@ class Redo(Entry, frozen=True, kw_only=True, tag="redo"):
   of: str
 
 
-Edit = Paint | Restaff | Adopt | Check | Uncheck
+Edit = Paint | Restaff | Decide | Adopt | Check | Uncheck
 Action = Edit | Undo | Redo
 
 

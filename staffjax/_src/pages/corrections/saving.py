@@ -60,8 +60,8 @@ def append(
   return stored.parse(content, name, reader(out))
 
 
-def save_snapshot(out: pathlib.Path, result: Result) -> entries.Snapshot:
-  snapshot, png = snapshots.take(result)
+def save_snapshot(out: pathlib.Path, result: Result, model: str = "") -> entries.Snapshot:
+  snapshot, png = snapshots.take(result, model)
   save_picture(out, png)
   return snapshot
 

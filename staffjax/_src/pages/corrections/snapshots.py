@@ -15,11 +15,12 @@ from staffjax._src.pages.result import Result
 from staffjax._src.pages.staves.staff import Staff
 
 
-def take(result: Result) -> tuple[entries.Snapshot, bytes]:
+def take(result: Result, model: str = "") -> tuple[entries.Snapshot, bytes]:
   """The snapshot, and the PNG that it names."""
   png, doubt = encode_labels(result.labels), result._assessed
   snapshot = entries.Snapshot(
     method=result.method,
+    model=model,
     classes=list(result.classes),
     labels=picture_name(png),
     staves=entries.encode_staves(result.staves),

@@ -44,8 +44,13 @@ class Edits:
     return marks[-1] if marks and isinstance(marks[-1], entries.Check) else None
 
   @property
-  def mended(self) -> bool:
-    return any(not isinstance(edit, entries.Check | entries.Uncheck) for edit in self.done)
+  def mends(self) -> int:
+    """How many of the edits in force change the page."""
+    kinds = entries.Paint | entries.Restaff | entries.Adopt
+    return sum(
+      isinstance(edit, kinds) or (isinstance(edit, entries.Decide) and edit.patch is not None)
+      for edit in self.done
+    )
 
   @property
   def snapshot(self) -> entries.Snapshot | None:
@@ -152,10 +157,10 @@ def _entries(content: bytes, where: str) -> Iterator[Input | Action]:
       # The standard parser, because a path need not be valid Unicode.
       fields = json.loads(line)
       version = fields.get("staffjax_corrections", entries.VERSION)
-      if version != entries.VERSION:
+      if version not in entries.VERSIONS_READ:
         raise InputError(
           f"{where}: its format version is {version!r}, but this staffjax reads "
-          f"{entries.VERSION}. Upgrade staffjax."
+          f"up to {entries.VERSION}. Upgrade staffjax."
         )
       yield msgspec.convert(fields, Input | Action)
     except (ValueError, AttributeError, RecursionError) as error:

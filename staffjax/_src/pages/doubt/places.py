@@ -14,6 +14,8 @@ REASONS = {
   "unclear_ink": "The ink is hard to tell from the paper",
 }
 
+MOST_PLACES = 20
+
 Box = tuple[int, int, int, int]
 
 
@@ -50,3 +52,10 @@ def staff_box(staff: Staff, shape: tuple[int, ...]) -> Box:
   corners = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
   left, top, right, bottom = corners.clip(0, shape[::-1]).astype(int).ravel().tolist()
   return left, top, right, bottom
+
+
+def is_same_place(one: Box, other: Box) -> bool:
+  """Whether the boxes share a quarter of the larger, as two models' boxes of one fault do."""
+  boxes = np.array([one, other])
+  shared = (boxes[:, 2:].min(axis=0) - boxes[:, :2].max(axis=0)).clip(0).prod()
+  return bool(4 * shared >= (boxes[:, 2:] - boxes[:, :2]).prod(axis=1).max())

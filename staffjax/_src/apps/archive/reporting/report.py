@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 
+from staffjax._src.apps.archive import gone
 from staffjax._src.apps.archive.manifest import History, Record
 from staffjax._src.apps.archive.naming import digest
 from staffjax._src.apps.archive.reporting.gaps import gaps
@@ -63,21 +64,25 @@ class _Survey:
     self.failures: list[str] = []
     self.methods: set[str] = set()
     self.stale: collections.Counter[str] = collections.Counter()
-    self.without_staves = self.with_stale = self.provisional = 0
+    self.without_staves = self.with_stale = self.provisional = self.with_missing = 0
+    self.checked = self.mended = 0
     self._out, self._folder = out, str(out.folder.resolve()) if out.folder else None
-    for record in history.current():
+    for record in history.current(gone.read(out)):
       self._add(record)
     self.cards.sort()
     self.failures.sort()
 
   def card(self, record: Record, **more: object) -> _Card:
-    described = _describe(record, self._stale(record), self._folder) | more
+    described = _describe(record, self._stale(record), self._missing(record), self._folder) | more
     # Without "<", no name can end the script that holds it.
     text = json.dumps(described, separators=(",", ":")).replace("<", "\\u003c")
     return _Card(-record["doubt"], record["name"], text)
 
   def remarks(self) -> list[str]:
     remarks = [stale_sentence(self.with_stale, self.stale)] if self.stale else []
+    if self.with_missing:
+      pages = counted(self.with_missing, "page")
+      remarks.append(f"Outputs of {pages} have been deleted. The same command writes them again.")
     if self.provisional:
       pages = counted(self.provisional, "page")
       remarks.append(f"{pages} came smaller or poorer than stated. The same command tries again.")
@@ -93,7 +98,18 @@ class _Survey:
     if record["status"] != "failed":
       self.cards.append(self.card(record))
       self.without_staves += not record["staves"]
+      self.with_missing += bool(self._missing(record))
+      self.checked += record.get("checked", False)
+      self.mended += record.get("mended", False)
       self.provisional += is_provisional(record.get("note", ""))
+
+  def _missing(self, record: Record) -> list[str]:
+    """The kinds of output that have lost a file. A bucket is not asked."""
+    return [
+      kind
+      for kind, files in (record["outputs"] if self._folder else {}).items()
+      if not all(os.path.lexists(f"{self._folder}/{file['path']}") for file in files)
+    ]
 
   def _stale(self, record: Record) -> list[str]:
     """A bucket is not asked, at a request a page: the next run notices what was deleted there."""
@@ -149,6 +165,8 @@ def write_report(
     gaps=unfinished,
     remarks=survey.remarks(),
     methods=sorted(survey.methods),
+    checked=survey.checked,
+    mended=survey.mended,
     without_staves=survey.without_staves,
     failures=failures[:_FAILURES_AT_ONCE],
     failure_count=len(failures),
@@ -197,8 +215,11 @@ def _is_deleted(address: str) -> bool:
   return False
 
 
-def _describe(record: Record, stale: list[str], folder: str | None) -> dict[str, Any]:
-  source, outputs = record["source"]["path"], record["outputs"]
+def _describe(
+  record: Record, stale: list[str], missing: list[str], folder: str | None
+) -> dict[str, Any]:
+  source = record["source"]["path"]
+  outputs = {kind: files for kind, files in record["outputs"].items() if kind not in missing}
   after = {kind: _url(outputs[kind][0]["path"]) for kind in PICTURE_KINDS if kind in outputs}
   before = None
   if folder and source.lower().endswith(_BROWSERS_SHOW) and not addresses.is_remote(source):
@@ -206,6 +227,9 @@ def _describe(record: Record, stale: list[str], folder: str | None) -> dict[str,
   further: dict[str, Any] = {"note": printable(record["note"])} if "note" in record else {}
   if stale:
     further["stale"] = stale
+  if missing:
+    further["missing"] = missing
+  further |= {mark: True for mark in ("checked", "mended") if record.get(mark)}
   if canvas := record.get("canvas"):
     further |= {"label": printable(canvas["label"]), "canvas": printable(canvas["address"])}
   if reason := record.get("doubt_reason"):  # A later staffjax may know more reasons.
@@ -215,6 +239,7 @@ def _describe(record: Record, stale: list[str], folder: str | None) -> dict[str,
     "name": printable(record["name"]),
     "source": printable(source),
     "doubt": record["doubt"],
+    "method": printable(record["method"]),
     "staves": record["staves"],
     "size": [record["width"], record["height"]],
     "after": after,

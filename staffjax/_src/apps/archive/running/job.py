@@ -1,11 +1,14 @@
 """What a run asks of every page, and what becomes of one."""
 
 import dataclasses
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from staffjax._src.apps.archive.inputs.volume import Decoding
 from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.pages.straightening.strip import StripSettings
+
+if TYPE_CHECKING:
+  from staffjax._src.pages.corrections.inheritance import Inheritance
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -15,6 +18,7 @@ class Job:
   Attributes:
     protected: The inputs that could be taken for outputs, as real paths or addresses.
     corrected: The output folder may hold corrections.
+    inheritance: Whose corrections were made on each picture, if a local folder has any.
   """
 
   kinds: tuple[str, ...]
@@ -24,6 +28,7 @@ class Job:
   overwrite: bool
   protected: frozenset[str]
   corrected: bool
+  inheritance: "Inheritance | None" = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,10 +14,16 @@ from staffjax._src.apps.archive.inputs.sources import Source
 from staffjax._src.apps.archive.inputs.volume import Volume
 from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.apps.archive.running.job import Job, Outcome
-from staffjax._src.apps.archive.running.publishing import WITH_STRIPS, name_stale, publish
+from staffjax._src.apps.archive.running.publishing import (
+  WITH_STRIPS,
+  describe_edits,
+  name_stale,
+  publish,
+)
 from staffjax._src.apps.archive.stores.store import Store
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.outputs import Options
+from staffjax._src.pages.page import Page
 from staffjax._src.pages.result import Method, Result
 from staffjax._src.pages.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, UsageError
@@ -97,11 +103,14 @@ class PageWorker:
     valid = self._valid(record, earlier)
     missing, strips = self._plan(earlier, valid)
     if earlier and not missing:
-      return self._skipped(record, volume, index, earlier, valid)
+      return self._skipped(record, volume, index, _credited(earlier, corrections), earlier, valid)
 
     with stage("decode"):
       page = volume.document.read(index)
     volume.check_unchanged()
+    if self._inherit_by_pixels(record["name"], page):
+      corrections, valid = self._identify(record, volume, earlier), {}
+      missing, strips = self._plan(earlier, valid)
     result = self.method.separate(page, probabilities="probabilities" in missing)
     if corrections:
       result = _corrected(result, corrections, record)
@@ -127,10 +136,10 @@ class PageWorker:
     return Outcome("done", note=note, reduced=bool(volume.note), record=record)
 
   def _skipped(
-    self, record: Record, volume: Volume, index: int, earlier: Record, valid: Outputs
+    self, record: Record, volume: Volume, index: int, now: Record, earlier: Record, valid: Outputs
   ) -> Outcome:
     """A file that was moved or touched gets a new line, to spare the next run its checksum."""
-    now = earlier | {"status": "done", "source": record["source"], "outputs": valid}
+    now |= {"status": "done", "source": record["source"], "outputs": valid}
     now.pop("error", None)
     if "pages" in record:
       now["pages"] = record["pages"]
@@ -153,11 +162,21 @@ class PageWorker:
       return None
     from staffjax._src.pages.corrections.stored import read_corrections
 
+    if self.job.inheritance:
+      self.job.inheritance.inherit(record["name"], (record["source"]["sha256"], record["page"]))
     corrections = read_corrections(self.out.read, record["name"])
     if not corrections.revision:
       return None
     record["corrections"] = corrections.revision
     return corrections
+
+  def _inherit_by_pixels(self, name: str, page: Page) -> bool:
+    """For a picture that has come into another file, as when a page is put into a PDF."""
+    if not self.job.inheritance:
+      return False
+    from staffjax._src.pages.corrections.entries import pixel_digest
+
+    return self.job.inheritance.inherit(name, pixel_digest(page))
 
   def _valid(self, record: Record, earlier: Record | None) -> Outputs:
     """The outputs of an earlier run that this one need not write again."""
@@ -239,12 +258,20 @@ def explain(error: Exception, place: str) -> str:
   return f"{place}: staffjax failed on it ({type(error).__name__}: {cause}). Please report this."
 
 
+def _credited(earlier: Record, corrections: "Corrections | None") -> Record:
+  """A copy of a line, with what staffjax 0.3.0 did not record of its corrections."""
+  record, size = earlier.copy(), (earlier.get("width", 0), earlier.get("height", 0))
+  on = corrections and corrections.input_from(record["source"]["sha256"], record["page"], *size)
+  if corrections and on:
+    describe_edits(record, corrections.on(on))
+  return record
+
+
 def _corrected(result: Result, corrections: "Corrections", record: Record) -> Result:
   from staffjax._src.pages.corrections.apply import correct
 
   corrected = correct(result, corrections, sha256=record["source"]["sha256"], page=record["page"])
-  if corrected.checked:
-    record["checked"] = True
+  describe_edits(record, corrected.edits)
   if corrected.note:
     record["set_aside"] = corrected.note
   return corrected.result
@@ -262,4 +289,4 @@ def _note(record: Record, volume: Volume, index: int) -> str:
 def _recipe(record: Record) -> tuple[object, ...]:
   """All that the outputs depend on, but for the release."""
   made_of = record["source"]["sha256"], record["page"], record.get("corrections", "")
-  return made_of, record["model"], record["settings"] | {"staffjax": ""}
+  return made_of, manifest.run_of(record)[1], record["settings"] | {"staffjax": ""}

@@ -6,14 +6,18 @@ import itertools
 import os
 import pathlib
 from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
 
-from staffjax._src.apps.archive.manifest import Record
+from staffjax._src.apps.archive.manifest import Record, run_of
 from staffjax._src.apps.archive.stamps import Stamp
 from staffjax._src.apps.archive.stores.store import Store
 from staffjax._src.pages.io.outputs import NUMBERED, Options, numbered, write_outputs
 from staffjax._src.pages.result import Result
 from staffjax._src.pages.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError
+
+if TYPE_CHECKING:
+  from staffjax._src.pages.corrections.stored import Edits
 
 # The kinds that depend on how strips are cut.
 WITH_STRIPS = frozenset({"strips", "staves"})
@@ -67,6 +71,22 @@ def publish(
     record["strip_digits"] = digits
   name_stale(record, earlier, out)
   return refusals
+
+
+def describe_edits(record: Record, edits: "Edits") -> None:
+  """Says whether the page is checked or mended, and which method its labels stem from."""
+  method, model = record["method"], record["model"] = run_of(record)
+  record.pop("run", None)
+  record.pop("checked", None)
+  record.pop("mended", None)
+  if edits.check:
+    record["checked"] = True
+  if edits.mends:
+    record["mended"] = True
+  start = edits.snapshot
+  if start and (start.model not in ("", model) or start.method != method):
+    record["run"] = {"method": method, "model": model}
+    record["method"], record["model"] = start.method, start.model
 
 
 def options_of(record: Record, *, own_image: bool) -> Options:

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from staffjax._src.apps.archive import manifest
+from staffjax._src.apps.archive import gone, manifest
 from staffjax._src.apps.archive.inputs.find import Archive
 from staffjax._src.apps.archive.inputs.selection import ALL_PAGES, Selection, Shard
 from staffjax._src.apps.archive.inputs.volume import Decoding
@@ -29,6 +29,7 @@ from staffjax._src.system.errors import StaffjaxError, StoppedError
 
 if TYPE_CHECKING:
   from staffjax._src.apps.archive.running.cluster import Cluster
+  from staffjax._src.pages.corrections.inheritance import Inheritance
 
 _UPLOADERS = 4  # A page that waits for its upload keeps no core busy.
 _WHOLE, _USUAL_STRIPS, _USUAL_DECODING = Shard(), StripSettings(), Decoding()
@@ -72,6 +73,7 @@ def run_archive(
       overwrite=overwrite,
       protected=_protected(archive),
       corrected=_may_hold_corrections(out),
+      inheritance=_inheritance(out),
     )
     worker = PageWorker(job=job, method=method, out=out, staging=staging)
     log = ShardLog(out, selection, archive.inputs, ledger.history)
@@ -82,8 +84,12 @@ def run_archive(
       capacity = workers or pages_in_flight(method, 0 if out.folder else _UPLOADERS)
       site = ThisProcess(worker, ledger, capacity)
 
+    checksums: set[str] = set()
+
     def count(outcomes: Iterable[Outcome]) -> None:
       for outcome in outcomes:
+        if len(ledger.history) and outcome.record and outcome.status != "failed":
+          checksums.add(outcome.record["source"]["sha256"])
         tally._count(outcome)
         log.note(tally)
         watch(tally)
@@ -114,6 +120,9 @@ def run_archive(
         count(scheduler.rest())
       except StoppedError:
         tally.stopped = True
+    if len(ledger.history) and (notes := _note_gone(archive, ledger.history, checksums)):
+      tally.notes += notes
+      watch(tally)
     log.end(tally, intake.unread)
   return tally
 
@@ -123,6 +132,29 @@ def _protected(archive: Archive) -> frozenset[str]:
   paths = (source.path for source in archive.sources)
   local = (os.path.realpath(p) for p in paths if _LIKE_AN_OUTPUT.search(p) or os.path.islink(p))  # noqa: PTH114
   return frozenset(filter(_LIKE_AN_OUTPUT.search, [*local, *archive.remote]))
+
+
+def _note_gone(archive: Archive, history: manifest.History, checksums: set[str]) -> list[str]:
+  """Brings the list of inputs that are gone up to date, and tells the user of new ones."""
+  held, before = {source.address for source in archive.sources}, gone.read(archive.out)
+  now = (before - held) | gone.find(history.records(), archive.inputs, held, checksums)
+  if now != before:
+    archive.out.write(gone.FILE, gone.encode(now))
+  if not (new := sorted(now - before)):
+    return []
+  others = f" and {len(new) - 1:,} more" if len(new) > 1 else ""
+  return [
+    f"{printable(new[0])}{others}: deleted, moved or renamed, and so no longer part of the book. "
+    "The outputs and corrections are kept."
+  ]
+
+
+def _inheritance(out: Store) -> "Inheritance | None":
+  if not out.folder or not (out.folder / "corrections").is_dir():
+    return None
+  from staffjax._src.pages.corrections.inheritance import Inheritance
+
+  return Inheritance.of(out.folder)
 
 
 def _may_hold_corrections(out: Store) -> bool:

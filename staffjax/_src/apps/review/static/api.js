@@ -1,7 +1,10 @@
 // Requests to the server. Addresses are relative, and so carry the token in the page's own.
 
-const NO_SERVER =
-  "The server does not answer. Start staffjax review again, and open the address that it prints.";
+let restart = "staffjax review";
+const noServer = () => new ApiError(`The server does not answer. Run this, and open the address that it prints: ${restart}`, true);
+
+/** Notes the command that starts a server on this port again. */
+export const restartsWith = (command) => (restart = command);
 
 export class ApiError extends Error {
   /** `passing`: the same request may succeed later. */
@@ -16,7 +19,7 @@ export async function request(path, query = {}, options = {}) {
   try {
     reply = await fetch(`api/${path}?${new URLSearchParams(query)}`, options);
   } catch {
-    throw new ApiError(NO_SERVER, true);
+    throw noServer();
   }
   if (reply.ok) return reply;
   const said = await reply.json().catch(() => ({}));
@@ -26,7 +29,7 @@ export async function request(path, query = {}, options = {}) {
 }
 
 async function json(reply) {
-  return reply.json().catch(() => Promise.reject(new ApiError(NO_SERVER, true)));
+  return reply.json().catch(() => Promise.reject(noServer()));
 }
 
 export const get = async (path, query) => json(await request(path, query));

@@ -1,7 +1,9 @@
 // Writes the state of a review into everything around the canvas.
 
-import { $, counted, element, number } from "./dom.js";
+import { $, caption, counted, element, number } from "./dom.js";
 import { LABELS } from "./tools.js";
+
+const ACTIONS = { brush: "a stroke", box: "a box", speck: "a speck", decide: "a decision", adopt: "the choice of a method", check: "the check", uncheck: "taking back the check", undo: "an undo", redo: "a redo" };
 
 export function display(review) {
   const { status, page, state } = review;
@@ -13,6 +15,7 @@ export function display(review) {
   showAlerts(review);
   showTools(review);
   showComparison(review);
+  showPlaces(review);
   showBar(review);
   const trying = review.comparison && !review.comparison.trial && !review.comparison.error;
   const busy = !page || !$("blank").hidden ? "" : !page.pictures ? "Reading the page…" : !state ? "Labelling the page…" : trying ? `Running ${review.comparison.method}…` : "";
@@ -36,12 +39,30 @@ function showBlank({ status, page }) {
 }
 
 function showAlerts({ status, page, offline, outbox, comparison }) {
-  const waiting = outbox.trouble && `${counted(outbox.items.length, "change")} not saved yet, and kept in this browser. ${outbox.trouble}`;
-  const troubles = [waiting || offline || status?.trouble, comparison?.error];
-  const notes = page?.about?.failed ? [] : [page?.about?.error, ...(page?.state?.notes ?? [])];
+  const pages = [...new Set(outbox.items.map(({ page }) => nameOf(page)))].join(", ");
+  const waiting = outbox.trouble && `${pages}: ${counted(outbox.items.length, "change")} not saved yet, and kept in this browser. ${outbox.trouble}`;
+  const refusals = outbox.refused.map(({ page, action, refusal }) => `Not saved on ${nameOf(page)}: ${ACTIONS[action.kind] ?? "a change to a staff"}. ${refusal}`);
+  $("refusals").hidden = !refusals.length;
+  if ($("refused").textContent !== refusals.join("\n")) $("refused").textContent = refusals.join("\n");
+  const troubles = [waiting || offline || status?.trouble];
+  const notes = page?.about?.failed ? [] : [comparison?.error, page?.about?.error, ...(page?.state?.notes ?? [])];
   const alerts = [...troubles.map((text) => [text, "trouble"]), ...notes.map((text) => [text, ""])].filter(([text]) => text);
   if (alerts.map(([text]) => text).join("") === $("alerts").textContent) return;
   $("alerts").replaceChildren(...alerts.map(([text, className]) => element("p", { className }, text)));
+}
+
+function nameOf(key) {
+  try {
+    return decodeURIComponent(key);
+  } catch {
+    return key; // A name need not be valid Unicode.
+  }
+}
+
+function showPlaces({ cards, page, places, openPlaces, place }) {
+  cards.update(page, openPlaces, place);
+  const settled = openPlaces.includes(place) ? "" : " (done)";
+  caption(places[place] ? `${place + 1} of ${places.length}: ${places[place].reason}${settled}` : "");
 }
 
 function showTools({ tools, state }) {
@@ -59,12 +80,13 @@ function showTools({ tools, state }) {
 function showComparison({ comparison, status, state }) {
   $("comparison").hidden = !comparison;
   if (!comparison) return;
-  $("left-name").textContent = state ? `Now: ${state.method}` : "";
+  $("left-name").textContent = state ? `Now: ${state.method}${comparison.uncorrected ? ". Both without corrections" : ""}` : "";
   if (status.methods.join() !== [...$("method").options].map(({ value }) => value).join()) {
     $("method").replaceChildren(...status.methods.map((name) => new Option(name, name)));
   }
   $("method").value = comparison.method;
-  $("difference").textContent = comparison.trial ? `${(100 * comparison.difference).toFixed(1)}% of the ink differs` : "";
+  $("difference").textContent = comparison.differences?.ink ?? "";
+  $("other-staves").textContent = comparison.differences?.staves ?? "";
 }
 
 function showBar(review) {
@@ -74,12 +96,13 @@ function showBar(review) {
   const facts = [position?.of === page && position?.index != null && `${number(position.index + 1)} of ${number(position.total)}`];
   if (state) {
     const staves = state.staves.length === 1 ? "1 staff" : `${state.staves.length} staves`;
-    facts.push(staves, review.places.length && counted(review.places.length, "doubtful place"), state.method);
+    facts.push(staves, state.method);
   }
   const hint = tools.selected ? "Drag a line or an end. A digit sets the number of lines." : "Click a staff, or drag along a missed one from end to end.";
   $("detail").textContent = state && tools.tool === "staves" ? hint : facts.filter(Boolean).join(" · ");
-  $("saved").textContent = outbox.trouble ? "Not saved" : outbox.items.length ? "Saving…" : state?.undo || state?.redo ? "Saved" : "";
+  const unsaved = Boolean(outbox.trouble) || outbox.refused.some((item) => item.page === page?.key);
+  $("saved").textContent = unsaved ? "Not saved" : outbox.items.length ? "Saving…" : state?.undo || state?.redo ? "Saved" : "";
   $("saved").title = status?.unwritten ? `The outputs of ${counted(status.unwritten, "page")} are being written.` : "";
-  $("saved").classList.toggle("trouble", Boolean(outbox.trouble));
+  $("saved").classList.toggle("trouble", unsaved);
   $("check-label").textContent = review.checked ? "✓ Checked" : "Mark checked";
 }

@@ -28,6 +28,7 @@ export class List {
     });
     $("search").addEventListener("input", () => this.#ask({ search: $("search").value }));
     $("search").addEventListener("keydown", async ({ key }) => {
+      if (key === "Escape") this.#ask({ search: ($("search").value = "") });
       if (key === "Escape" || key === "Enter") $("search").blur();
       const first = key === "Enter" && (await this.neighbours("").catch(() => null))?.next;
       if (first) choose(first);

@@ -11,8 +11,9 @@ const { viewer, tools, list, outbox } = review;
 
 const ready = () => review.state;
 const hasPage = () => review.page;
+const hasLoaded = () => ready() || (!$("blank").hidden && hasPage());
 const selected = () => tools.selected;
-const waiting = () => outbox.of(review.page.key).length;
+const onPlace = () => ready() && review.openPlaces.includes(review.place);
 
 const mode = (name, key, does) => ({
   keys: [key],
@@ -37,7 +38,6 @@ const paint = (name, key, does) => ({
 });
 
 const zoom = (factor) => viewer.zoom(factor, tools.pointer && viewer.locate(tools.pointer));
-const check = () => review.act({ kind: "check", start: review.state.start });
 
 function nextMethod(step) {
   const methods = review.status.methods.filter((name) => name !== review.state.method);
@@ -45,9 +45,18 @@ function nextMethod(step) {
   return review.compare(methods.at(at % methods.length));
 }
 
+const isSheet = () => $("places").classList.contains("sheet");
+
+function toggleSheet() {
+  const wanted = !isSheet();
+  if (wanted && !onPlace() && review.openPlaces.length) review.showPlace(review.openPlaces[0]);
+  $("places").classList.toggle("sheet", wanted);
+}
+
 function escape() {
   if (tools.cancel()) return;
-  if (review.comparison) review.compare(null);
+  if (isSheet()) toggleSheet();
+  else if (review.comparison) review.compare(null);
   else tools.tool = "move";
 }
 
@@ -57,8 +66,8 @@ const COMMANDS = {
   Find: {
     next: { keys: ["ArrowRight", "PageDown"], does: "Next page", enabled: hasPage, repeats: true, run: () => review.turn("next") },
     previous: { keys: ["ArrowLeft", "PageUp"], does: "Previous page", enabled: hasPage, repeats: true, run: () => review.turn("previous") },
-    place: { keys: ["N"], does: "Next doubtful place", enabled: () => ready() || !$("blank").hidden && hasPage(), run: () => review.nextPlace(1) },
-    placeBack: { keys: ["Shift+N"], does: "Previous doubtful place", enabled: ready, run: () => review.nextPlace(-1) },
+    place: { keys: ["N"], does: "Next doubtful place", enabled: hasLoaded, run: () => review.nextPlace(1) },
+    placeBack: { keys: ["Shift+N"], does: "Previous doubtful place", enabled: hasLoaded, run: () => review.nextPlace(-1) },
     search: { keys: ["/"], does: "Find a page", run: () => (($("side").hidden = false), $("search").select()) },
     filter: { keys: ["V", "Shift+V"], does: "All, unchecked, mended, checked, failed", run: (key) => list.cycle("filter", key === "Shift+V" ? -1 : 1) },
     order: { keys: ["O"], does: "By doubt, or in the book's order", run: () => list.cycle("order") },
@@ -75,7 +84,13 @@ const COMMANDS = {
     scroll: { keys: Object.keys(SCROLLS), key: "↑ ↓ Shift+← →", does: "Pan", repeats: true, run: (key) => viewer.scroll(...SCROLLS[key]) },
     move: tool("move", "H", "Drag to pan"),
   },
+  Decide: {
+    take: { keys: ["T"], does: "Take the place's other answer", enabled: onPlace, run: () => review.decide(true) },
+    leave: { keys: ["R"], does: "The place is right: leave it", enabled: onPlace, run: () => review.decide(false) },
+    sheet: { keys: ["G"], does: "All places at once, or in a row", enabled: () => ready()?.places.length, pressed: isSheet, run: toggleSheet },
+  },
   Mend: {
+    speck: tool("speck", "A", "Click a speck to remove it"),
     brush: tool("brush", "B", "Brush"),
     box: tool("box", "X", "Box"),
     symbol: paint("symbol", "1", "This is symbol: keep it"),
@@ -84,22 +99,22 @@ const COMMANDS = {
     text: paint("text", "4", "This is text, if the method knows text"),
     follow: { keys: ["F"], does: "Follow the ink, or paint every pixel", run: () => (tools.follow = !tools.follow), pressed: () => tools.follow },
     size: { keys: ["[", "]"], key: "[ ]", does: "Smaller or larger brush", repeats: true, run: (key) => tools.resize(key === "]" ? 1.25 : 0.8) },
-    undo: { keys: ["Z", "Ctrl+Z"], does: "Undo", enabled: () => ready() && (ready().undo || waiting()), run: () => review.act({ kind: "undo" }) },
-    redo: { keys: ["Y", "Shift+Z", "Ctrl+Y", "Ctrl+Shift+Z"], does: "Redo", enabled: () => ready() && (ready().redo || waiting()), run: () => review.act({ kind: "redo" }) },
+    undo: { keys: ["Z", "Ctrl+Z"], does: "Undo", enabled: () => review.history.undo, run: () => review.retrace("undo") },
+    redo: { keys: ["Y", "Shift+Z", "Ctrl+Y", "Ctrl+Shift+Z"], does: "Redo", enabled: () => review.history.redo, run: () => review.retrace("redo") },
   },
   Staves: {
     staves: tool("staves", "S", "Edit the staves"),
     nextStaff: { keys: ["J", "K"], key: "J K", does: "Select the next or previous staff", enabled: ready, run: (key) => ((tools.tool = "staves"), tools.selectNext(key === "J" ? 1 : -1)) },
-    lines: { keys: [..."123456789"], key: "1 to 9", does: "Set its number of lines", enabled: selected, run: (key) => tools.setLines(Number(key)) },
-    fewer: { keys: [","], does: "One line fewer", enabled: selected, run: () => tools.setLines(selected().lines.length - 1) },
-    more: { keys: ["."], does: "One line more", enabled: selected, run: () => tools.setLines(selected().lines.length + 1) },
+    lines: { keys: [..."123456789"], key: "1 to 9", does: "Set its number of lines", enabled: selected, run: (key) => tools.setLines({ count: Number(key) }) },
+    fewer: { keys: [","], does: "One line fewer", enabled: selected, run: () => tools.setLines({ more: -1 }) },
+    more: { keys: ["."], does: "One line more", enabled: selected, run: () => tools.setLines({ more: 1 }) },
     delete: { keys: ["Delete", "Backspace"], does: "Delete it, and keep its ink", enabled: selected, run: () => tools.deleteStaff() },
   },
   Finish: {
-    check: { keys: ["C"], does: "Mark as checked, or take that back", enabled: ready, pressed: () => review.checked, run: () => (review.checked ? review.act({ kind: "uncheck" }) : check()) },
-    done: { keys: ["Enter"], does: "Mark as checked, and go on", enabled: ready, run: () => (review.checked || check(), review.turn("next")) },
+    check: { keys: ["C"], does: "Mark as checked, or take that back", enabled: ready, pressed: () => review.checked, run: () => (review.checked ? review.act({ kind: "uncheck" }) : review.check()) },
+    done: { keys: ["Enter"], does: "Mark as checked, and go on", enabled: ready, run: () => (review.checked || review.check(), review.turn("next")) },
     compare: { keys: ["M", "Shift+M"], does: "Try another method beside this one", enabled: ready, pressed: () => review.comparison, run: (key) => (!key && review.comparison ? review.compare(null) : nextMethod(key === "Shift+M" ? -1 : 1)) },
-    adopt: { keys: ["U"], does: "Use that method for this page", enabled: () => ready() && review.comparison?.trial, run: () => review.act({ kind: "adopt", method: review.comparison.method }) },
+    adopt: { keys: ["U"], does: "Use that method for this page", enabled: () => ready() && review.comparison?.trial, run: () => review.adopt() },
     learn: { keys: ["L"], does: "Learn from the checked pages", enabled: () => review.status, run: () => review.learning.open() },
     escape: { keys: ["Escape"], does: "Cancel, deselect or close", run: escape },
     help: { keys: ["?"], does: "These keys", run: () => $("help").showModal() },
@@ -108,7 +123,7 @@ const COMMANDS = {
 
 const GESTURES = {
   See: [["Pan with any tool", "Space or right button"], ["Zoom", "Wheel or pinch"]],
-  Staves: [["Move a line or an end", "Drag it"], ["Add a missed staff", "Drag along it"]],
+  Staves: [["Move a line or an end", "Drag it"], ["Take one line out", "Shift+click it"], ["Add a missed staff", "Drag along it"]],
 };
 
 const updateButtons = bindCommands(COMMANDS, GESTURES, changed);
@@ -132,5 +147,6 @@ addEventListener("beforeunload", (event) => outbox.items.length && event.prevent
 addEventListener("unhandledrejection", ({ reason }) => toast(`Something went wrong: ${reason?.message ?? reason}`));
 document.addEventListener("visibilitychange", () => document.hidden || review.poll());
 $("method").addEventListener("change", ({ target }) => (target.blur(), review.compare(target.value)));
+$("dismiss").addEventListener("click", () => outbox.dismiss());
 changed();
 review.start();

@@ -14,6 +14,8 @@ export class Page {
   /** What the corrections lead to: staves, version, what can be undone. */
   state = null;
   layer = null;
+  /** {start, byBox}: the second-best answers, as rectangles of labels. */
+  choices = null;
   error = null;
   skipped = false;
 
@@ -59,10 +61,24 @@ export class Page {
     Object.assign(this, { layer, state });
   }
 
-  /** Another method's result for this page, with the same corrections. */
-  async trial(method) {
-    const state = await get("labels", { page: this.key, method });
+  /** Another result for this page. `query` has another `method`, or `uncorrected`, or both. */
+  async trial(query) {
+    const state = await get("labels", { page: this.key, ...query });
     return { state, layer: await updated(null, state) };
+  }
+
+  /** Fetches the places' second-best answers, once for each unmended result. */
+  async loadChoices() {
+    const { start, places } = this.state;
+    if (!places.length || this.choices?.start === start) return;
+    const choices = (this.choices = { start });
+    try {
+      const { answers } = await get("choices", { page: this.key });
+      const pairs = answers.map(async (answer) => [`${answer.box}`, { ...answer, labels: await unpack(answer.labels) }]);
+      choices.byBox = new Map(await Promise.all(pairs));
+    } catch {
+      this.choices = null; // The next poll asks again, and tells why if that fails too.
+    }
   }
 }
 

@@ -1,12 +1,14 @@
 // The state of a review: the present page, its doubtful places, a comparison, and the server's news.
 
-import { get } from "./api.js";
+import { get, restartsWith } from "./api.js";
+import { differences } from "./differences.js";
 import { $, toast } from "./dom.js";
 import { Learning } from "./learning.js";
 import { List } from "./list.js";
 import { drawBrackets, drawPlace } from "./marks.js";
 import { Outbox } from "./outbox.js";
 import { Pages } from "./page.js";
+import { PlaceCards } from "./places.js";
 import { Tools } from "./tools.js";
 import { Viewer } from "./viewer.js";
 
@@ -24,7 +26,8 @@ export class Review {
   mode = "overlay";
   place = -1;
   showMarks = true;
-  /** {method, trial, error, difference} while another method is shown beside the present one. */
+  /** {method, trial, error, differences} while another method is shown beside the present one.
+   *  If it is `uncorrected`, `own` is the present method's result without the corrections. */
   comparison = null;
   #sized = null;
   #polls = 0;
@@ -35,15 +38,16 @@ export class Review {
     this.changed = changed;
     this.pages = new Pages((page) => this.#arrived(page));
     this.viewer = new Viewer($("canvas"), () => this.#scene(), (...where) => this.#decorate(...where));
-    this.tools = new Tools(this.viewer, { state: () => this.state, act: (action) => this.act(action), changed });
+    this.tools = new Tools(this.viewer, { state: () => this.state, act: (action) => this.act(action), waiting: () => this.waiting, changed });
+    this.cards = new PlaceCards({ go: (index) => this.showPlace(index), decide: (index, take) => this.decide(take, index) });
     this.list = new List({ choose: (key) => this.open(key), changed: (listed) => this.#requery(listed) });
     this.learning = new Learning({ compare: (...what) => this.#openBeside(...what), poll: () => this.poll() });
     this.outbox = new Outbox({
-      prepare: (item) => this.#prepare(item),
+      version: (key) => this.pages.peek(key)?.state?.version ?? "",
       saved: (...answer) => this.#saved(...answer),
-      refused: (_, error) => toast(`Not saved. ${error.message}`),
       changed,
     });
+    addEventListener("hashchange", () => this.#openNamed());
   }
 
   /** Of the present page, once all of it has come. */
@@ -55,10 +59,28 @@ export class Review {
     return this.page?.state?.places ?? [];
   }
 
+  /** The page's actions that the server has yet to answer, less those that are undone. */
+  get waiting() {
+    const items = this.outbox.of(this.page?.key);
+    const last = (id) => items.findLast(({ action }) => action.of === id)?.action.kind;
+    return items.filter(({ id }) => last(id) !== "undo").map(({ action }) => action);
+  }
+
+  /** The indices of the places that are neither mended nor passed. */
+  get openPlaces() {
+    const decided = this.waiting.map(({ box }) => `${box}`);
+    return this.checked ? [] : [...this.places.keys()].filter((at) => !this.places[at].settled && !decided.includes(`${this.places[at].box}`));
+  }
+
   /** As it will be once the waiting edits are saved. */
   get checked() {
-    const marks = this.outbox.of(this.page?.key).filter(({ action }) => action.kind.endsWith("check"));
-    return marks.length ? marks.at(-1).action.kind === "check" : Boolean(this.page?.state?.checked);
+    const mark = this.waiting.findLast(({ kind }) => kind.endsWith("check"));
+    return mark ? mark.kind === "check" : Boolean(this.page?.state?.checked);
+  }
+
+  /** {undo, redo}: the edit that each would act on. */
+  get history() {
+    return this.state ? this.outbox.history(this.page.key, this.state) : {};
   }
 
   async start() {
@@ -76,11 +98,13 @@ export class Review {
     this.offline = status instanceof Error ? status.message : "";
     if (!this.offline) {
       this.status = status;
+      restartsWith(status.command);
       this.list.count(status.counts);
       this.learning.update(status.learning, status.counts);
       if (!before) this.outbox.open(status.id);
       if (!this.page) await this.#openFirst();
       else if (page === this.page) await this.#keepUp(page, known, status.page);
+      this.#loadChoices();
       if (before?.listing !== status.listing) this.list.refresh().then(() => this.#locate(false));
     }
     this.changed();
@@ -101,7 +125,7 @@ export class Review {
     toast("");
     this.#arrived(this.page);
     if (this.page.state) this.poll(); // It was loaded ahead, and may have changed since.
-    if (this.comparison) this.compare(this.comparison.method);
+    if (this.comparison) this.compare(this.comparison.method, this.comparison.uncorrected);
     this.#locate();
   }
 
@@ -115,21 +139,39 @@ export class Review {
     return Boolean(position[way]);
   }
 
-  /** Goes through the page's doubtful places, and after the last to the next page's first. */
+  /** Goes through the page's open places, and beyond either end to those of the next page. */
   async nextPlace(step) {
-    if (step > 0 && this.place + 1 >= this.places.length) {
-      if (!(await this.turn("next"))) return;
+    const onwards = () => (step > 0 ? this.openPlaces.find((at) => at > this.place) : this.openPlaces.findLast((at) => at < this.place));
+    if (onwards() === undefined) {
+      if (!(await this.turn(step > 0 ? "next" : "previous"))) return;
       const { page } = this;
       await page.loaded;
       if (page !== this.page || !this.state) return;
-      if (!this.places.length) return toast("Nothing stands out on this page.");
+      if (!this.openPlaces.length) return toast("Nothing stands out on this page.");
+      if (step < 0) this.place = this.places.length;
     }
-    this.place = Math.max(this.place + step, -1);
-    const place = this.places[this.place];
-    if (place) this.viewer.focus(place.box, PLACE_SURROUND * this.state.spacing);
+    this.showPlace(onwards());
+  }
+
+  /** With -1, the whole page. */
+  showPlace(index) {
+    this.place = index;
+    $("places").classList.remove("sheet");
+    if (index >= 0) this.viewer.focus(this.places[index].box, PLACE_SURROUND * this.state.spacing);
     else this.viewer.fit();
-    toast(place ? `${this.place + 1} of ${this.places.length}: ${place.reason}` : "");
+    toast("");
     this.changed();
+  }
+
+  /** Takes a place's other answer or leaves it as it is, and goes on to the next of the page. */
+  decide(take, index = this.place) {
+    const { box } = this.places[index];
+    const known = this.page.choices?.byBox;
+    if (take && !known?.has(`${box}`)) return toast(known ? "This place has no other answer. Mend it with a tool." : "The other answers are still on their way.");
+    this.act({ kind: "decide", box, take });
+    const sheet = $("places").classList.contains("sheet") && this.openPlaces.length > 0;
+    this.showPlace(this.openPlaces.find((at) => at > index) ?? this.openPlaces[0] ?? -1);
+    $("places").classList.toggle("sheet", sheet);
   }
 
   act(action) {
@@ -137,19 +179,38 @@ export class Review {
     this.outbox.add(this.page.key, this.state.input, action);
   }
 
+  /** `kind` is "undo" or "redo". Its edit is fixed now, since it may be sent much later. */
+  retrace(kind) {
+    const of = this.history[kind];
+    const what = this.state[kind]?.id === of ? this.state[kind].what : "the last edit";
+    this.act({ kind, of });
+    toast(`${kind === "undo" ? "Undone" : "Redone"}: ${what}`);
+  }
+
+  /** Names the unmended result that was seen, which a waiting adoption is about to change. */
+  check() {
+    this.act({ kind: "check", start: this.waiting.findLast(({ kind }) => kind === "adopt")?.start ?? this.state.start });
+  }
+
+  adopt() {
+    const { method, trial } = this.comparison;
+    this.act({ kind: "adopt", method, start: trial.state.start });
+  }
+
   /** Shows another method beside the present one; with no method, ends that. */
-  async compare(method) {
+  async compare(method, uncorrected = false) {
     const { page } = this;
     // After an edit, the last trial stays up until the new one has come.
     const last = this.comparison?.method === method && this.comparison.page === page ? this.comparison : {};
-    const comparison = (this.comparison = method ? { ...last, method, page } : null);
+    const comparison = (this.comparison = method ? { ...last, method, uncorrected, page } : null);
     this.changed();
     if (!comparison) return;
     await page.loaded;
     if (comparison !== this.comparison || !page.state) return;
     try {
-      comparison.trial = await page.trial(method);
-      comparison.difference = differing(page.layer.labels, comparison.trial.layer.labels);
+      comparison.own = uncorrected ? await page.trial({ uncorrected }) : null;
+      comparison.trial = await page.trial(uncorrected ? { method, uncorrected } : { method });
+      comparison.differences = differences(comparison.own ?? page, comparison.trial);
     } catch (error) {
       comparison.error = error.message;
     }
@@ -157,17 +218,28 @@ export class Review {
   }
 
   async #openFirst() {
-    const wanted = location.hash.slice(1);
-    const exists = wanted && (await get("page", { page: wanted }).catch(() => null));
+    if (await this.#openNamed()) return;
     const firstOf = async (filter) => (await get("neighbours", { filter, page: "" }).catch(() => null))?.next;
-    const key = exists ? wanted : ((await firstOf("unchecked")) ?? (await firstOf("all")));
+    const key = (await firstOf("unchecked")) ?? (await firstOf("all"));
     if (key && !this.page) this.open(key);
+  }
+
+  /** Opens the page that the address names, and returns whether there is one. */
+  async #openNamed() {
+    const about = location.hash && (await get("page", { page: location.hash.slice(1) }).catch((error) => toast(error.message)));
+    if (about) this.open(about.key);
+    else if (this.page) history.replaceState(null, "", `#${this.page.key}`);
+    return Boolean(about);
+  }
+
+  async #loadChoices() {
+    if (this.state) await this.page.loadChoices().then(this.changed);
   }
 
   #openBeside(key, method) {
     this.comparison = null;
     this.open(key);
-    this.compare(method);
+    this.compare(method, true);
   }
 
   /** Follows what a run, another tab or a returning input has changed. */
@@ -197,6 +269,7 @@ export class Review {
       this.#sized = page;
       this.viewer.show(page.pictures[0].width, page.pictures[0].height);
     }
+    this.#loadChoices();
     this.changed();
   }
 
@@ -223,50 +296,28 @@ export class Review {
     if (next.layer) this.viewer.prepare(next.layer, this.mode);
   }
 
-  /** The request for a waiting edit. Undo, redo and check refer to what was last shown. */
-  #prepare({ id, page, input, action }) {
-    const state = this.pages.peek(page)?.state;
-    if (action.kind === "undo" || action.kind === "redo") {
-      action.of ??= state?.[action.kind]?.id;
-      if (!action.of) return null;
-      if (state?.[action.kind]) toast(`${action.kind === "undo" ? "Undone" : "Redone"}: ${state[action.kind].what}`);
-    }
-    if (action.kind === "check" && state) action.start = state.start;
-    return { id, input, version: state?.version ?? "", action };
-  }
-
-  async #saved({ page: key, action }, state) {
+  /** Returns why the edit changed nothing, if the user is no longer there to be told in passing. */
+  async #saved({ page: key, action, late }, state) {
     const page = this.pages.peek(key);
     if (page?.state) await page.take(state);
-    if (state.said) toast(state.said);
     if (page === this.page && this.comparison) this.compare(action.kind === "adopt" ? null : this.comparison.method);
     this.poll();
+    if (late || page !== this.page) return state.said;
+    if (state.said) toast(state.said);
   }
 
   #scene() {
-    return { pictures: this.page?.pictures, layers: [this.page?.layer, this.comparison?.trial?.layer], mode: this.mode };
+    return { pictures: this.page?.pictures, layers: [(this.comparison?.own ?? this.page)?.layer, this.comparison?.trial?.layer], mode: this.mode };
   }
 
   #decorate(context, pane) {
     if (!this.state) return;
-    const state = pane ? this.comparison?.trial?.state : this.state;
+    const state = pane ? this.comparison?.trial?.state : (this.comparison?.own?.state ?? this.state);
     const pixel = 1 / this.viewer.view.scale;
     if (this.showMarks && state) {
       if (this.mode === "overlay") state.staves.forEach((staff) => drawBrackets(context, staff, state.spacing, pixel));
-      if (!this.checked) this.places.forEach(({ box }, at) => drawPlace(context, box, pixel, at === this.place));
+      for (const at of this.openPlaces) drawPlace(context, this.places[at].box, pixel, at === this.place);
     }
-    if (!pane) this.tools.draw(context, this.outbox.of(this.page.key).map(({ action }) => action));
+    if (!pane) this.tools.draw(context);
   }
-}
-
-/** The share of the ink that two results label differently. */
-function differing(one, other) {
-  let [ink, differ] = [0, 0];
-  for (let at = 0; at < one.length; at++) {
-    if (one[at] | other[at]) {
-      ink++;
-      if (Math.min(one[at], 2) !== Math.min(other[at], 2)) differ++;
-    }
-  }
-  return differ / (ink || 1);
 }

@@ -6,9 +6,9 @@ import * as marks from "./marks.js";
 
 export const LABELS = { paper: 0, line: 1, symbol: 2, text: 3 };
 const MOST_POINTS = 5000;
-const MOST_LINES = 12;
 const DRAG_FROM = 4; // Screen pixels.
 const HANDLE_REACH = 10;
+const SPECK_REACH = 6;
 
 export class Tools {
   tool = "move";
@@ -23,9 +23,9 @@ export class Tools {
   /** A point of the selected staff. It outlives the staff's own changes, as an index would not. */
   #chosen = null;
 
-  /** `state()` gives the present page's, and `act(action)` sends an action. */
-  constructor(viewer, { state, act, changed }) {
-    Object.assign(this, { viewer, state, act, changed });
+  /** `state()` gives the present page's, `act(action)` sends one, and `waiting()` lists those sent. */
+  constructor(viewer, { state, act, waiting, changed }) {
+    Object.assign(this, { viewer, state, act, waiting, changed });
     const { canvas } = viewer;
     canvas.addEventListener("pointerdown", (event) => this.#down(event));
     canvas.addEventListener("pointermove", (event) => this.#move(event));
@@ -42,7 +42,10 @@ export class Tools {
   get selected() {
     const state = this.state();
     if (this.tool !== "staves" || !this.#chosen || !state) return null;
-    return nearestLine(state.staves, this.#chosen, 2.2 * state.spacing)?.staff ?? null;
+    // A staff that has just been drawn takes keys before the server has fitted it.
+    const drawn = this.waiting().filter(({ kind }) => kind === "add_staff");
+    const coming = drawn.map(({ start, end }) => ({ lines: [[start, end]], ends: [start, end], spacing: state.spacing }));
+    return nearestLine([...state.staves, ...coming], this.#chosen, 2.2 * state.spacing)?.staff ?? null;
   }
 
   resize(factor) {
@@ -71,11 +74,9 @@ export class Tools {
     this.viewer.focus(bounds(staff), 3 * spacing);
   }
 
-  setLines(count) {
-    const staff = this.selected;
-    if (staff && count >= 1 && count <= MOST_LINES && count !== staff.lines.length) {
-      this.act({ kind: "set_lines", staff, count });
-    }
+  /** `change` is {count} or {more}. The server knows what earlier keys have made of the staff. */
+  setLines(change) {
+    this.act({ kind: "set_lines", staff: this.selected, ...change });
   }
 
   deleteStaff() {
@@ -87,15 +88,14 @@ export class Tools {
     return label ? `rgb(${this.state().tints[label]})` : "#777";
   }
 
-  /** `waiting` are the actions that the server has yet to answer. */
-  draw(context, waiting) {
+  draw(context) {
     const pixel = 1 / this.viewer.view.scale;
     if (this.tool === "staves") {
       const { selected } = this;
       for (const staff of this.state().staves) marks.drawLines(context, staff.lines, pixel, staff === selected);
       selected?.ends.forEach((end) => marks.drawHandle(context, end, pixel));
     }
-    for (const action of [...waiting, this.#drag?.action].filter(Boolean)) {
+    for (const action of [...this.waiting(), this.#drag?.action].filter(Boolean)) {
       marks.drawAction(context, action, this.colourOf(action.label), pixel);
     }
     if (this.tool === "brush" && this.pointer && !this.panning && !this.#drag?.pan) {
@@ -106,6 +106,7 @@ export class Tools {
   get cursor() {
     if (this.#drag?.pan) return "grabbing";
     if (this.panning || this.tool === "move" || !this.state()) return "grab";
+    if (this.tool === "speck") return "pointer";
     if (this.tool !== "staves" || !this.pointer) return "crosshair";
     const kind = (this.#drag?.action ?? this.#staffAction(this.viewer.locate(this.pointer))).kind;
     return { move_end: "ew-resize", move_line: "ns-resize", add_staff: "crosshair" }[kind];
@@ -132,9 +133,12 @@ export class Tools {
     this.viewer.canvas.setPointerCapture(event.pointerId);
     const start = rounded(this.viewer.locate(event));
     const { label, follow } = this;
-    this.#drag = { start, pane: this.viewer.paneOf(event), moved: false };
+    this.#drag = { start, from: [event.clientX, event.clientY], pane: this.viewer.paneOf(event), moved: false };
     if (event.button || this.panning || this.tool === "move" || !this.state()) {
       this.#drag.pan = true;
+    } else if (this.tool === "speck") {
+      this.#drag.pan = true;
+      this.#drag.click = { kind: "speck", at: start, reach: Math.min(SPECK_REACH / this.viewer.view.scale, 500) };
     } else if (this.tool === "brush") {
       this.#drag.action = { kind: "brush", points: [start], radius: this.radius, label, follow };
     } else if (this.tool === "box") {
@@ -143,6 +147,7 @@ export class Tools {
       const action = (this.#drag.action = this.#staffAction(start));
       if (action.staff) this.#choose(action.staff);
       else this.#chosen = null;
+      if (event.shiftKey && action.kind === "move_line") this.#drag.click = { kind: "drop_line", staff: action.staff, line: action.line };
     }
     this.pointer = event;
     this.changed();
@@ -150,13 +155,9 @@ export class Tools {
 
   #move(event) {
     const drag = this.#drag;
-    if (drag?.pan) {
-      this.viewer.pan(this.pointer.clientX - event.clientX, this.pointer.clientY - event.clientY);
-    } else if (drag) {
-      const point = rounded(this.viewer.locate(event, drag.pane));
-      drag.moved ||= distance(point, drag.start) * this.viewer.view.scale > DRAG_FROM;
-      this.#extend(drag, point);
-    }
+    if (drag) drag.moved ||= distance([event.clientX, event.clientY], drag.from) > DRAG_FROM;
+    if (drag?.pan) this.viewer.pan(this.pointer.clientX - event.clientX, this.pointer.clientY - event.clientY);
+    else if (drag) this.#extend(drag, rounded(this.viewer.locate(event, drag.pane)));
     this.#hover(event);
   }
 
@@ -179,8 +180,9 @@ export class Tools {
   }
 
   #up() {
-    const { action, moved } = this.#drag ?? {};
+    const { action, click, moved } = this.#drag ?? {};
     this.#drag = null;
+    if (click && !moved) this.act(click);
     if (action && (moved || action.kind === "brush")) {
       this.act(action);
       if (action.kind === "add_staff") this.#chosen = middle({ ends: [action.start, action.end] });

@@ -21,6 +21,7 @@ _ALONG_DEGREES = 20
 # gesture is no wider than one symbol, and where it may hold neighbours.
 _ONE_SYMBOL, _BRIDGE_ALONE, _BRIDGE_AMONG_OTHERS = 2.6, 1.3, 0.7
 _CRUMB = 0.25  # In spacings. A dot is larger.
+_LARGEST_SPECK = 1.5  # In spacings across the staff. A scrap of line may be any length.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,6 +81,28 @@ def bare_lines(page: Page, staff: Staff, lines: Sequence[Polyline]) -> Patch | N
   bands = ink.line_bands(window, [only])
   labels = np.full(bands.shape, label.UNLABELLED, np.uint8)
   _take_as_line(labels, window, _bare(window, bands), ink.grown(bands, 2))
+  return encode_patch(labels, window.left, window.top)
+
+
+def speck(
+  page: Page, staves: Sequence[Staff], shown: label.Labels, point: np.ndarray, reach: float
+) -> Patch | None:
+  """The patch that takes out the loose piece of symbol nearest to a point, if it is small."""
+  spacing = ink.usual_spacing(page, staves)
+  window = ink.window_around(page, staves, point[None], reach + 6 * spacing)
+  height, width = window.ink.shape
+  kept = shown[window.top :, window.left :][:height, :width] >= label.SYMBOL
+  y, x = np.nonzero(kept)
+  away = np.hypot(x + window.left - point[0], y + window.top - point[1])
+  if not away.size or away.min() > reach + 1:
+    return None
+  pieces = cv2.connectedComponents(kept.view(np.uint8))[1]
+  piece = pieces == pieces[y[away.argmin()], x[away.argmin()]]
+  along, across = np.ptp(np.argwhere(piece)[:, ::-1] @ axes(window.angle).T, axis=0) / spacing
+  if across > _LARGEST_SPECK or (along > _LARGEST_SPECK and across > 0.5):
+    return None
+  labels = np.where(piece, label.BACKGROUND, label.UNLABELLED).astype(np.uint8)
+  labels[piece & ink.line_bands(window, staves)] = label.STAFF
   return encode_patch(labels, window.left, window.top)
 
 

@@ -87,16 +87,29 @@ def moved(page: Page, staff: Staff, index: int, by: float, *, snap: bool) -> Sta
 
 
 def with_line_count(page: Page, staff: Staff, count: int) -> Staff:
-  """Adds lines on the side where there is more ink, or drops the fainter outer lines."""
+  """Adds or drops outer lines, on the side where that leaves the most line on ink."""
+
+  def inked(line: Polyline) -> float:
+    """Ledger lines are as dark as a line, but leave gaps. Darkness decides only a tie."""
+    snapped, darkness = _on_ink(page, staff, line)
+    window = ink.window_around(page, [staff], snapped, 0)
+    points = np.rint(resample(snapped, 500) - (window.left, window.top)).astype(int)
+    x, y = points.clip(0, np.array(window.ink.shape[::-1]) - 1).T
+    return length(line) * (ink.grown(window.ink, 1)[y, x].mean() + 0.05 * darkness)
+
   lines = list(staff.lines)
   step = axes(staff.angle)[1] * nominal_spacing(staff)
   while len(lines) < count:
-    above, below = _on_ink(page, staff, lines[0] - step), _on_ink(page, staff, lines[-1] + step)
-    lines = [above[0], *lines] if above[1] > below[1] else [*lines, below[0]]
+    above, below = (_on_ink(page, staff, line)[0] for line in (lines[0] - step, lines[-1] + step))
+    lines = [above, *lines] if inked(above) > inked(below) else [*lines, below]
   while len(lines) > count:
-    top, bottom = (_on_ink(page, staff, lines[end])[1] for end in (0, -1))
-    lines = lines[1:] if top < bottom else lines[:-1]
+    lines = lines[1:] if inked(lines[0]) < inked(lines[-1]) else lines[:-1]
   return _with_lines(staff, lines)
+
+
+def without_line(staff: Staff, index: int) -> Staff | None:
+  lines = [line for n, line in enumerate(staff.lines) if n != index]
+  return _with_lines(staff, lines) if lines else None
 
 
 def with_end(page: Page, staff: Staff, end: int, point: np.ndarray) -> Staff | None:

@@ -10,7 +10,9 @@ const CHOICES = {
   all: () => true,
   with: (page) => page.staves > 0,
   without: (page) => !page.staves,
-  noted: (page) => page.note || page.stale,
+  noted: (page) => page.note || page.stale || page.missing,
+  checked: (page) => page.checked,
+  mended: (page) => page.mended,
 };
 const number = (value) => value.toLocaleString("en");
 const folded = (text) => text.normalize("NFC").toLowerCase();
@@ -49,12 +51,14 @@ function addPages(more) {
 
 function notes(page) {
   const stale = page.stale && `stale outputs: ${page.stale.join(", ")}`;
-  return [page.note, stale].filter(Boolean).join("; ");
+  const missing = page.missing && `deleted outputs: ${page.missing.join(", ")}`;
+  return [page.note, stale, missing].filter(Boolean).join("; ");
 }
 
 function facts(page) {
   const staves = page.staves === 1 ? "1 staff" : `${page.staves || "no"} staves`;
-  return `doubt ${page.doubt.toFixed(3)} · ${staves}`;
+  const marks = [page.checked && "✓ checked", page.mended && "✎ mended"].filter(Boolean);
+  return [`doubt ${page.doubt.toFixed(3)}`, staves, ...marks].join(" · ");
 }
 
 // It fits itself into its box as a picture does, so the two agree at any size.
@@ -130,7 +134,7 @@ function view(index) {
   $("name").textContent = page.label ? `${page.label} · ${page.name}` : page.name;
   const place = `${number(index + 1)} of ${number(total())}`;
   $("facts").textContent =
-    [place, facts(page), page.canvas, page.source].filter(Boolean).join(" · ");
+    [place, facts(page), page.method, page.canvas, page.source].filter(Boolean).join(" · ");
   $("kind").replaceChildren(...kinds.map((name) => new Option(name, name, false, name === kind)));
   $("stage").style.setProperty("--aspect", page.size[0] / page.size[1]);
   $("stage").style.setProperty("--width", `${page.size[0]}px`);
