@@ -1,5 +1,6 @@
 """A page with its ground truth, and a dataset's entry that loads one."""
 
+import contextlib
 import dataclasses
 import hashlib
 import os
@@ -102,7 +103,8 @@ def digest_of(example: Example) -> str:
   """Names a page and its truth by their content, wherever the files lie."""
   digest = hashlib.sha256(f"{example.name} {example.group} {example.variant}".encode())
   for path in filter(pathlib.Path.is_file, example.files):
-    digest.update(path.read_bytes())
+    with contextlib.suppress(OSError):  # Loading the page names the cause.
+      digest.update(path.read_bytes())
   return digest.hexdigest()[:16]
 
 
