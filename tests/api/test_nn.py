@@ -6,7 +6,8 @@ from flax import nnx
 
 import staffjax
 from staffjax import nn
-from tests.samples import handwriting
+from staffjax._src.networks.folder import write_model
+from tests.samples import handwriting, untrained
 
 SMALL = {
   "sae": lambda rngs: nn.SAE(depth=2, filters=4, rngs=rngs),
@@ -58,6 +59,22 @@ def test_a_pretrained_module_keeps_the_symbols(name):
   logits = staffjax.sliding_window(module, page, tile=256, halo=128)
   kept = logits[..., 0] > 0 if name == "sae" else logits[..., 2] > logits[..., 1]
   assert staffjax.score(ink * (1 + kept), truth.labels).symbol_f > 93
+
+
+@pytest.mark.slow
+def test_the_line_and_ink_networks_learn_through_their_module(tmp_path):
+  write_model(untrained("line_ink"), tmp_path)
+  graph, weights, rest = nnx.split(nn.pretrained(tmp_path), nnx.Param, ...)
+  images = handwriting(0, "gray").page.gray[None, :200, :260, None] / np.float32(255)
+
+  def staff_and_paper(weights):
+    logits = nnx.merge(graph, weights, rest, copy=True)(images)
+    assert logits.shape == (1, 200, 260, 3)
+    return logits[..., :2].mean()
+
+  gradients = jax.jit(jax.grad(staff_and_paper))(weights)["_network"]["network"]
+  for part in ("line", "ink"):
+    assert np.abs(gradients[part]["stem"]["kernel"][...]).sum() > 0
 
 
 def test_bytes_are_refused_by_name():

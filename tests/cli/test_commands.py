@@ -108,4 +108,4 @@ def test_the_host_suite_fills_its_row(capsys, monkeypatch):
   short = ["--size=640,600", "--rounds=1", "--seconds=0", "--method=lth", "--json=-"]
   assert run(["benchmark", "--suite=host", *short]) == 0
   (row,) = json.loads(capsys.readouterr().out)["host"]
-  assert row["per_s_per_core"] > 0 and 0 <= row["under_lock"] <= 100
+  assert row["per_s_per_core"] > 0

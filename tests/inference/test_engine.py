@@ -1,6 +1,7 @@
 import concurrent.futures
 import dataclasses
 import functools
+import re
 
 import jax
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import staffjax
 from staffjax._src.pages.page import Page
-from staffjax._src.pipeline import caches, compiling, devices, engine, scale
+from staffjax._src.pipeline import caches, compiling, counting, devices, engine, scale
 from staffjax._src.pipeline import method as methods
 from staffjax._src.pipeline.names import NETWORKS
 from staffjax._src.pipeline.registry import load_model
@@ -38,13 +39,28 @@ def test_every_program_lowers_for_accelerators(name, platform):
   assert "custom_call" not in exported.mlir_module()
 
 
+@pytest.mark.slow
+def test_the_line_networks_program_has_one_branch_and_one_open_loop_on_accelerators():
+  method = methods.NetworkMethod(untrained("line_ink"), wide=True, precision="bfloat16")
+  function, shapes = program_of(method, bilevel=False)
+  traced = jax.jit(function).trace(*shapes)
+  assert counting.count_waits(traced.jaxpr.jaxpr) == (1, 1)
+  for platform in ("cuda", "tpu"):
+    text = traced.lower(lowering_platforms=(platform,)).as_text()
+    assert "custom_call" not in text and "stablehlo.scatter" in text
+    assert not re.search(r"\}\) : \(tensor<[\dx]*ui8>, .*\) -> tensor<[\dx]*ui8>", text)
+
+
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_the_scale_network_lowers_for_accelerators(platform):
   model = load_model("scale")
   windows = np.zeros((scale.BATCH, 96, 96), np.uint8)
   vote = functools.partial(scale.window_votes, model.architecture)
   shapes = compiling.shapes_of([model.weights, windows])
-  assert compiling.exported_for(vote, shapes, platform).platforms == (platform,)
+  exported = compiling.exported_for(vote, shapes, platform)
+  products = [line for line in exported.mlir_module().splitlines() if "dot_general" in line]
+  products = [line for line in products if not line.startswith("#loc")]
+  assert exported.platforms == (platform,) and products and all("HIGHEST" in p for p in products)
 
 
 def test_the_cpu_gets_its_own_program_where_the_default_is_a_gpu(monkeypatch, tmp_path):

@@ -8,10 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from staffjax._src.networks.assembly import assemble
 from staffjax._src.pages.staves.bands import MIDDLE
 from staffjax._src.pages.staves.maps import staff_maps
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pipeline import bands, tracks
+from tests.samples import handwriting, untrained
 
 FACTOR, SHAPE, SPACING = 3, (204, 48), 7.0
 WIDTH = tracks.STRIP * FACTOR
@@ -107,3 +109,11 @@ def test_a_network_that_copies_its_band_paints_the_page_along_the_lines(dtype):
     axis=0,
   )
   assert staff_plane[:, x][away < 0.2].all() and not staff_plane[:, x][away > 0.4].any()
+
+
+def test_the_ink_networks_centre_is_its_plain_form_inside_the_halo():
+  model = untrained("line_ink")
+  network, halo = assemble(model.architecture, 3, model.weights).ink, model.architecture.halo
+  tiles = handwriting(0, "colour").page.pixels[None, :256, :288]
+  plain, (centre,) = jax.jit(lambda x: (network(x), network.centre(x, jnp.float32)))(tiles)
+  np.testing.assert_allclose(centre, plain[:, halo:-halo, halo:-halo, 0], atol=1e-3)

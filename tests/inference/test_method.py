@@ -39,7 +39,7 @@ def test_the_accelerators_form_with_its_larger_capacity_changes_nothing(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["compact", "cascade"])
+@pytest.mark.parametrize("kind", ["compact", "cascade", "line_ink"])
 def test_a_page_in_parts_equals_the_page_in_one(kind, monkeypatch):
   page = Page.of(np.tile(handwriting(0, "gray", (420, 1300)).page.pixels, (3, 1)))
   whole = method(kind).separate(page)
@@ -49,12 +49,28 @@ def test_a_page_in_parts_equals_the_page_in_one(kind, monkeypatch):
   assert [len(s.lines) for s in parts.staves] == [len(s.lines) for s in whole.staves] != []
 
 
+@pytest.mark.slow
+def test_the_line_networks_fixed_form_compiles_once_for_many_sizes_and_changes_nothing():
+  wide = method("line_ink", wide=True, batch=3)
+  for page in (PAGES[1], Page.of(PAGES[1].pixels[:250, :333])):
+    assert (wide.separate(page).labels != method("line_ink").separate(page).labels).mean() < 1e-4
+  assert len(wide.engine._ready) == len({"scale", "page"})
+
+
+@pytest.mark.slow
+def test_the_line_networks_page_function_has_the_engines_labels():
+  for page in PAGES[:2]:
+    wanted = method("line_ink").separate(page).labels
+    found = np.asarray(method("line_ink").page_function(page.pixels))
+    assert (wanted == 1).any() and (found != wanted).sum() < 0.001 * (wanted > 0).sum()
+
+
 @pytest.mark.parametrize("kind", TINY)
 def test_labels_divide_a_bilevel_pages_ink(kind):
   np.testing.assert_array_equal(method(kind).separate(PAGES[0]).labels > 0, PAGES[0].gray == 0)
 
 
-@pytest.mark.parametrize("kind", ["compact", "sae"])
+@pytest.mark.parametrize("kind", ["compact", "sae", "line_ink"])
 def test_probabilities_sum_to_one_and_leave_the_labels_alone(kind):
   for page in PAGES:
     result = method(kind).separate(page, probabilities=True)

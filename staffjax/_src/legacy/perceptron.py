@@ -105,10 +105,12 @@ class Answer(NamedTuple):
 
 
 class Perceptron(nnx.Module):
-  """Args:
-  windows: What it reads, by name. "near" is the pixels themselves.
-  features: The length of `Scene.features`.
-  heads: Also predict where a stroke's edge lies on the scale of shades, and its own errors.
+  """One stage of a cascade.
+
+  Args:
+    windows: What it reads, by name. "near" is the pixels themselves.
+    features: The length of `Scene.features`.
+    heads: Also predict where a stroke's edge lies on the scale of shades, and its own errors.
   """
 
   def __init__(

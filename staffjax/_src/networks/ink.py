@@ -5,7 +5,8 @@ pixel's darkness, a blur of it and a valley filter. So of two neighbours the dar
 Last, short gaps in strokes are bridged.
 """
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from jaxtyping import Array, Float
 
 from staffjax._src.networks import hairlines
 from staffjax._src.networks.architectures import LineInk
-from staffjax._src.networks.blocks import fold, unfold
+from staffjax._src.networks.blocks import fold, trim, trim_to, unfold
 from staffjax._src.networks.dense import linear, overlap_add, taps
 from staffjax._src.networks.layers import Features, Tiles
 from staffjax._src.networks.products import materialised, product
@@ -29,6 +30,8 @@ _HALVES = np.repeat(np.eye(2), BLOCK // 2, axis=0)
 _TINTS = np.kron(np.kron(_HALVES, _HALVES), [[1, 0], [-1, 1], [0, -1]]).astype(np.float32) / 512
 # The lightest and darkest shade and their contrast: in a block, and with its neighbours.
 _STATISTICS = 6
+# The pixels that the blur and the valley filter see on each side, together.
+_REACH = 1 + hairlines.VALLEY_REACH
 
 
 class InkNetwork(nnx.Module):
@@ -36,6 +39,7 @@ class InkNetwork(nnx.Module):
 
   def __init__(self, config: LineInk, classes: int, rngs: nnx.Rngs) -> None:
     fine, middle, coarse = config.ink_widths
+    self.halo = config.halo
 
     def convolution(width: int) -> nnx.Linear:
       return linear(3 * width, 3 * width, rngs, gain=0.3)
@@ -59,49 +63,111 @@ class InkNetwork(nnx.Module):
 
   def in_blocks(self, pixels: Tiles, dtype: DTypeLike) -> list[Features]:
     """Each kind of logit, with the pixels of a block as its channels."""
-    gray = materialised(lambda pixels: shade(pixels.astype(jnp.float32), jnp) / 255, pixels)
+    gray = materialised(_gray, pixels)
+    soft = materialised(_blurred, _padded(gray, 1))
+    filtered = gray, soft, materialised(hairlines.valleys, _padded(soft, hairlines.VALLEY_REACH))
+    weights, offsets, *others = self._thresholds(pixels, filtered, dtype, valid=False)
+    planes = (materialised(_folded, plane) for plane in filtered)
+    ink = sum((weights[..., k, None] * x for k, x in enumerate(planes)), offsets + weights[..., 3:])
+    plane = materialised(lambda ink: unfold(ink, BLOCK)[..., 0], jax.lax.stop_gradient(ink))
+    lift = materialised(hairlines.bridges, _padded(plane, hairlines.BRIDGE_REACH), filtered[2])
+    return [ink + materialised(_folded, lift), *others]
+
+  def centre(self, tiles: Tiles, dtype: DTypeLike) -> list[Float[Array, "batch height width"]]:
+    """Each kind of logit inside the halo. No layer pads, or computes more than those need."""
+    margin = self.halo - 2 * BLOCK
+    gray = materialised(_gray, trim(tiles, 2 * BLOCK - _REACH))
     soft = materialised(_blurred, gray)
-    valley = materialised(hairlines.valleys, _padded(soft, hairlines.VALLEY_REACH))
-    sharp, soft, ridge = (_folded(plane[..., None]) for plane in (gray, soft, valley))
-    statistics, middle, scale = materialised(_contrast, soft.max(axis=-1), soft.min(axis=-1))
-    sharp, soft = (middle - sharp) * scale, (middle - soft) * scale
+    filtered = trim(gray, _REACH), trim(soft, _REACH - 1), materialised(hairlines.valleys, soft)
+    # These have a margin of one block.
+    weights, *kinds = self._thresholds(trim(tiles, 2 * BLOCK), filtered, dtype, valid=True)
+    offsets, *others = (unfold(kind, BLOCK)[..., 0] for kind in kinds)
+    planes = (trim(plane, margin - BLOCK) for plane in filtered)
+    ink = trim(materialised(_weighted, weights, offsets, *planes), BLOCK - hairlines.BRIDGE_REACH)
+    lift = hairlines.bridges(ink, trim(filtered[2], margin))
+    return [trim(ink, hairlines.BRIDGE_REACH) + lift, *(trim(other, BLOCK) for other in others)]
+
+  def _thresholds(
+    self, pixels: Tiles, filtered: Sequence[Array], dtype: DTypeLike, *, valid: bool
+  ) -> list[Features]:
+    """A block's weights for the filtered planes and for 1, then each kind of logit's offsets."""
+    gray, soft, valley = filtered
+    extremes = (_over_blocks(soft, best) for best in (jnp.maximum, jnp.minimum))
+    statistics, middle, scale = materialised(_contrast, *extremes)
+    sharp = materialised(
+      lambda *x: ((x[1] - _folded(x[0])) * x[2]).astype(dtype), gray, middle, scale
+    )
+    valley = materialised(lambda valley: _folded(valley).astype(dtype), valley)
     tints = jnp.zeros((*sharp.shape[:3], _TINTS.shape[1]))
     if pixels.shape[-1] == 3:
-      tints = product(_folded(pixels).astype(dtype), jnp.asarray(_TINTS))
+      tints = product(fold(pixels, BLOCK).astype(dtype), jnp.asarray(_TINTS))
     summary = jnp.concatenate([statistics, tints], axis=-1).astype(dtype)
-    x = self.stem(sharp.astype(dtype)) + self.ridges(ridge.astype(dtype)) + self.summary(summary)
-    x = self._features(x, dtype)
-    weights = 4 * jnp.log(1 + jnp.exp(jnp.minimum(self.gate(x), 20)))
-    offsets, *others = jnp.split(4 * self.output(x), self.output.out_features // _PIXELS, axis=-1)
-    filtered = (weights[..., k, None] * plane for k, plane in enumerate((sharp, soft, ridge)))
-    ink = sum(filtered, offsets - 1)
-    plane = materialised(lambda ink: unfold(ink, BLOCK)[..., 0], jax.lax.stop_gradient(ink))
-    lift = materialised(hairlines.bridges, _padded(plane, hairlines.BRIDGE_REACH), valley)
-    return [ink + _folded(lift[..., None]), *others]
+    x = self.stem(sharp) + self.ridges(valley) + self.summary(summary)
+    x = self._features(trim(x, int(valid)), dtype, valid)
+    gates = 4 * jnp.log(1 + jnp.exp(jnp.minimum(self.gate(x), 20)))
+    middle, scale = (trim_to(plane, x.shape[1]) for plane in (middle, scale))
+    # The first two planes count by how far they are below `middle`, times `scale`.
+    darker = gates[..., :2] * scale
+    weights = -darker, gates[..., 2:], (darker[..., :1] + darker[..., 1:]) * middle - 1
+    kinds = jnp.split(4 * self.output(x), self.output.out_features // _PIXELS, axis=-1)
+    return [materialised(lambda *parts: jnp.concatenate(parts, axis=-1), *weights), *kinds]
 
-  def _features(self, x: Features, dtype: DTypeLike) -> Features:
+  def _features(self, x: Features, dtype: DTypeLike, valid: bool) -> Features:
     def activated(x: Array) -> Array:
       return jax.nn.relu(x).astype(dtype)
 
-    def convolved(layer: nnx.Linear, x: Features) -> Features:
-      """3×3, on rows laid end to end. The sides wrap around, which only the halo sees."""
-      rows = activated(x).reshape(len(x), -1, x.shape[3])
-      return overlap_add(layer(taps(rows, 1)), x.shape[2]).reshape(x.shape)
+    def residual(layer: nnx.Linear, x: Features) -> Features:
+      """Adds a 3×3 convolution. Unless `valid`, the sides wrap around, which only a halo sees."""
+      _, height, width, channels = x.shape
+      if not valid:
+        rows = activated(x).reshape(len(x), -1, channels)
+        return x + overlap_add(layer(taps(rows, 1)), width).reshape(x.shape)
+      inputs = materialised(activated, x)
+      y = layer(jnp.concatenate([inputs[:, :, k : k + width - 2] for k in range(3)], axis=-1))
+      rows = (y[:, 2 - k : height - k, :, k * channels : (k + 1) * channels] for k in range(3))
+      return sum(rows, trim(x, 1))
 
-    x, skips = x + convolved(self.entry, x), []
+    x, skips = residual(self.entry, x), []
     for down in self.downs:
       skips.append(x)
-      x = down(fold(activated(x), 2))
+      x = down(fold(materialised(activated, x), 2))
     for block in self.blocks:
-      x += convolved(block, x)
+      x = residual(block, x)
     for level in (1, 0):
-      x = skips[level] + unfold(self.ups[level](activated(x)), 2)
-      x += convolved(self.merges[level], x)
+      x = unfold(self.ups[level](activated(x)), 2)
+      x = residual(self.merges[level], x + trim_to(skips[level], x.shape[1]))
     return activated(x)
 
 
-def _folded(picture: Array) -> Array:
-  return materialised(lambda picture: fold(picture, BLOCK), picture)
+def _gray(pixels: Tiles) -> Array:
+  return shade(pixels.astype(jnp.float32), jnp) / 255
+
+
+def _weighted(weights: Features, offsets: Array, *planes: Array) -> Array:
+  """The sum of `in_blocks`, along the picture's rows, so that the planes need no folding."""
+  batch, rows, columns, _ = weights.shape
+  blocks, weights = (batch, rows, BLOCK, columns, BLOCK), weights[:, :, None, :, None]
+  terms = (weights[..., k] * plane.reshape(blocks) for k, plane in enumerate(planes))
+  return sum(terms, offsets.reshape(blocks) + weights[..., 3]).reshape(offsets.shape)
+
+
+def _padded(plane: Array, margin: int) -> Array:
+  widths = (0, 0), (margin, margin), (margin, margin)
+  return materialised(lambda plane: jnp.pad(plane, widths, mode="edge"), plane)
+
+
+def _folded(plane: Float[Array, "batch height width"]) -> Features:
+  return fold(plane[..., None], BLOCK)
+
+
+def _over_blocks(plane: Array, best: Callable[[Array, Array], Array]) -> Array:
+  batch, height, width = plane.shape
+
+  def along(axis: int, x: Array) -> Array:
+    return functools.reduce(best, jnp.unstack(x, axis=axis))
+
+  rows = materialised(functools.partial(along, 2), plane.reshape(batch, -1, BLOCK, width))
+  return along(3, rows.reshape(batch, height // BLOCK, -1, BLOCK))
 
 
 def _contrast(high: Array, low: Array) -> tuple[Features, Features, Features]:
@@ -120,18 +186,11 @@ def _blurred(plane: Float[Array, "batch height width"]) -> Array:
   return _separably(plane, lambda before, own, after: 0.25 * (before + after) + 0.5 * own)
 
 
-def _padded(plane: Array, margin: int) -> Array:
-  widths = (0, 0), (margin, margin), (margin, margin)
-  return materialised(lambda plane: jnp.pad(plane, widths, mode="edge"), plane)
-
-
 def _among_neighbours(plane: Array, best: Callable[[Array, Array], Array]) -> Array:
-  return _separably(plane, lambda before, own, after: best(best(before, after), own))
+  return _separably(_padded(plane, 1), lambda before, own, after: best(best(before, after), own))
 
 
-def _separably(plane: Array, join: Callable[[Array, Array, Array], Array], step: int = 1) -> Array:
-  """A 3×3 filter, from one that joins three neighbours `step` apart."""
-  _, height, width = plane.shape
-  padded = jnp.pad(plane, ((0, 0), (step, step), (step, step)), mode="edge")
-  padded = join(*(padded[:, k * step : k * step + height] for k in range(3)))
-  return join(*(padded[:, :, k * step : k * step + width] for k in range(3)))
+def _separably(plane: Array, join: Callable[[Array, Array, Array], Array]) -> Array:
+  """A 3×3 filter with no padding, from one that joins three neighbours."""
+  plane = join(plane[:, :-2], plane[:, 1:-1], plane[:, 2:])
+  return join(plane[:, :, :-2], plane[:, :, 1:-1], plane[:, :, 2:])

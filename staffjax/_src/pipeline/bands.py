@@ -102,12 +102,12 @@ class LineReader:
       return jax.lax.while_loop(unfinished, advance, start)[1]
     # JAX differentiates only a loop of fixed length. This is enough for a span in every slot.
     longest = 2 * (STRIP * bands.SAMPLES_A_SPACING // STEP // 4 + self.margin)
-    most = -(-len(stream.end) // max(1, min(self.chunk // longest, self._strips // FACTORS[-1])))
+    rounds = -(-len(stream.end) // max(1, min(self.chunk // longest, self._strips // FACTORS[-1])))
 
     def perhaps(_: int, state: Any) -> Any:
       return jax.lax.cond(unfinished(state), advance, lambda same: same, state)
 
-    return jax.lax.fori_loop(0, most, jax.checkpoint(perhaps), start)[1]
+    return jax.lax.fori_loop(0, rounds, jax.checkpoint(perhaps), start)[1]
 
   @property
   def _strips(self) -> int:

@@ -104,21 +104,15 @@ class Engine:
 
   def compute(self, program: Program, largest: Pair, sent: np.ndarray, metadata: Any) -> Answer:
     """The device's part: bytes go to it, and the program's answer comes back."""
-    function, shapes = (
-      functools.partial(program, largest),
-      program.shapes(largest, sent.shape[2]),
-    )
     with self._device() as device:
       if not program.wide:
-        return self._in_bands(
-          program, largest, jax.device_put(sent, device, may_alias=True), metadata
-        )
-      call, halo = self._compiled(function, None, shapes, device), program.tiler.halo[0]
+        canvas = jax.device_put(sent, device, may_alias=True)
+        return self._in_bands(program, largest, canvas, metadata)
+      shapes, halo = program.shapes(largest, sent.shape[2]), program.tiler.halo[0]
+      call = self._compiled(functools.partial(program, largest), None, shapes, device)
       canvas = onto_canvas(self._put(sent, device), metadata["bilevel"], halo, shapes[0].shape)
-      extents = tuple(
-        (name, extent_in(sent.shape, step)) for name, step in steps_of(metadata).items()
-      )
-      return jax.device_get(cropped(call(canvas, metadata), extents))
+      extents = {name: extent_in(sent.shape, step) for name, step in steps_of(metadata).items()}
+      return jax.device_get(cropped(call(canvas, metadata), tuple(extents.items())))
 
   def _in_bands(self, program: Program, largest: Pair, canvas: jax.Array, metadata: Any) -> Answer:
     """A row of tiles at a time. On a CPU, clearing room for the largest page takes too long."""

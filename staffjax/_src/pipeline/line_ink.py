@@ -126,13 +126,13 @@ class LineInkProgram(Program):
     """Of each class inside the halo. The greatest is the label that the two networks give."""
     symbol = bands.symbol_logits(staff)
     if self.bilevel and self.classes == 3:
-      ink = jnp.zeros((*symbol.shape, 1))
+      ink, others = jnp.zeros_like(symbol), []
     else:
-      dtype = jnp.dtype(self.precision)
-      ink = materialised(lambda x: trim(network.ink(x, dtype), self.labeller.halo), tiles)
-    others = [jnp.zeros_like(symbol), *(ink[..., k] for k in range(1, self.classes - 2))]
+      centre = functools.partial(network.ink.centre, dtype=jnp.dtype(self.precision))
+      ink, *others = materialised(centre, tiles)
+    others = [jnp.zeros_like(symbol), *others]
     rest = jnp.minimum(symbol, 0) - functools.reduce(jnp.maximum, others)
-    scores = [-ink[..., 0] - shift, jnp.minimum(-symbol, 0), *(rest + other for other in others)]
+    scores = [-ink - shift, jnp.minimum(-symbol, 0), *(rest + other for other in others)]
     return jnp.stack(scores, axis=-1)
 
   @property
@@ -146,28 +146,28 @@ class LineInkProgram(Program):
     program = dataclasses.replace(self, wide=True, tile=self.labeller.stride, bilevel=None)
     weights, outputs = {role: model.weights for role, model in models.items()}, []
     network, corner = self._network(weights), np.full((1, 2), FINDER_HALO, np.int32)
+    sizer = models["scale"].architecture, weights["scale"]
 
     def labelled(tile: Array, metadata: Any, guide: Any, bilevel: bool) -> Array:
-      tile = apply_levels(
-        trim(tile[None], FINDER_HALO - self.labeller.halo), metadata["levels"], jnp
-      )
+      tile = trim(tile[None], FINDER_HALO - self.labeller.halo)
+      tile = apply_levels(tile, metadata["levels"], jnp)
       of_sort = dataclasses.replace(program, bilevel=bilevel)
       return of_sort.label_tiles(network, tile, jnp.asarray(corner), metadata, guide)["outputs"]
 
     for index, tile in enumerate(tiles):
-      canvas, metadata = program.as_page(models["scale"], tile, bilevel[index])
+      spacing = page[0][index] if page else scale.measured_spacings(*sizer, tile[None])[0]
+      canvas, metadata = program.as_page(tile, bilevel[index], spacing)
       if page:
         box = page[1].astype(jnp.int32)
         metadata |= {"start": box[:2], "size": jnp.minimum(box[2:], metadata["size"])}
-        metadata |= {"spacing": or_plain(page[0][index]), "levels": page[2]}
+        metadata |= {"levels": page[2]}
       guide = program.find(tile.shape[:2], weights, canvas, metadata)["guide"]
       sorts = (functools.partial(labelled, tile, metadata, guide, sort) for sort in (True, False))
       outputs.append(jax.lax.cond(bilevel[index], *sorts))
     return jnp.concatenate(outputs)
 
-  def as_page(self, sizer: Model, picture: Array, bilevel: Array) -> tuple[Array, dict[str, Any]]:
-    """The canvas and the metadata of a picture that is levelled, and is measured as it is."""
-    spacing = scale.measured_spacings(sizer.architecture, sizer.weights, picture[None])[0]
+  def as_page(self, picture: Array, bilevel: Array, spacing: Array) -> tuple[Array, dict[str, Any]]:
+    """The canvas and the metadata of a picture that is levelled already."""
     room = (*self.canvas(picture.shape), picture.shape[2])
     return onto_canvas(picture, bilevel, self.labeller.halo, room), {
       "size": jnp.array(picture.shape[:2], jnp.int32),
@@ -188,10 +188,11 @@ class LineInkProgram(Program):
   ) -> float:
     steps = self._chunk(size) + 2 * self._margin
     line = count_flops(network.line, (1, bands.STEP * steps, len(ROWS)))
-    ink = (
-      0 if bilevel and self.classes == 3 else count_flops(network.ink, (1, *self.tiler.window, 1))
-    )
-    return int(answer["routed"][0]) * line + self.tiler.count(size) * ink
+    total = int(answer["routed"][0]) * line
+    if not bilevel or self.classes > 3:
+      centre = functools.partial(network.ink.centre, dtype=jnp.float32)
+      total += self.tiler.count(size) * count_flops(centre, (1, *self.tiler.window, 1))
+    return total
 
   def _network(self, weights: Any) -> Any:
     from staffjax._src.networks.assembly import assemble

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from staffjax._src.networks.folder import Model
 from staffjax._src.networks.layers import Features
-from staffjax._src.pipeline import bands
+from staffjax._src.pipeline import bands, scale
 from staffjax._src.pipeline.program import FINDER_HALO, Program, bounded_logits
 
 
@@ -32,14 +32,11 @@ class LineInkModule(nnx.Module):
 
   def _logits(self, image: Array) -> Array:
     weights = {r: {name: held[...] for name, held in own.items()} for r, own in self.fixed.items()}
-    sizer = Model(architecture=self.sizer, classes=(), weights=weights["scale"])
-    pixels, size, halo = (
-      (image + 0.5).astype(jnp.uint8),
-      image.shape[:2],
-      self.program.labeller.halo,
-    )
+    pixels, size = (image + 0.5).astype(jnp.uint8), image.shape[:2]
+    halo = self.program.labeller.halo
     bilevel = ((pixels == 0) | (pixels == 255)).all()
-    canvas, metadata = self.program.as_page(sizer, pixels, bilevel)
+    spacing = scale.measured_spacings(self.sizer, weights["scale"], pixels[None])[0]
+    canvas, metadata = self.program.as_page(pixels, bilevel, spacing)
     maps = Program.find(self.program, size, weights, canvas, metadata)["maps"]
     padded = jnp.pad(image, ((halo, halo), (halo, halo), (0, 0)), "edge")
     painted = self.program.read_lines(self.network, maps, size, padded, metadata, jnp.float32)

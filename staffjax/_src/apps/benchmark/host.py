@@ -68,7 +68,7 @@ def host_rows(bench: Bench) -> list[dict[str, Any]]:
       [_in_process(kind, bench, cores[: n + 1]) for n in range(len(cores))]
       for _ in range(bench.rounds)
     ]
-    one, *_, most = [
+    one, *_, widest = [
       sorted(rounds, key=lambda run: run["rate"])[len(rounds) // 2]
       for rounds in zip(*runs, strict=True)
     ] * 2
@@ -76,9 +76,9 @@ def host_rows(bench: Bench) -> list[dict[str, Any]]:
       {
         "input": kind,
         "per_s_per_core": one["rate"],
-        "two_cores": most["rate"] / one["rate"] if len(cores) > 1 else None,
-        "under_lock": most["under_lock"],
-        "gil_limit": 100 * most["rate"] / most["under_lock"] if most["under_lock"] else None,
+        "two_cores": widest["rate"] / one["rate"] if len(cores) > 1 else None,
+        "under_lock": widest["under_lock"],
+        "gil_limit": 100 * widest["rate"] / widest["under_lock"] if widest["under_lock"] else None,
       }
     )
   return rows

@@ -1,9 +1,10 @@
-"""The benchmark's three tables: methods, training and sweeps."""
+"""The benchmark's usual tables: methods, training and sweeps."""
 
 import contextlib
 import dataclasses
 import functools
 import math
+import pathlib
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,7 +15,6 @@ from jax.experimental.compilation_cache import compilation_cache
 from staffjax._src.apps.benchmark import flops, workloads
 from staffjax._src.apps.benchmark.timing import Timing, Work, race
 from staffjax._src.apps.benchmark.workloads import FORMS, Bench
-from staffjax._src.data.datasets.example import Example
 from staffjax._src.networks.folder import Model
 from staffjax._src.pages.io.outputs import write_outputs
 from staffjax._src.pages.io.read import read_page
@@ -23,13 +23,14 @@ from staffjax._src.pipeline.engine import LARGEST_SIDE
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.system import stopwatch
 from staffjax._src.training import feed
-from staffjax._src.training.corpus import Sources
+from staffjax._src.training.corpus import Corpus, Sources
 from staffjax._src.training.loop import learner_for, training_mesh
+from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.recipes import named_recipe
 from staffjax._src.training.task import task_of
 
 Row = dict[str, Any]
-_STAGES = ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
+STAGES = ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
 
 
 def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
@@ -87,18 +88,29 @@ def sweep_rows(model: Model, bench: Bench) -> list[Row]:
 
 def training_rows(recipes: Sequence[str], bench: Bench) -> list[Row]:
   """The real feed and step, on the sample pages."""
-  examples = workloads.as_examples(bench.pages)
-  return [_training_row(name, examples, bench) for name in recipes]
+  return [_training_row(name, bench) for name in recipes]
 
 
-def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
-  changes = {"patches.generated": "0", "patches.shares": "4,1,0,0", "steps": "1000000"}
-  recipe = named_recipe(name, changes)
+def sample_training(name: str, bench: Bench) -> tuple[Recipe, Corpus]:
+  """A recipe that learns from the sample pages alone, and those as its corpus."""
+  alone = {"generated": "0", "written": "0", "engraved": "0", "shares": "4,1,0,0"}
+  patches = named_recipe(name).patches
+  changes = {f"patches.{key}": value for key, value in alone.items() if hasattr(patches, key)}
+  recipe = named_recipe(name, changes | {"steps": "1000000"})
   recipe = dataclasses.replace(recipe, batch=math.lcm(recipe.batch, jax.device_count()))
   if recipe.fit_to_data:
     recipe = dataclasses.replace(recipe, classes=named_recipe("manuscript").classes)
-  sources = Sources(data_pages=tuple(examples), val_pages=tuple(examples))
-  corpus = task_of(recipe.network).gather(recipe, sources, bench.folder / "cache", None)
+  examples = tuple(workloads.as_examples(bench.pages))
+  sources = Sources(data_pages=examples, val_pages=examples)
+  return recipe, task_of(recipe.network).gather(recipe, sources, bench.folder / "cache", None)
+
+
+def is_adversarial(recipe: Recipe) -> bool:
+  return bool(getattr(recipe.loss, "adversarial", False))
+
+
+def _training_row(name: str, bench: Bench) -> Row:
+  recipe, corpus = sample_training(name, bench)
   patch = task_of(recipe.network).example(corpus, recipe, 0)
   mesh = training_mesh(recipe.batch)
   learner = learner_for(recipe, mesh)
@@ -108,7 +120,7 @@ def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
     def work() -> float:
       deadline, steps = time.perf_counter() + bench.seconds, 0
       while not steps or time.perf_counter() < deadline:
-        states[0], _ = advance(states[0], next(batches), recipe.loss.adversarial)
+        states[0], _ = advance(states[0], next(batches), is_adversarial(recipe))
         steps += 1
       jax.block_until_ready(states)
       return steps * recipe.batch
@@ -127,18 +139,16 @@ def _training_row(name: str, examples: list[Example], bench: Bench) -> Row:
 def _compile_seconds(method: NetworkMethod) -> float:
   """Tracing and compiling with no cache."""
   weights = {role: model.weights for role, model in method.engine.models.items()}
-  function, shapes = (
-    functools.partial(method.program, (LARGEST_SIDE, LARGEST_SIDE)),
-    method.program.shapes((LARGEST_SIDE, LARGEST_SIDE), 1),
-  )
-  with _no_compilation_cache():
+  largest = method.program.compiled_for(workloads.USUAL_SHAPE, LARGEST_SIDE)
+  function, shapes = functools.partial(method.program, largest), method.program.shapes(largest, 1)
+  with no_compilation_cache():
     start = time.perf_counter()
     jax.jit(function).lower(weights, *shapes).compile()
     return time.perf_counter() - start
 
 
 @contextlib.contextmanager
-def _no_compilation_cache() -> Iterator[None]:
+def no_compilation_cache() -> Iterator[None]:
   before = jax.config.jax_enable_compilation_cache  # type: ignore[attr-defined]
   try:
     jax.config.update("jax_enable_compilation_cache", False)
@@ -152,18 +162,27 @@ def _no_compilation_cache() -> Iterator[None]:
 def _one_page(method: Method, bench: Bench, form: str) -> tuple[dict[str, float], float | None]:
   """Milliseconds in each stage with nothing overlapped, and the page's arithmetic."""
   (path,) = workloads.write_pages(bench.plain(form), 1, bench.folder / f"one-{form}").iterdir()
+  seconds = stages_of(method, path, bench.folder / "one")
+  page = read_page(path)
+  operations = flops.page_flops(method, page) if isinstance(method, NetworkMethod) else None
+  return {f"{name}_ms": round(1000 * seconds[name]) for name in STAGES}, operations
+
+
+def stages_of(
+  method: Method, path: pathlib.Path, out: pathlib.Path, page: int | None = None
+) -> dict[str, float]:
+  """The seconds that one page spends in each of `STAGES`, once its programs are compiled."""
   if isinstance(method, NetworkMethod):
-    method.separate(read_page(path))
+    method.separate(read_page(path, page))
   with stopwatch.watch() as seconds:
     with stopwatch.stage("decode"):
-      page = read_page(path)
+      read = read_page(path, page)
     with stopwatch.stage("" if isinstance(method, NetworkMethod) else "network"):
-      result = method.separate(page)
+      result = method.separate(read)
     with stopwatch.stage("trace"):
       _ = result.staves
-    write_outputs(result, bench.folder / "one", ["symbols"])
-  operations = flops.page_flops(method, page) if isinstance(method, NetworkMethod) else None
-  return {f"{name}_ms": round(1000 * seconds[name]) for name in _STAGES}, operations
+    write_outputs(result, out, ["symbols"])
+  return seconds
 
 
 def _count(bench: Bench, seconds_a_page: float) -> int:

@@ -21,9 +21,11 @@ Work = Callable[[], float]
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Timing:
-  """Attributes:
-  seconds: For one unit of work, in each round.
-  peak_mb: The process's resident memory at its highest during the work; on Linux only.
+  """A contender's times and memory.
+
+  Attributes:
+    seconds: For one unit of work, in each round.
+    peak_mb: The process's resident memory at its highest during the work; on Linux only.
   """
 
   seconds: tuple[float, ...]

@@ -97,10 +97,12 @@ def files_to_files(method: Method, folder: pathlib.Path) -> Work:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Bench:
-  """Attributes:
-  pages: Sample pages of each form.
-  folder: For temporary files.
-  seconds: About how long a contender works in each round.
+  """What every suite works on, and for how long.
+
+  Attributes:
+    pages: Sample pages of each form.
+    folder: For temporary files.
+    seconds: About how long a contender works in each round.
   """
 
   pages: dict[str, list[LabelledPage]]

@@ -5,6 +5,7 @@ meanwhile. Rates are medians over rounds; spread is from the fastest round to th
 
   staffjax benchmark --method=default,stave_dp --suite=methods --json=speed.json
   staffjax benchmark --suite=check
+  staffjax benchmark --data=scans/
 """
 
 import contextlib
@@ -23,8 +24,11 @@ from staffjax._src.system.tables import table
 
 FORMAT_VERSION = 1
 _USUAL = ("methods", "training", "sweeps")
-_SUITES = (*_USUAL, "host", "check")
+_SUITES = (*_USUAL, "host", "check", "compile")
 _RATES = {"pages_per_s": "pages/s", "megapixels_per_s": "MP/s", "spread": "spread %"}
+_STAGES = {
+  f"{s}_ms": s for s in ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
+}
 _TABLES = (
   (
     "methods",
@@ -36,11 +40,20 @@ _TABLES = (
   (
     "methods",
     "One page alone, in ms (a classical method's own time is under network)",
-    {"method": "method", "page": "page"}
-    | {
-      f"{s}_ms": s
-      for s in ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
-    },
+    {"method": "method", "page": "page", **_STAGES},
+  ),
+  (
+    "data",
+    "A sample of your files, and one page alone in ms",
+    {"method": "method", "pages": "pages", "failed": "failed", "files_per_s": "pages/s"}
+    | {**_STAGES, "limit": "limited by"},
+  ),
+  (
+    "compile",
+    "The accelerators' programs, compiled",
+    {"target": "for", "program": "program", "compile_cpu_s": "CPU s", "code_mb": "code MB"}
+    | {"memory_mb": "memory MB", "xla_gflop": "GFLOP by XLA", "branches": "branches"}
+    | {"open_loops": "open loops"},
   ),
   (
     "training",
@@ -66,12 +79,18 @@ _TABLES = (
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
   for name, default, text in (
-    ("method", "", "Methods to time. Unset: all. Sweeps and check take the first network."),
+    (
+      "method",
+      "",
+      "Methods to time. Unset: all, or default with --data. Sweeps, check and compile take the "
+      "first network.",
+    ),
     (
       "suite",
       ",".join(_USUAL),
-      "What to measure. Also host, which asks whether the host can feed eight accelerators, and "
-      "check, which compares this machine's devices with its CPU.",
+      "What to measure. Also host, which asks whether the host can feed eight accelerators; "
+      "check, which compares this machine's devices with its CPU; and compile, which compiles for "
+      "them, or for a TPU where JAX_PLATFORMS is cpu and libtpu is installed.",
     ),
     ("recipe", "default", "Recipes whose training is timed."),
     ("size", "3500,2400", "Width and height of the pages."),
@@ -83,6 +102,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   )
   for name, text in {
     "json": "Write the figures to this file; - prints them in place of the tables.",
+    "data": "Time a sample of the files in this folder, in place of the usual suites.",
     "profile": "Write a JAX trace of the first method to this folder.",
   }.items():
     absl_flags.DEFINE_string(name, None, text, flag_values=flags)
@@ -111,17 +131,27 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
 def _measure(flags: absl_flags.FlagValues) -> dict[str, Any]:
   import jax
 
-  from staffjax._src.apps.benchmark import agreement, host, suites, timing, workloads
+  from staffjax._src.apps.benchmark import (
+    agreement,
+    compilers,
+    host,
+    own_files,
+    suites,
+    timing,
+    workloads,
+  )
   from staffjax._src.pipeline import devices
   from staffjax._src.pipeline.method import NetworkMethod
   from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
 
   devices.configure()
-  methods = [method_flags.load_method(name, flags) for name in flags.method or NETWORKS + CLASSICAL]
+  names = flags.method or (["default"] if flags.data else NETWORKS + CLASSICAL)
+  methods = [method_flags.load_method(name, flags) for name in names]
+  chosen = flags.suite if flags["suite"].present or not flags.data else []
   models = [method.model for method in methods if isinstance(method, NetworkMethod)]
   size = [int(n) if n.isdecimal() else 0 for n in flags.size]
-  if "check" in flags.suite and not models:
-    raise UsageError("the check needs a network. Name one in --method.")
+  if {"check", "compile"} & set(chosen) and not models:
+    raise UsageError("that suite needs a network. Name one in --method.")
   content = {"format_version": FORMAT_VERSION, "hardware": timing.hardware(), "size": size}
   with (
     workloads.bench_of(size, flags.rounds, flags.seconds) as bench,
@@ -133,8 +163,10 @@ def _measure(flags: absl_flags.FlagValues) -> dict[str, Any]:
       "sweeps": lambda: suites.sweep_rows(models[0], bench) if models else [],
       "host": lambda: host.host_rows(bench),
       "check": lambda: agreement.agreement_rows(models[0], bench),
+      "compile": lambda: compilers.compile_rows(models[0], flags.recipe, bench),
+      "data": lambda: own_files.file_rows(methods, flags.data, bench.folder),
     }
-    for suite in flags.suite:
+    for suite in ["data"] * bool(flags.data) + chosen:
       print(f"Measuring {suite}...")
       content[suite] = measures[suite]()
     if flags.profile:

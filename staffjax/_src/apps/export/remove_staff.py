@@ -44,13 +44,13 @@ def level(rgb: np.ndarray, balance: bool) -> tuple[np.ndarray, float]:
 
 def label(folder: pathlib.Path, rgb: np.ndarray) -> np.ndarray:
   """0 for background, 1 for staff, and 2 or more for symbols."""
-  facts = json.loads((folder / "export.json").read_text())["page"]
+  about = json.loads((folder / "export.json").read_text())["page"]
   scale, labeller = (onnxruntime.InferenceSession(folder / f"{n}.onnx") for n in ("scale", "page"))
   gray = cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)
   if bilevel := len(np.unique(gray)) <= 2:
     gray = (gray == gray.max()) * np.uint8(255)
-  rgb = rgb if facts["colour"] and not bilevel else np.dstack([gray] * 3)
-  gain, offset = (np.ones(3), 0.0) if bilevel else level(rgb, facts["balance"])
+  rgb = rgb if about["colour"] and not bilevel else np.dstack([gray] * 3)
+  gain, offset = (np.ones(3), 0.0) if bilevel else level(rgb, about["balance"])
 
   (spacing, _, zoom, quarter, skew), size = measure(scale, gray), np.array(gray.shape[::-1])
   zoomed = np.maximum(1, np.rint(size * zoom)).astype(int)
@@ -63,15 +63,15 @@ def label(folder: pathlib.Path, rgb: np.ndarray) -> np.ndarray:
   border = cv2.BORDER_CONSTANT if bilevel else cv2.BORDER_REPLICATE
   page = cv2.warpAffine(page, turn, canvas, None, cv2.INTER_CUBIC, border, [255] * 3)
 
-  (height, width), side, halo = page.shape[:2], facts["centre"], facts["halo"]
+  (height, width), side, halo = page.shape[:2], about["centre"], about["halo"]
   known = {"bilevel": np.array([bilevel and len(np.unique(page)) <= 2])}
   known["spacing"] = np.array([spacing * zoom], np.float32)
-  known["levels"] = np.array([gain, [offset] * 3], np.float32)[:, : 1 + 2 * facts["colour"]]
+  known["levels"] = np.array([gain, [offset] * 3], np.float32)[:, : 1 + 2 * about["colour"]]
   margins = halo, halo + -height % side, halo, halo + -width % side
   page = cv2.copyMakeBorder(page, *margins, border, value=[255] * 3)
 
   def tile(y: int, x: int) -> np.ndarray:
-    tiles = page[None, y : y + side + 2 * halo, x : x + side + 2 * halo, : 1 + 2 * facts["colour"]]
+    tiles = page[None, y : y + side + 2 * halo, x : x + side + 2 * halo, : 1 + 2 * about["colour"]]
     box = np.array([-y, -x, height - y, width - x], np.float32) + halo
     return labeller.run(None, {"tiles": tiles.copy(), "box": box, **known})[0][0]
 

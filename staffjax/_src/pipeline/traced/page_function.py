@@ -66,9 +66,8 @@ def _labels(program: Program, models: Mapping[str, Model], page: TracedPage, ink
     size = page.shape
     room = (*program.canvas(size), pixels.shape[2])
     canvas = onto_canvas(pixels, page.bilevel, program.tiler.halo[0], room)
-    return program(size, weights, canvas, metadata | {"spacing": or_plain(spacing)})["outputs"][
-      : size[0], : size[1], 0
-    ]
+    answer = program(size, weights, canvas, metadata | {"spacing": or_plain(spacing)})
+    return answer["outputs"][: size[0], : size[1], 0]
 
   if reading.spacing:
     zoom = zoom_for(jnp.where(spacing > 0, spacing, reading.usual_spacing), reading.spacing, jnp)
