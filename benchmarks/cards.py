@@ -36,11 +36,11 @@ _MEASURES = (
   *("damaged", "symbol_f", "staff_f", "macro_f1"),
 )
 _ALL_PAPERS = (
-  "One set of weights for bilevel and gray pages, not one for each.",
   "Trained on augmented and generated pages, not on the paper's, and for a fixed number of steps.",
   "Patches are drawn mostly on the staves. Pages are levelled and scaled to a known staff size.",
   "Muon with weight decay, clipping and a falling rate, in place of the paper's optimiser.",
 )
+_BOTH_FORMS = "One set of weights for bilevel and gray pages, not one for each."
 _INK_ALONE = "On bilevel patches the loss counts ink alone; the paper's counts every pixel."
 _WINDOWS = "Pages are read in overlapping windows, not resized to 32 patches."
 _DIFFERENCES = {
@@ -49,6 +49,12 @@ _DIFFERENCES = {
     _INK_ALONE,
     "Patches of 128 pixels in batches of 8, then of 192 in batches of 4, in place of 256 and 8.",
     "The threshold on gray pages is 0.5, not 0.1.",
+    "Pages are tiled with a halo, not cut into windows that do not overlap.",
+  ),
+  "sae_published": (
+    _INK_ALONE,
+    "Patches of 160 pixels in batches of 4, in place of 256 and 8, and products in bfloat16.",
+    "The weights are a moving average. The threshold is 0.5, not 0.3.",
     "Pages are tiled with a halo, not cut into windows that do not overlap.",
   ),
   "unet": (
@@ -92,7 +98,8 @@ def main(argv: Sequence[str]) -> None:
     "scores": validation | scores,
   }
   if plan.model in _DIFFERENCES:
-    about["differs_from_paper"] = " ".join((*_DIFFERENCES[plan.model], *_ALL_PAPERS))
+    forms = () if plan.model == "sae_published" else (_BOTH_FORMS,)
+    about["differs_from_paper"] = " ".join((*_DIFFERENCES[plan.model], *forms, *_ALL_PAPERS))
   write_model(dataclasses.replace(model, about=about), _CHECKPOINTS / plan.model)
   print(plan.model, scores)
 

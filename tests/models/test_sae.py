@@ -11,6 +11,7 @@ from staffjax._src.networks.bands import in_bands
 from staffjax._src.networks.blocks import trim
 from staffjax._src.networks.folder import Model, Reading, write_model
 from staffjax._src.networks.layers import convolve
+from staffjax._src.networks.unrolled import convolve_by_products
 
 RNG = np.random.default_rng(0)
 
@@ -49,3 +50,22 @@ def test_a_wide_sae_is_exported_with_the_papers_outputs(tmp_path):
   found = session.run(None, {"tiles": tiles, "bilevel": np.array([False])})[0][..., -1:]
   logits = trim(assembly.assemble(shape, 3, weights).as_published(tiles), shape.halo)
   np.testing.assert_allclose(found, 255 * jax.nn.sigmoid(logits), atol=0.51)
+
+
+@pytest.mark.parametrize("side", [3, 5])
+def test_a_convolution_by_products_has_the_same_values_and_gradients(side):
+  rng = np.random.default_rng(0)
+  # Small whole numbers, whose sums bfloat16 holds exactly.
+  x, kernel, gradient = (
+    rng.integers(-1, 2, shape).astype(np.float32)
+    for shape in ((2, 6, 9, 3), (side, side, 3, 4), (2, 6, 9, 4))
+  )
+
+  def both_ways(function, dtype):
+    y, backward = jax.vjp(function, x.astype(dtype), kernel)
+    return y, *backward(gradient.astype(dtype))
+
+  wanted = jax.jit(lambda: both_ways(lambda x, k: convolve(x, k, "SAME"), np.float32))()
+  found = jax.jit(lambda: both_ways(convolve_by_products, jax.numpy.bfloat16))()
+  for a, b in zip(found, wanted, strict=True):
+    np.testing.assert_array_equal(np.asarray(a, np.float32), b)

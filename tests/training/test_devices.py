@@ -86,7 +86,9 @@ def test_sigterm_to_one_process_makes_both_save_and_stop(data, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["sae", "gan", "default", "manuscript", "finder", "scale"])
+@pytest.mark.parametrize(
+  "name", ["sae", "gan", "default", "manuscript", "finder", "scale", "sae_published"]
+)
 def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name, tmp_path):
   recipe = named_recipe(name, {"steps": "10"})
   learner = learner_of(recipe, "bfloat16")

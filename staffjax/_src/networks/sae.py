@@ -1,6 +1,7 @@
 """The Selectional Auto-Encoder (Gallego and Calvo-Zaragoza): one logit a pixel, for "symbol"."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -19,11 +20,24 @@ from staffjax._src.networks.layers import (
   convolve,
   max_pool,
 )
+from staffjax._src.networks.unrolled import convolve_by_products
 
 # With fewer filters, Winograd's extra passes over memory cost more than its products save.
 _WIDE = 48
 # Rows to a band, at the resolution of the convolution: a multiple of `winograd.ROWS`.
 _BAND = 16
+
+Convolution = Callable[[Features, jax.Array], Features]
+
+
+def _plain(x: Features, kernel: jax.Array) -> Features:
+  return convolve(x, kernel, "SAME")
+
+
+def _for_training(x: Features, kernel: jax.Array) -> Features:
+  if x.dtype != jnp.bfloat16 or x.shape[-1] < _WIDE:
+    return _plain(x, kernel)
+  return jax.lax.platform_dependent(x, kernel, cpu=convolve_by_products, default=_plain)
 
 
 class Sae(Network):
@@ -45,7 +59,7 @@ class Sae(Network):
     return self.output.conv(x)
 
   def __call__(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
-    return self._decode(self.encode(pixels, dtype))
+    return self._decode(self.encode(pixels, dtype, _for_training), convolution=_for_training)
 
   def centre(self, tiles: Tiles, dtype: DTypeLike) -> Features:
     size, _, _, filters = self.encoder[0].kernel.shape
@@ -63,11 +77,13 @@ class Sae(Network):
     # Accelerators and ONNX runtimes have fast convolutions of their own.
     return jax.lax.platform_dependent(tiles, cpu=banded, default=whole)
 
-  def encode(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
+  def encode(
+    self, pixels: Tiles, dtype: DTypeLike = jnp.float32, convolution: Convolution = _plain
+  ) -> Features:
     """The intermediate code."""
     x = self._first_layer()(as_ink(fold(pixels, 2), dtype))
     for layer in self.encoder[1:]:
-      x = jax.nn.relu(layer.add_bias(max_pool(convolve(x, layer.kernel[...], "SAME"))))
+      x = jax.nn.relu(layer.add_bias(max_pool(convolution(x, layer.kernel[...]))))
     return x
 
   def _first_layer(self) -> Stage:
@@ -83,15 +99,17 @@ class Sae(Network):
 
     return apply
 
-  def _decode(self, code: Features, rows: int | None = None) -> Features:
+  def _decode(
+    self, code: Features, rows: int | None = None, convolution: Convolution = _plain
+  ) -> Features:
     """With `rows`, computes only what that many central rows, and as many columns, depend on."""
     layers = [*self.decoder[1:], self.output]
-    x = self.decoder[0].conv(code)
+    x = self.decoder[0].add_bias(convolution(code, self.decoder[0].kernel[...]))
     for index, layer in enumerate(layers):
       kernel = refolding.for_upsampled(layer.kernel[...])
       if rows:
         x = trim_to(x, _rows_read(rows, len(layers) - index, len(kernel)))
-      x = trim(convolve(jax.nn.relu(x), kernel, "SAME"), len(kernel) // 2 if rows else 0)
+      x = trim(convolution(jax.nn.relu(x), kernel), len(kernel) // 2 if rows else 0)
       x = layer.add_bias(unfold(x, 2))
     return x
 

@@ -3,11 +3,13 @@
 import abc
 import dataclasses
 import functools
+import hashlib
 import operator
 import pathlib
 import random
 from collections.abc import Callable, Sequence
 from concurrent import futures
+from typing import ClassVar
 
 import jax
 import numpy as np
@@ -20,6 +22,7 @@ from staffjax._src.data.labelling.pseudo_labels import pseudo_labelled
 from staffjax._src.data.patches.cache import Content, Entry, cached, is_cached
 from staffjax._src.data.synthesis.dataset import damaged_page
 from staffjax._src.data.synthesis.drawing import exact_labels
+from staffjax._src.data.synthesis.engraving import installed_engravers
 from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.networks.architectures import Labeller
 from staffjax._src.networks.folder import Model
@@ -29,6 +32,7 @@ from staffjax._src.pages.staves.staff import Staff, median_spacing
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.pipeline.registry import load_model
 from staffjax._src.system import processes
+from staffjax._src.system.code_digest import code_digest
 from staffjax._src.system.errors import StaffjaxError
 from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.settings import UNSTORED
@@ -69,9 +73,21 @@ class Sources:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Corpus(abc.ABC):
-  """The pages of a run. Those to train on are a task's own affair, and must pickle."""
+  """The pages of a run. Those to train on are a task's own affair, and must pickle.
+
+  Attributes:
+    classes: The names that the datasets state, if any.
+    derived: The counts of the census that another generator or teacher may change.
+  """
 
   validation: list[Example]
+  classes: tuple[str, ...] = ()
+  derived: ClassVar[tuple[str, ...]] = ()
+
+  @property
+  def real(self) -> list[Entry]:
+    """The labelled pages that `fit_to_data` looks at."""
+    return []
 
   @abc.abstractmethod
   def __len__(self) -> int:
@@ -97,6 +113,10 @@ def split_data(
   return datasets, validation
 
 
+def stated_classes(datasets: Sequence[Sequence[Example]]) -> tuple[str, ...]:
+  return next((e.classes for examples in datasets for e in examples if e.classes), ())
+
+
 def cache_examples(
   cache: pathlib.Path, examples: Sequence[Example], balance: bool = True
 ) -> list[Entry]:
@@ -105,7 +125,8 @@ def cache_examples(
 
 
 def cache_generated(cache: pathlib.Path, generator: Generator, count: int) -> list[Entry]:
-  jobs = [_generated_job(generator, n) for n in range(count)]
+  stamp = _generator_stamp(generator) if count else ()
+  jobs = [_generated_job(generator, n, stamp) for n in range(count)]
   return _fill(cache, jobs, "Generating pages", in_processes=True)
 
 
@@ -122,7 +143,9 @@ def cache_scans(
   """
   if not (teacher and isinstance(teacher.architecture, Labeller)):
     teacher = load_model("default")
-  scans = (distilled if distil else pseudo_labelled)(folder, teacher)
+  labelled = distilled if distil else pseudo_labelled
+  code = _code_of(labelled)
+  scans = [dataclasses.replace(s, variant=f"{s.variant} {code}") for s in labelled(folder, teacher)]
   if _has_boxes(folder):
     scans = [scan for index, scan in enumerate(scans) if index % _ASIDE != _ASIDE - 1]
   entries = _fill(cache, [_real_job(scan, balance) for scan in scans], "Labelling scans")
@@ -152,6 +175,15 @@ def generated_validation(
   return [
     Example(name=f"{name}-{n}", files=(), load=functools.partial(load, n)) for n in range(count)
   ]
+
+
+def page_code() -> str:
+  """Changes with the code that generates and labels pages."""
+  return f"{_code_of(Generator)}-{_code_of(pseudo_labelled)}"
+
+
+def _code_of(maker: Callable[..., object]) -> str:
+  return code_digest(maker.__module__, maker.__module__.rpartition(".")[0])
 
 
 def _has_boxes(folder: str) -> bool:
@@ -226,10 +258,18 @@ def _real_job(example: Example, balance: bool) -> _Job:
   stamps = [
     (str(f.resolve()), f.stat().st_size, f.stat().st_mtime_ns) for f in example.files if f.exists()
   ]
-  return (example.name, example.variant, stamps, balance), make
+  return (example.name, example.variant, stamps, balance, code_digest(levelled.__module__)), make
 
 
-def _generated_job(generator: Generator, number: int) -> _Job:
+def _generator_stamp(generator: Generator) -> tuple[object, ...]:
+  """What decides its pages besides its settings: its code, its files and the engravers at hand."""
+  folders = map(pathlib.Path, filter(None, (generator.scores, *generator.symbols)))
+  files = [(str(f), f.stat().st_size) for d in folders for f in sorted(d.rglob("*")) if f.is_file()]
+  engravers = installed_engravers() if "score" in generator.kinds else []
+  return _code_of(Generator), hashlib.sha256(repr(files).encode()).hexdigest(), engravers
+
+
+def _generated_job(generator: Generator, number: int, stamp: object) -> _Job:
   def make() -> Content:
     drawing = generator.draw(number)
     labels = exact_labels(drawing.planes)
@@ -242,4 +282,4 @@ def _generated_job(generator: Generator, number: int) -> _Job:
       staves=drawing.staves,
     )
 
-  return (generator, number), make
+  return (generator, number, stamp), make

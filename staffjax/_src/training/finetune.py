@@ -20,17 +20,20 @@ from staffjax._src.training.monitor import say
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.recipes import changed
 from staffjax._src.training.task import task_of, with_network
-from staffjax._src.training.tasks.mixture import Mixture
 from staffjax._src.training.validation import validate
 
 _CANDIDATES = ("manuscript", "default")
 
 
-def fitted(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe, Model]:
-  """The recipe for these pages, and the model that it starts from."""
-  assert isinstance(corpus, Mixture)
-  entries = corpus.real
-  count = max(3, len(corpus.classes), *(len(entry.counts) for entry in entries))
+def class_count(corpus: Corpus) -> int:
+  return max(3, len(corpus.classes), *(len(entry.counts) for entry in corpus.real))
+
+
+def fitted(recipe: Recipe, corpus: Corpus, start: Model) -> Recipe:
+  """The recipe for these pages and this starting model."""
+  entries, count = corpus.real, class_count(corpus)
+  if not entries:
+    raise UsageError(f"the recipe {recipe.name} needs labelled pages. Give --data=DIR.")
   usual = corpus.classes or label.CLASSES
   if recipe.classes and len(recipe.classes) < max(len(entry.counts) for entry in entries):
     raise UsageError(
@@ -39,7 +42,6 @@ def fitted(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe,
     )
   named = len(recipe.classes)
   rest = [usual[k] if k < len(usual) else f"class {k}" for k in range(named, count)]
-  start = start or best_fit(corpus, count)
 
   network, reading, patches = start.labeller, start.reading, recipe.patches
   if task_of(network).gains_colour and any(entry.kind == "gray" for entry in entries):
@@ -59,7 +61,7 @@ def fitted(recipe: Recipe, corpus: Corpus, start: Model | None) -> tuple[Recipe,
     reading = dataclasses.replace(reading, spacing=())
   classes = (*recipe.classes, *rest)
   recipe = dataclasses.replace(recipe, classes=classes, reading=reading, patches=patches)
-  return changed(with_network(recipe, network), {}), start
+  return changed(with_network(recipe, network), {})
 
 
 def as_fitted(recipe: Recipe, earlier: Recipe) -> Recipe:

@@ -27,7 +27,6 @@ from staffjax._src.training.optimisers import learning_rate
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.steps import Learner, State, learner_of
 from staffjax._src.training.task import Batch, Metrics, measure_of, task_of
-from staffjax._src.training.transfer import transferred
 from staffjax._src.training.workdir import Checkpoints, Progress
 
 # Asking the other processes makes the devices wait.
@@ -175,7 +174,7 @@ def _starting_point(
   state = learner.placed_state(mesh)
   if init:
     recipe = learner.recipe
-    take = pkgutil.resolve_name(_GRAFTED) if recipe.graft else transferred
+    take = pkgutil.resolve_name(_GRAFTED) if recipe.graft else task_of(recipe.network).transfer
     for group in ("weights", "statistics"):
       arrays = take(init, state["network"][group], len(recipe.classes))
       state["network"][group] = jax.device_put(arrays, everywhere)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from staffjax._src.networks.folder import Model
 from staffjax._src.training.corpus import Sources
-from staffjax._src.training.tasks.mixture import Weights
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,8 +72,3 @@ def length(steps: int, rate: float, decay: float, seed: int) -> dict[str, str]:
   """Validated at its end alone: until the rate has fallen, scores differ by noise."""
   keys = "steps", "validation.every", "optimiser.rate", "optimiser.decay", "seed"
   return dict(zip(keys, map(str, (steps, steps, rate, decay, seed)), strict=True))
-
-
-def weighted(**weights: float) -> dict[str, str]:
-  """Changes that give these sources these weights, and the others none."""
-  return {f"patches.weights.{k}": str(float(v)) for k, v in vars(Weights(**weights)).items()}

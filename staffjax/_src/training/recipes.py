@@ -22,7 +22,8 @@ RECIPES = {
     ("training.tasks.staff_recipes", "finder finder_open scale"),
     ("training.tasks.outline", "outline"),
     ("legacy.training.recipes", "compact_default compact_open"),
-    ("training.tasks.published", "sae sae_gray sae_narrow gan gan_gray gan_narrow"),
+    ("training.tasks.published", "sae sae_gray sae_narrow sae_published"),
+    ("training.tasks.published", "gan gan_gray gan_narrow"),
     ("training.tasks.published", "unet unet_gray unet_narrow pixel_cnn pixel_cnn_narrow"),
   )
   for name in names.split()

@@ -18,7 +18,7 @@ from staffjax._src.system import settings
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.version import VERSION
 from staffjax._src.training import finetune, loop, recipes, workdir
-from staffjax._src.training.corpus import Corpus, Sources
+from staffjax._src.training.corpus import Corpus, Sources, page_code
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.task import check, measure_of, task_of, with_network
 
@@ -72,7 +72,7 @@ def resolve(
   begun = workdir.begun(folder, request.network)
   # A run goes on under the defaults that it began with, whatever the recipe's are today.
   resumed = begun if begun and begun.recipe.name in _names_of(request.recipe) else None
-  return resumed.defaults if resumed else _defaults(request, start), start, resumed
+  return resumed.defaults if resumed else defaults_for(request, start), start, resumed
 
 
 def run_training(
@@ -88,10 +88,16 @@ def run_training(
   with workdir.locked(folder):
     cache = request.cache or folder / "cache"
     corpus = task_of(recipe.network).gather(recipe, sources, cache, teacher)
+    if recipe.fit_to_data and not (start or resumed):
+      start = finetune.best_fit(corpus, finetune.class_count(corpus))
+      if request.recipe in task_of(start.architecture).recipes:
+        defaults = defaults_for(request, start)
+        recipe = recipes.changed(defaults, request.changes)
+        corpus = task_of(recipe.network).gather(recipe, sources, cache, teacher)
     if recipe.fit_to_data and resumed:
       recipe = finetune.as_fitted(recipe, resumed.recipe)
-    elif recipe.fit_to_data:
-      recipe, start = finetune.fitted(recipe, corpus, start)
+    elif recipe.fit_to_data and start:
+      recipe = finetune.fitted(recipe, corpus, start)
     corpus = task_of(recipe.network).prepare(corpus, recipe, start)
     digests = {
       "init": start.digest() if start else "",
@@ -103,7 +109,11 @@ def run_training(
       inputs["init"] = resumed.inputs["init"]
     if resumed and named_teacher in SHIPPED:
       inputs["teacher"] = resumed.inputs.get("teacher") or inputs["teacher"]
-    workdir.claim(folder, defaults, recipe, inputs)
+    inputs["page_code"] = page_code()
+    same_code = resumed and resumed.inputs.get("page_code") == page_code()
+    workdir.claim(
+      folder, defaults, recipe, inputs, () if same_code else ("page_code", *corpus.derived)
+    )
     about = _card(request, folder, corpus, start) | {
       "digests": {k: inputs[k] for k in digests if inputs[k]}
     }
@@ -145,9 +155,11 @@ def _names_of(recipe: str) -> tuple[str, str]:
   return recipe, recipe.removeprefix("compact_")
 
 
-def _defaults(request: Request, start: Model | None) -> Recipe:
+def defaults_for(request: Request, start: Model | None) -> Recipe:
   """The named recipe, with the network that the user brings."""
   recipe = recipes.named_recipe(request.recipe)
+  if start:
+    recipe = task_of(start.architecture).recipes.get(request.recipe, recipe)
   recipe = task_of(recipe.network).from_start(recipe, start, request.changes)
   network = recipe.network
   if request.sources.distil:

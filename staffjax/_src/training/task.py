@@ -16,6 +16,7 @@ from staffjax._src.networks.folder import Model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.corpus import Corpus, Sources
 from staffjax._src.training.recipe import MEASURES, Feeding, Recipe
+from staffjax._src.training.transfer import transferred
 from staffjax._src.training.validation import Verdict, validate
 
 Batch = dict[str, jax.Array]
@@ -50,6 +51,8 @@ class Task:
     measures: The scores by which the best model may be chosen, the usual one first.
     check: Raises ValueError if the recipe does not suit the network.
     unused: The keys of settings and groups that have no effect in this recipe.
+    recipes: Its own forms of named recipes, for a run that starts from a model of its kind.
+    transfer: Gives a starting model's weights the shapes of fresh ones, for so many classes.
     from_start: Fits a named recipe to the starting model and the user's changes.
     prepare: Brings the starting model to bear on the corpus, as in mining.
     finished: The architecture to write on the card.
@@ -68,6 +71,8 @@ class Task:
   measures: tuple[str, ...] = MEASURES
   check: Callable[[Recipe], None] = lambda recipe: None
   unused: Callable[[Recipe], Collection[str]] = lambda recipe: ()
+  recipes: Mapping[str, Recipe] = dataclasses.field(default_factory=dict)
+  transfer: Callable[[Model, dict[str, np.ndarray], int], dict[str, np.ndarray]] = transferred
   from_start: Callable[[Recipe, Model | None, Mapping[str, str]], Recipe] = lambda recipe, *_: (
     recipe
   )

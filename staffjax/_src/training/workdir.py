@@ -5,7 +5,7 @@ import dataclasses
 import pathlib
 import pkgutil
 import typing
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import jax
@@ -84,13 +84,19 @@ def begun(folder: pathlib.Path, network: Builder | None = None) -> Record | None
   return record
 
 
-def claim(folder: pathlib.Path, defaults: Recipe, recipe: Recipe, inputs: dict[str, Any]) -> None:
-  """Records the run, or checks that it is the one whose state the folder holds."""
+def claim(
+  folder: pathlib.Path,
+  defaults: Recipe,
+  recipe: Recipe,
+  inputs: dict[str, Any],
+  free: Collection[str] = (),
+) -> None:
+  """Records the run, or checks that it is the one that the folder holds, but for `free` inputs."""
   if held := begun(folder, getattr(recipe.network, "builder", None)):
     stored = settings.flatten(_to_json(held.recipe) | held.inputs)
     wanted = settings.flatten(_to_json(recipe) | inputs)
     for key in stored:
-      if key not in _FREE and stored[key] != wanted.get(key):
+      if key not in (*_FREE, *free) and stored[key] != wanted.get(key):
         raise UsageError(
           f"{folder}: it holds a run whose {key} is {stored[key]!r}, not {wanted.get(key)!r}. "
           "Give the same command to resume it, or another --workdir."

@@ -80,7 +80,7 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     raise UsageError("no recipe. Give --recipe=NAME; staffjax train --help lists them.")
   changes, sweep = _changes(arguments), _grid(flags.sweep)
   if flags.print_config:
-    _print_config(flags.recipe, changes, flags.stages)
+    _print_config(flags.recipe, changes, flags.stages, flags.init)
     return 0
   if not flags.workdir:
     raise UsageError("no workdir. Give --workdir=DIR, a folder for this run.")
@@ -106,16 +106,23 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
   return 0
 
 
-def _print_config(name: str, changes: dict[str, str], wanted: str | None) -> None:
-  from staffjax._src.training.recipes import described, named_recipe
+def _print_config(name: str, changes: dict[str, str], wanted: str | None, init: str | None) -> None:
+  from staffjax._src.training.recipes import changed, described, named_recipe
 
-  recipes = {0: named_recipe(name, changes)}
   if wanted:
     from staffjax._src.training import stages
 
     plan = stages.plan_of(name)
     chosen = {number: plan.stages[number - 1] for number in stages.stage_numbers(plan, wanted)}
     recipes = {n: named_recipe(s.recipe or name, s.config | changes) for n, s in chosen.items()}
+  elif init:
+    from staffjax._src.pipeline.registry import load_model
+    from staffjax._src.training.run import Request, defaults_for
+
+    defaults = defaults_for(Request(recipe=name, changes=changes), load_model(init))
+    recipes = {0: changed(defaults, changes)}
+  else:
+    recipes = {0: named_recipe(name, changes)}
   for number, recipe in recipes.items():
     if number:
       print(f"# Stage {number}")

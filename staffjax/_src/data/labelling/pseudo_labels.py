@@ -50,8 +50,15 @@ def pseudo_labelled(folder: str, teacher: Model) -> list[Example]:
       labels = box_labels.with_boxes(labels, given.page, result.labels, staves, given.boxes)
     return dataclasses.replace(given, labels=labels, staves=staves, from_lines=True)
 
-  variant = f"labelled by {teacher.digest()}"
-  return [dataclasses.replace(e, load=functools.partial(load, e), variant=variant) for e in pages]
+  return [
+    dataclasses.replace(
+      page,
+      files=(*page.files, *_staves_files(root, page.name)),
+      load=functools.partial(load, page),
+      variant=f"labelled by {method.fingerprint}",
+    )
+    for page in pages
+  ]
 
 
 def scans_in(folder: str) -> list[Example]:
@@ -99,8 +106,12 @@ def _bare(path: pathlib.Path) -> LabelledPage:
   return LabelledPage(page=page, labels=np.full(page.shape, label.UNLABELLED, np.uint8))
 
 
+def _staves_files(root: pathlib.Path, name: str) -> tuple[pathlib.Path, ...]:
+  return root / "staves" / f"{name}.json", root / "staves" / f"{name}.staves.json"
+
+
 def _given_staves(root: pathlib.Path, name: str) -> tuple[Staff, ...]:
-  for path in (root / "staves" / f"{name}.json", root / "staves" / f"{name}.staves.json"):
+  for path in _staves_files(root, name):
     if path.is_file():
       try:
         return staves_from_json(read_json(path))

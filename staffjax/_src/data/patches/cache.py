@@ -23,7 +23,7 @@ from staffjax._src.pages.staves.json_format import staves_from_json, staves_to_j
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.system.files import atomic_write, read_json, write_json
 
-# Part of every key. Raise it when entries or generated pages change, and they are made again.
+# Part of every key. Raise it when the files of an entry change, and all are made again.
 _VERSION = 3
 _CHUNK = 192
 _CONTEXT = ts.Context(

@@ -14,8 +14,8 @@ from staffjax._src.training.plans import (
   Plan,
   Stage,
   length,
-  weighted,
 )
+from staffjax._src.training.tasks.mixture import weighted
 
 _STEADY = {"optimiser.decay": "0"}
 _PRINT_FIRST = {**weighted(generated=0.45, engraved=0.55), "patches.written": "0"}

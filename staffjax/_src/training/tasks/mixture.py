@@ -47,6 +47,11 @@ class Weights:
     require_counts(self, *vars(self))
 
 
+def weighted(**weights: float) -> dict[str, str]:
+  """Changes that give these sources these weights, and the others none."""
+  return {f"patches.weights.{k}": str(float(v)) for k, v in vars(Weights(**weights)).items()}
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Patches(Feeding):
   """Where patches come from, and what is done to them.
@@ -129,12 +134,11 @@ class Mixture(corpus.Corpus):
 
   Attributes:
     pools: By the names in `Weights`.
-    classes: The names that the datasets state, if any.
   """
 
   pools: dict[str, Pool]
   papers: Sequence[Gray] = ()
-  classes: tuple[str, ...] = ()
+  derived = ("generated_pages", "model_labelled_pages")
 
   def entries(self, *sources: str) -> list[Entry]:
     """The pages of these sources, or of all."""
@@ -216,7 +220,7 @@ def gather(
     },
     validation=validation,
     papers=read_papers(sources.paper),
-    classes=next((e.classes for examples in datasets for e in examples if e.classes), ()),
+    classes=corpus.stated_classes(datasets),
   )
   if not mixture or (datasets and not mixture.real):
     kind = "" if settings.pages == "any" else f"{settings.pages} "

@@ -15,11 +15,10 @@ from staffjax._src.training.plans import (
   UNCLEAR,
   Plan,
   Stage,
-  weighted,
 )
 from staffjax._src.training.recipe import Optimiser, Recipe, Validation
 from staffjax._src.training.tasks.labeller import Loss
-from staffjax._src.training.tasks.mixture import Patches, Weights
+from staffjax._src.training.tasks.mixture import Patches, Weights, weighted
 
 replace = dataclasses.replace
 
@@ -90,6 +89,28 @@ SAE_NARROW = Recipe(
   validation=Validation(every=2000, generated=4),
   steps=3000,
 )
+# The paper's network, taught as the narrow ones are. It is sized for about four hours on one core.
+SAE_PUBLISHED = replace(
+  SAE_NARROW,
+  name="sae_published",
+  network=Sae(),
+  reading=Reading(spacing=(16.0, 34.0)),
+  patches=Patches(
+    size=160,
+    pages="bilevel",
+    weights=Weights(bilevel=0.72, generated=0.18, written=0.1),
+    generated=300,
+    borrowed=120,
+    spacing=(15.0, 35.0),
+    bilevel_share=1.0,
+    junctions=0.25,
+  ),
+  optimiser=Optimiser(rate=2e-3, warmup=200, decay=0.8, average=300),
+  validation=Validation(every=5000),
+  steps=20000,
+  batch=4,
+  precision="bfloat16",
+)
 UNET_NARROW = replace(
   SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=2000
 )
@@ -117,7 +138,7 @@ def _for_gray(recipe: Recipe) -> Recipe:
 RECIPES = {
   recipe.name: recipe
   for recipe in (
-    *(SAE, _for_gray(SAE), SAE_NARROW),
+    *(SAE, _for_gray(SAE), SAE_NARROW, SAE_PUBLISHED),
     *(GAN, _for_gray(GAN), GAN_NARROW),
     *(UNET, _for_gray(UNET), UNET_NARROW),
     *(PIXEL_CNN, PIXEL_CNN_NARROW),
@@ -151,6 +172,12 @@ PLANS = {
     sources=GENERAL,
     terms=NON_COMMERCIAL,
     stages=(Stage({}), Stage(_NARROWED), Stage(_NARROWED | _LAST_SAE)),
+  ),
+  "sae_published": Plan(
+    model="sae_published",
+    sources=replace(GENERAL, data=("handwritten/train",), paper=""),
+    terms=NON_COMMERCIAL,
+    stages=(Stage({}),),
   ),
   "unet_narrow": Plan(
     model="unet", sources=GENERAL, terms=NON_COMMERCIAL, stages=(Stage({}), Stage(_NARROWED))

@@ -16,11 +16,10 @@ from staffjax._src.training.plans import (
   Plan,
   Stage,
   length,
-  weighted,
 )
 from staffjax._src.training.recipe import Optimiser, Recipe, Validation
 from staffjax._src.training.tasks.labeller import Loss
-from staffjax._src.training.tasks.mixture import Patches, Weights
+from staffjax._src.training.tasks.mixture import Patches, Weights, weighted
 
 replace = dataclasses.replace
 

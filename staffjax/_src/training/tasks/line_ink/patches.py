@@ -37,6 +37,12 @@ class Pages(Corpus):
   line: Pools
   ink: Pools
   papers: Sequence[Gray] = ()
+  derived = ("scans", "boxed")
+
+  @property
+  def real(self) -> list[Entry]:
+    pools = {**self.ink, **self.line}
+    return [e for name in ("labelled", "masks") for data in pools.get(name, ()) for e in data]
 
   def __len__(self) -> int:
     return sum(self.census()[name] for name in {*self.line, *self.ink})

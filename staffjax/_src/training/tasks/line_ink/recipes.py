@@ -35,6 +35,29 @@ LINE_INK_OPEN = dataclasses.replace(
   LINE_INK, name="line_ink_open", reading=Reading(finder="finder_open")
 )
 
+# What `finetune` and `adapt` mean for a run that starts from these networks.
+_OWN_PAGES = Weights(labelled=1.0, masks=1.0)
+FINETUNE = dataclasses.replace(
+  LINE_INK,
+  name="finetune",
+  classes=(),
+  fit_to_data=True,
+  patches=Patches(line=_OWN_PAGES, ink=_OWN_PAGES, spacing=(), coarse=0.0, bilevel_share=1.0),
+  optimiser=Optimiser(rate=2e-3, decay=0.9, warmup=20),
+  validation=Validation(every=400, share=0.1, measure="macro_f1"),
+  steps=1200,
+)
+# Generated pages keep what the book's scans cannot teach.
+_OWN_SCANS = Weights(generated=0.1, written=0.25, scans=0.65, boxed=0.65)
+ADAPT = dataclasses.replace(
+  LINE_INK,
+  name="adapt",
+  patches=Patches(line=_OWN_SCANS, ink=_OWN_SCANS, generated=24, written=40, relined=0.6),
+  optimiser=Optimiser(rate=8e-4, decay=0.9, average=100),
+  validation=Validation(every=1000, generated=2, measure="wholeness"),
+  steps=1000,
+)
+
 RECIPES = {recipe.name: recipe for recipe in (LINE_INK, LINE_INK_OPEN)}
 _ALL_DATA = Sources(
   data=("handwritten/train", "dibco/train"),

@@ -96,6 +96,14 @@ class Patches(Feeding):
       "spacing must be empty, or a least and a greatest value above 0",
     )
 
+  def for_distilling(self) -> Self:
+    def with_scans(weights: Weights) -> Weights:
+      total = sum(vars(weights).values())
+      given = weights.scans or weights.boxed
+      return weights if given else dataclasses.replace(weights, scans=total, boxed=total)
+
+    return dataclasses.replace(self, line=with_scans(self.line), ink=with_scans(self.ink))
+
   def after_changes(self, keys: Collection[str]) -> Self:
     """Asking for few generated pages must not leave hundreds to be written."""
     if "generated" in keys and "written" not in keys:

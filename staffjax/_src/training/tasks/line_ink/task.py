@@ -1,18 +1,26 @@
 """Gathers the two networks' pages, and ties them to their patches and losses."""
 
+import dataclasses
 import pathlib
+from collections.abc import Mapping
+
+import numpy as np
 
 from staffjax._src.data.patches.cache import Entry
 from staffjax._src.data.patches.scenes import is_redrawn
 from staffjax._src.data.synthesis.damage import read_papers
 from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.networks.folder import Model
+from staffjax._src.networks.ink import BLOCK
+from staffjax._src.pages import labels as label
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.training import corpus
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.task import Task
 from staffjax._src.training.tasks.line_ink import losses, patches
+from staffjax._src.training.tasks.line_ink.recipes import ADAPT, FINETUNE
 from staffjax._src.training.tasks.line_ink.settings import Loss, Patches, Weights
+from staffjax._src.training.transfer import transferred
 
 # Of a dataset without staves, one page in this many is set aside, as of one with boxes.
 _ASIDE = 8
@@ -56,7 +64,13 @@ def gather(
       f"{', '.join(sources.data + sources.scans) or 'data'}: no pages here that the recipe "
       f"{recipe.name} learns from. Give other data, or change the weights in patches.line and .ink."
     )
-  return patches.Pages(validation=validation, line=line, ink=ink, papers=read_papers(sources.paper))
+  return patches.Pages(
+    validation=validation,
+    classes=corpus.stated_classes(datasets),
+    line=line,
+    ink=ink,
+    papers=read_papers(sources.paper),
+  )
 
 
 def _generators(settings: Patches, sources: corpus.Sources) -> dict[str, Generator]:
@@ -78,6 +92,34 @@ def _in_use(pools: patches.Pools, weights: Weights) -> patches.Pools:
   return {name: pool for name, pool in filled.items() if pool and getattr(weights, name)}
 
 
+def _from_start(recipe: Recipe, start: Model | None, changes: Mapping[str, str]) -> Recipe:
+  """A run takes the widths of the model that it starts from, and `adapt` all else of it too."""
+  if not start or start.architecture.kind != recipe.network.kind:
+    return recipe
+  if recipe.name == ADAPT.name:
+    recipe = dataclasses.replace(recipe, classes=start.classes, reading=start.reading)
+  return dataclasses.replace(recipe, network=start.architecture)
+
+
+def _transfer(source: Model, fresh: dict[str, np.ndarray], classes: int) -> dict[str, np.ndarray]:
+  """Each class from text on is a block of the ink network's outputs. A new one starts unlikely."""
+  weights, width = dict(source.weights), (classes - label.SYMBOL) * BLOCK**2
+  for name, initial in (("ink/output/kernel", 0.0), ("ink/output/bias", -0.5)):
+    if name in weights:
+      kept = weights[name][..., :width]
+      added = np.full((*kept.shape[:-1], width - kept.shape[-1]), initial, kept.dtype)
+      weights[name] = np.concatenate([kept, added], axis=-1)
+  return transferred(dataclasses.replace(source, weights=weights), fresh, classes)
+
+
 TASK = Task(
-  patches=Patches, loss_settings=Loss, gather=gather, example=patches.example, loss=losses.loss
+  patches=Patches,
+  loss_settings=Loss,
+  gather=gather,
+  example=patches.example,
+  loss=losses.loss,
+  unused=lambda recipe: ["reading.threshold"],
+  recipes={recipe.name: recipe for recipe in (FINETUNE, ADAPT)},
+  from_start=_from_start,
+  transfer=_transfer,
 )
