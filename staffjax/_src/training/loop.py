@@ -108,12 +108,14 @@ def train(
           if not count:
             monitor.say(_size_of(advance, state, batch, learner.is_adversarial(step - 1)))
           state, metrics = advance(state, batch, learner.is_adversarial(step - 1))
+          # One step in flight keeps the devices busy, and more would falsify the progress.
+          jax.block_until_ready(recent[-1:])
           recent.append(metrics)
           validating = step % recipe.validation.every == 0 or step == recipe.steps
           stopping = _agree_to_stop(stop.is_set(), step)
           saving = validating or stopping or step % recipe.save_every == 0
           logging = saving or step % recipe.log_every == 0
-          if logging or count == _TRACED[-1]:
+          if logging or count in (0, _TRACED[-1]):
             jax.block_until_ready(state)
         if count == _TRACED[-1] or step == recipe.steps:
           tracing.close()

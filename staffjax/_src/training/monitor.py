@@ -77,8 +77,8 @@ class Monitor(contextlib.ExitStack):
     if self._silent:
       return
     now, text = time.perf_counter(), f"step {step}/{self._steps}{self._loss}"
-    if step == self._start + 1:
-      # The first step compiles, and says nothing of the others.
+    if step <= self._start + 2:
+      # The first step compiles, and the second has only been dispatched.
       self._first = step, now
       return
     each = (now - self._first[1]) / (step - self._first[0])
