@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Mapping
 
 from staffjax._src.legacy.architectures import Cascade, Compact
@@ -9,7 +10,7 @@ from staffjax._src.legacy.training import recipes
 from staffjax._src.legacy.training.cell_losses import cascade_loss, compact_loss
 from staffjax._src.legacy.training.patches import cascade_patch, compact_patch
 from staffjax._src.legacy.training.settings import CellLoss
-from staffjax._src.networks.folder import Model
+from staffjax._src.networks.folder import Model, shipped_folder
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.tasks import labeller, mixture
@@ -31,7 +32,8 @@ def _from_start(recipe: Recipe, start: Model | None, changes: Mapping[str, str])
     network = recipes.COMPACT
   if start and recipe.name == recipes.ADAPT.name:
     if not isinstance(given, Cascade):
-      raise UsageError(f"adapt starts from default, open or a model like them, not {start.source}.")
+      name = start.source.removeprefix(f"{shipped_folder('')}{os.sep}")
+      raise UsageError(f"adapt starts from default, open or a model like them, not {name}.")
     recipe = dataclasses.replace(recipe, classes=start.classes, reading=start.reading)
   return dataclasses.replace(recipe, network=network)
 
