@@ -43,8 +43,8 @@ def tracks_in(maps):
   spans, knots = jax.device_get(_spans(maps)), np.linspace(0, 1, tracks.COLUMNS + 1)
   x = (spans.column[:, None] + knots.clip(spans.extent[:, :1], spans.extent[:, 1:])) * WIDTH
   points = np.stack(np.broadcast_arrays(x, spans.heights + 0.5, spans.spacing[:, None]), -1)
-  points = (points / FACTOR - (0.5, 0.5, 0))[: spans.count]
-  found = np.split(points, np.flatnonzero(~spans.joined[: spans.count])[1:])
+  points = (points / FACTOR - (0.5, 0.5, 0))[: spans.used]
+  found = np.split(points, np.flatnonzero(~spans.joined[: spans.used])[1:])
   return sorted((track.reshape(-1, 3) for track in found if len(track)), key=lambda t: t[0, 1])
 
 

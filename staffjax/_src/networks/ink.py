@@ -124,8 +124,8 @@ class InkNetwork(nnx.Module):
         return x + overlap_add(layer(taps(rows, 1)), width).reshape(x.shape)
       inputs = materialised(activated, x)
       y = layer(jnp.concatenate([inputs[:, :, k : k + width - 2] for k in range(3)], axis=-1))
-      rows = (y[:, 2 - k : height - k, :, k * channels : (k + 1) * channels] for k in range(3))
-      return sum(rows, trim(x, 1))
+      parts = (y[:, 2 - k : height - k, :, k * channels : (k + 1) * channels] for k in range(3))
+      return sum(parts, trim(x, 1))
 
     x, skips = residual(self.entry, x), []
     for down in self.downs:

@@ -96,7 +96,7 @@ class LineReader:
     start, advance = (jnp.int32(0), blank), functools.partial(self._advance, stream)
 
     def unfinished(state: tuple[Array, Painted]) -> Array:
-      return state[0] < self.spans.count
+      return state[0] < self.spans.used
 
     if not jnp.issubdtype(dtype, jnp.floating):
       return jax.lax.while_loop(unfinished, advance, start)[1]
@@ -116,7 +116,7 @@ class LineReader:
 
   def _stream(self) -> _Stream:
     spans = self.spans
-    used = jnp.arange(len(spans.spacing)) < spans.count
+    used = jnp.arange(len(spans.spacing)) < spans.used
     exact = STRIP * self.factor * (bands.SAMPLES_A_SPACING / STEP) / jnp.maximum(spans.spacing, 1)
     steps = jnp.maximum(exact + 0.5, 1).astype(jnp.int32) * used
     before, after = (
@@ -132,7 +132,7 @@ class LineReader:
     first, steps, end = (taken(values, jnp.clip(near, 0, last)) for values in stream)
     origin = first[margin] - margin
     fits = (first + steps <= origin + margin + self.chunk) & (begin <= near)
-    stop = jnp.minimum(begin + jax.lax.div(np.int32(self._strips), self.factor), self.spans.count)
+    stop = jnp.minimum(begin + jax.lax.div(np.int32(self._strips), self.factor), self.spans.used)
     stop = begin + (fits & (near < stop)).sum()
 
     step = origin + np.arange(self.chunk + 2 * margin, dtype=np.int32)

@@ -32,7 +32,7 @@ class LineInkModule(nnx.Module):
 
   def _logits(self, image: Array) -> Array:
     weights = {r: {name: held[...] for name, held in own.items()} for r, own in self.fixed.items()}
-    pixels, size = (image + 0.5).astype(jnp.uint8), image.shape[:2]
+    pixels, size = (image + 0.5).astype(jnp.uint8), (image.shape[0], image.shape[1])
     halo = self.program.labeller.halo
     bilevel = ((pixels == 0) | (pixels == 255)).all()
     spacing = scale.measured_spacings(self.sizer, weights["scale"], pixels[None])[0]

@@ -99,7 +99,7 @@ def _near(line: Polyline, reach: float, shape: Sequence[int]) -> tuple[np.ndarra
   return rows + low[1], columns + low[0]
 
 
-def _sampled(picture: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _sampled(picture: np.ndarray, x: np.ndarray, y: np.ndarray) -> Any:
   """By bilinear interpolation. Beyond the picture lies its edge."""
   (height, width), left, top = picture.shape, np.floor(x).astype(int), np.floor(y).astype(int)
   return sum(

@@ -184,7 +184,7 @@ class Program:
       steps = {"outputs": 1, "risks": RISK_BLOCK}
       return page | {n: placed(page[n], part, corners // steps[n]) for n, part in found.items()}
 
-    extent = jnp.minimum(metadata["size"] - start, np.array(largest, np.int32))
+    extent: Any = jnp.minimum(metadata["size"] - start, np.array(largest, np.int32))
     extent = largest if self.fixed else extent
     page, origin = (
       self.empty_answer(self.tiler.covered(largest)),

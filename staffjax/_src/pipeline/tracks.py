@@ -43,7 +43,7 @@ class Spans(NamedTuple):
   """Spans of one width, in page pixels. Those of a track follow one another from left to right.
 
   Attributes:
-    count: How many are in use.
+    used: How many are in use.
     column: The place of each across the page, in widths.
     heights: The line's y at evenly spaced knots, from the span's left edge to its right.
     spacing: Of its staff, measured straight down.
@@ -51,7 +51,7 @@ class Spans(NamedTuple):
     joined: It continues the span before it.
   """
 
-  count: Int[Array, ""]
+  used: Int[Array, ""]
   column: Int[Array, " spans"]
   heights: Float[Array, "spans knots"]
   spacing: Float[Array, " spans"]
@@ -88,7 +88,9 @@ def _slots(maps: Array, spacing: Array) -> Float[Array, "slots spans fields"]:
   nearest = materialised(lambda maps: nearest_centres(maps[None])[0], maps)
   drift = materialised(_drift, nearest, spacing).repeat(4, axis=1)
   misses = materialised(_misses, materialised(_windows, nearest), drift)
-  score = sum(w * jax.nn.relu(1 - abs(miss) / _NEAR) for w, miss in zip(_SAY, misses, strict=True))
+  score: Any = sum(
+    w * jax.nn.relu(1 - abs(miss) / _NEAR) for w, miss in zip(_SAY, misses, strict=True)
+  )
   best = materialised(_peaks, materialised(lambda same: same, score))
 
   def of_best(values: Array) -> Array:
@@ -138,9 +140,9 @@ def _spacings(middles: Float[Array, "slots spans"], usual: Array) -> Array:
   gaps = functools.reduce(jnp.minimum, below)
   gaps = jnp.where((middles < FAR) & (gaps < _WIDEST * usual) & (gaps > 2), gaps, 0)
   gaps, reach = materialised(lambda same: same, gaps), np.arange(-9, 8)
-  near = jnp.stack([shifted(gaps, -k, 0) for k in reach] + [jnp.full_like(gaps, usual)])
+  near = jnp.stack([shifted(gaps, -k, 0) for k in reach.tolist()] + [jnp.full_like(gaps, usual)])
   say = np.append(10 - abs(reach + 1), 0.5).astype(np.float32)[:, None, None] * (near > 0)
-  votes = sum(w * (abs(near - gap) < 0.2 * near) for w, gap in zip(say, near, strict=True))
+  votes: Any = sum(w * (abs(near - gap) < 0.2 * near) for w, gap in zip(say, near, strict=True))
   winner = jnp.where(votes == votes.max(0), near, FAR).min(0)
   say *= abs(near - winner) < 0.25 * winner
   return jnp.where(middles < FAR, (say * near).sum(0) / say.sum(0), 0)
@@ -170,7 +172,7 @@ def _linked(slots: Float[Array, "slots spans fields"], factor: Array) -> Spans:
   fields = taken(slots.reshape(used.size, -1), order)
   top = SLOT * jax.lax.div(order, np.int32(width))[:, None]
   return Spans(
-    count=ends[-1],
+    used=ends[-1],
     column=jax.lax.rem(order, np.int32(width)),
     heights=(top + fields[:, : COLUMNS + 1] + 0.5) * factor - 0.5,
     spacing=fields[:, -1] * factor,

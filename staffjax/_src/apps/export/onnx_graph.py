@@ -244,8 +244,8 @@ class _Graph:
     if name.startswith("dynamic"):
       part = target if name == "dynamic_slice" else step.invars[1].aval
       room = np.subtract(source.shape, part.shape)
-      places = (node("Reshape", place, [1]) for place in values[-source.ndim :])
-      start = clamped(node("Concat", *places, axis=0), room)
+      parts = (node("Reshape", place, [1]) for place in values[-source.ndim :])
+      start = clamped(node("Concat", *parts, axis=0), room)
       if name == "dynamic_slice":
         return node("Slice", x, start, node("Add", start, list(part.shape)))
       margins = node("Concat", start, node("Sub", room.tolist(), start), axis=0)
