@@ -20,6 +20,7 @@ from absl import app, flags
 from benchmarks.faults import Fault, faults_of
 from staffjax._src.apps.review import gestures, messages
 from staffjax._src.apps.review.tools.ink import grown, usual_spacing
+from staffjax._src.apps.review.tools.lines import Reader
 from staffjax._src.apps.review.tools.second_best import second_best, symbol_chances
 from staffjax._src.data.datasets.dataset import open_dataset
 from staffjax._src.data.datasets.example import LabelledPage
@@ -43,10 +44,11 @@ Gesture = messages.Brush | messages.Box
 class Reviewer:
   """Mends one page."""
 
-  def __init__(self, start: Result, truth: LabelledPage) -> None:
+  def __init__(self, start: Result, truth: LabelledPage, reader: Reader | None) -> None:
     self.shown, self.truth = dataclasses.replace(start, labels=start.labels.copy()), truth
     self.spacing = usual_spacing(truth.page, start.staves)
     self.actions, self.taken = 1, 0
+    self._reader = reader
     self._tool: object = None
     self._rng = np.random.default_rng(0)
 
@@ -69,7 +71,8 @@ class Reviewer:
         tool = type(gesture), gesture.label, gesture.follow
         self.actions, self._tool = self.actions + 1 + (tool != self._tool), tool
         with contextlib.suppress(gestures.NoEffectError):
-          patches.paint(self.shown.labels, gestures.paint(self.shown, gesture, "").patch)
+          entry = gestures.paint(self.shown, gesture, "", self._reader)
+          patches.paint(self.shown.labels, entry.patch)
           painted += 1
         if not self.is_damaged(fault):
           return
@@ -130,10 +133,11 @@ class Reviewer:
 
 def measure(method: Method, folder: str) -> dict[str, Any]:
   actions, taken, before, after = [], 0, 0, 0
+  reader = getattr(method, "read_lines", None) if getattr(method, "reads_lines", False) else None
   for truth in (example.load() for example in open_dataset(folder)):
     start = method.separate(truth.page, probabilities=True)
     reviewer, faults, chances = (
-      Reviewer(start, truth),
+      Reviewer(start, truth, reader),
       faults_of(start, truth),
       symbol_chances(start),
     )

@@ -189,3 +189,48 @@ def test_nothing_is_cut_off_in_a_window_of_900_pixels(tab, out):
     for keys in (["n"], ["j"], ["g"], ["?"], ["Escape", "l"]):
       reviewer.press(*keys)
       assert tab.value(cut_off) == [], keys
+
+
+def test_a_slider_shows_its_effect_and_serves_a_region_a_page_or_the_book(tab, scans, out, capsys):
+  specks = np.s_[140, 100:104], np.s_[140, 560:564]
+  for shift, name in enumerate(["p1", "p2", "p10"]):
+    ink = book.truth(shift) > 0
+    ink[specks[0]] = ink[specks[1]] = True
+    Image.fromarray(~ink).save(scans / f"{name}.png")
+  assert book.remove(scans, out) == 0
+
+  def left(name):
+    return [book.symbols(out, name)[speck].any() for speck in specks]
+
+  def slide(reviewer):
+    tab.press("i")
+    tab.value("""Object.assign(document.getElementById('min_speck'), {value: 0.5})
+      .dispatchEvent(new Event('input'))""")
+    tab.wait_for("!review.comparison.busy")
+    assert tab.value("review.viewer.scene().layers.map((l) => l.labels[140 * 640 + 101])") == [2, 1]
+
+  with reviewing(tab, out, "p1") as reviewer:
+    reviewer.press("o")
+    slide(reviewer)
+    tab.value("review.viewer.focus([90, 130, 110, 150], 30)")
+    reviewer.settle()
+    reviewer.press("Shift+u", "Escape", "Enter")
+    reviewer.shows("#name", "p2")
+    reviewer.settle()
+    slide(reviewer)
+    reviewer.press("u")
+    book.until(lambda: left("p2") == [False, False])
+    assert left("p10") == [True, True]
+    tab.press("i")
+    tab.wait_for("!review.comparison.busy")
+    tab.press("Shift+i")
+    reviewer.shows("#learn-text", "2 of 2 unchecked pages now come from --ink=0 --min_speck=0.5")
+  capsys.readouterr()
+  assert book.remove(scans, out) == 0
+  assert "Kept --min_speck=0.5" in capsys.readouterr().out
+  assert (left("p1"), left("p10")) == ([False, True], [False, False])
+  shutil.rmtree(out / ".review")
+  (out / "p10.symbols.png").unlink()
+  with serve(str(out), 0) as review:
+    book.Client(review.address).edit("p10", book.dash_stroke())
+  assert left("p10") == [False, False]

@@ -1,14 +1,20 @@
+import dataclasses
+
 import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from staffjax._src.apps.review import gestures, messages
 from staffjax._src.apps.review.tools import brush, staff_fitting
 from staffjax._src.pages.corrections.patches import paint
 from staffjax._src.pages.page import Page
+from staffjax._src.pages.result import Result
 from staffjax._src.pages.staves.geometry import distances, resample
 from staffjax._src.pages.staves.staff import Staff
+from staffjax._src.pipeline.method import NetworkMethod
+from tests import samples
 from tests.review import book
 
 TRUTH = book.truth()
@@ -208,3 +214,43 @@ def test_a_deleted_staff_gets_back_the_ink_that_a_line_gesture_took(out, client)
   assert "no longer there" in client.edit("p1", {"kind": "delete_staff", "staff": form})["said"]
   client.written()
   np.testing.assert_array_equal(book.symbols(out, "p1")[book.FORM], TRUTH[book.FORM] > 0)
+
+
+def shown_as(labels, staves=STAVES):
+  page = Page.of(np.where(labels, 0, 255).astype(np.uint8))
+  return Result(labels=labels, method="drawn", _page=page, _staves=tuple(staves))
+
+
+def test_a_long_line_stroke_takes_scraps_and_opens_no_notehead():
+  labels = TRUTH.copy()
+  cv2.rectangle(labels, (480, 55), (491, 65), 2, 1)
+  labels[64:66, 480:492] = labels[61:68, 520:527] = labels[64:66, 540:570] = 2
+  labels[55:64, [481, 490]] = 2
+  stroke = messages.Brush(points=[(460, 65), (600, 64)], radius=5, label=1)
+  paint(after := labels.copy(), gestures.paint(shown_as(labels), stroke, "").patch)
+  assert (after[64:66, 480:492] == 2).all() and not (after[55:70, 500:600] == 2).any()
+
+
+def test_a_staff_that_is_added_again_gets_the_methods_labels_back():
+  labels = TRUTH.copy()
+  labels[book.DASH] = 2
+  start, drag = shown_as(labels), messages.AddStaff(start=(30, 78), end=(609, 78))
+  entry = gestures.restaff(start, shown_as(labels, STAVES[1:]), drag, "", None)
+  np.testing.assert_array_equal(painted(entry.patch)[:125] == 1, labels[:125] == 1)
+
+
+def test_the_line_network_decides_along_a_stroke_and_a_new_staff():
+  method = NetworkMethod(samples.untrained("line_ink"), precision="float32")
+  missed = shown_as(np.where(TRUTH, 2, 0).astype(np.uint8), STAVES[1:])
+
+  def reader(page, staves):
+    """An untrained network has no opinion, so it is made to take the left half."""
+    found = method.read_lines(page, staves)
+    return [dataclasses.replace(a, symbol=np.where(a.pixels[1] < 300, -9, 9)) for a in found]
+
+  drag = messages.AddStaff(start=(30, 78), end=(609, 78))
+  added = painted(gestures.restaff(missed, missed, drag, "", reader).patch) == 1
+  stroke = messages.Brush(points=[(200, 171), (400, 170)], radius=4, label=1)
+  stroked = painted(gestures.paint(missed, stroke, "", reader).patch) == 1
+  assert added[50:108:14, 40:300].all() and not added[:, 300:].any() and not added[125:].any()
+  assert stroked[170, 270:300].all() and not stroked[:, 300:].any() and not stroked[:, :190].any()

@@ -35,8 +35,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_string("out", None, "The folder or bucket for outputs.", flag_values=flags)
   absl_flags.DEFINE_string(
     "method",
-    None,
-    f"{method_flags.METHOD_HELP} Unset, the model that DIR's review has accepted, or default.",
+    "default",
+    f"{method_flags.METHOD_HELP} Unset, the model that DIR's review has accepted, if any.",
     flag_values=flags,
   )
   absl_flags.DEFINE_list(
@@ -140,18 +140,15 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     raise UsageError("give inputs and an output folder, as in: staffjax remove scans/ --out=out")
 
   from staffjax._src.apps.archive.reporting import progress
-  from staffjax._src.apps.run_folder import models
   from staffjax._src.pages.io.names import printable
 
   # Damaged metadata is harmless, and damaged pixels get a line of our own.
   warnings.filterwarnings("ignore", module="PIL")
   shard = _shard(flags)
-  folder = pathlib.Path(os.path.expanduser(flags.out)).absolute()  # noqa: PTH111
-  own = None if flags.method is not None else models.accepted(folder)
-  method = str(folder / own) if own else "default" if flags.method is None else flags.method
+  kept = _keep_to_the_review(flags)
   notice = "Finishing the pages in flight. Interrupt again to stop at once."
   with stop_on_signal((signal.SIGINT, signal.SIGTERM), notice) as stop:
-    tally = method_flags.load_remover(method, flags).run(
+    tally = method_flags.load_remover(flags.method, flags).run(
       arguments,
       flags.out,
       write=flags.write,
@@ -173,8 +170,8 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
       stop=stop,
     )
   print(progress.summary(tally))
-  if own:
-    print(f"Kept {printable(own)}, the model that this folder accepted. --method takes another.")
+  for sentence in kept:
+    print(printable(sentence))
   if shard.count > 1:
     print(progress.shard_summary(shard, tally))
   if tally.stopped:
@@ -185,6 +182,21 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
     mend = "" if "://" in flags.out else f"\nTo mend them: staffjax review {out}"
     print(f"To look them over: staffjax report {out}{mend}")
   return 1 if tally.errors else 0
+
+
+def _keep_to_the_review(flags: absl_flags.FlagValues) -> list[str]:
+  """Sets the flags that were not given to what the folder's review chose, and says which."""
+  from staffjax._src.apps.run_folder import dials, models
+
+  out, kept = pathlib.Path(os.path.expanduser(flags.out)).absolute(), []  # noqa: PTH111
+  if not flags["method"].present and (model := models.accepted(out)):
+    flags.method = str(out / model)
+    kept.append(f"Kept {model}, the model that this folder accepted. --method takes another.")
+  for name in ("ink", "min_speck"):
+    if not flags[name].present and (value := getattr(dials.Dials.of_folder(out), name)):
+      setattr(flags, name, value)
+      kept.append(f"Kept --{name}={value:g}, as it was set for this book. The flag overrules it.")
+  return kept
 
 
 def _shard(flags: absl_flags.FlagValues) -> "Shard":

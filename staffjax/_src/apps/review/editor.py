@@ -17,9 +17,11 @@ import numpy as np
 from staffjax._src.apps.archive.manifest import Record, run_of
 from staffjax._src.apps.review import gestures, messages
 from staffjax._src.apps.review.messages import RequestError
+from staffjax._src.apps.review.tools import lines
 from staffjax._src.apps.review.tools.ink import usual_spacing
 from staffjax._src.apps.review.tools.second_best import second_best, symbol_chances
 from staffjax._src.apps.run_folder.baselines import recipe_of
+from staffjax._src.apps.run_folder.dials import Dials
 from staffjax._src.apps.run_folder.folder import OpenPage, RunFolder
 from staffjax._src.apps.run_folder.originals import is_remote
 from staffjax._src.pages.corrections import entries, saving
@@ -30,9 +32,10 @@ from staffjax._src.pages.doubt.places import REASONS, Box
 from staffjax._src.pages.io import png
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.overlay import TINTS
-from staffjax._src.pages.labels import Labels
+from staffjax._src.pages.labels import STAFF, Labels
 from staffjax._src.pages.page import Page
 from staffjax._src.pages.result import Result
+from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.pipeline.names import CLASSICAL
 from staffjax._src.system.errors import StaffjaxError
 
@@ -64,7 +67,7 @@ class _Slot:
     self.record, self._folder = record, folder
     self.editing, self._opening = threading.Lock(), threading.Lock()
     self.shown: _Shown | None = None
-    self.trial: tuple[str, Result] | None = None
+    self.trial: tuple[tuple[str, Dials], Result] | None = None
     self.choices: tuple[Result, dict[Box, entries.Patch | None]] | None = None
     self._opened: OpenPage | None = None
 
@@ -98,21 +101,24 @@ class Editor:
       shown = self._show(slot, self._folder.corrections(record["name"]))
     return _describe(slot, shown, None)
 
-  def trial(self, record: Record, method: str | None, *, corrected: bool) -> dict[str, Any]:
+  def trial(
+    self, record: Record, method: str | None, dials: Dials, *, corrected: bool
+  ) -> dict[str, Any]:
     """The state that the page would have with another method, or without its corrections."""
     slot, stored = self._slot(record), self._folder.corrections(record["name"])
     edits = stored.on(slot.opened.input)
-    start = self._try(slot, method) if method else slot.opened.start(edits, stored)
+    start = self._try(slot, method, dials) if method else slot.opened.start(edits, stored)
     result = mend(start, edits, stored) if corrected else start
     return _describe(slot, _Shown("", stored, edits, start, result), None)
 
   def choices(self, record: Record) -> dict[str, Any]:
     """The second-best answer of each place that has one."""
     slot, stored = self._slot(record), self._folder.corrections(record["name"])
-    start = slot.opened.start(stored.on(slot.opened.input), stored)
+    edits = stored.on(slot.opened.input)
+    start = slot.opened.start(edits, stored)
     answers = [
       {"box": box, **_packed(decode_labels(patch.png, start.labels.shape), patch.left, patch.top)}
-      for box, patch in self._choices(slot, start).items()
+      for box, patch in self._choices(slot, start, edits).items()
       if patch
     ]
     return {"answers": answers}
@@ -140,17 +146,23 @@ class Editor:
     action, id, out = request.action, request.id, self._folder.path
     match action:
       case messages.Brush() | messages.Box():
-        return gestures.paint(shown.result, action, id)
+        reader = self._line_reader(shown.start) if action.label == STAFF else None
+        return gestures.paint(shown.result, action, id, reader)
       case messages.Speck():
         return gestures.remove_speck(shown.result, action, id)
       case messages.Decide():
-        patch = self._choices(slot, shown.start).get(action.box) if action.take else None
+        patch = (
+          self._choices(slot, shown.start, shown.edits).get(action.box) if action.take else None
+        )
         if action.take and not patch:
           raise gestures.NoEffectError("That place has no other answer. Mend it with a tool.")
         return entries.Decide(id=id, box=action.box, patch=patch)
+      case messages.Adopt() if action.box:
+        other = mend(self._try(slot, action.method, action.dials), shown.edits, shown.stored)
+        return gestures.copy_labels(shown.result, other, action.box, id)
       case messages.Adopt():
-        model = self._folder.baselines.method(action.method).fingerprint
-        snapshot = saving.save_snapshot(out, self._try(slot, action.method), model)
+        model = self._folder.baselines.method(action.method, action.dials).fingerprint
+        snapshot = saving.save_snapshot(out, self._try(slot, action.method, action.dials), model)
         return entries.Adopt(id=id, snapshot=snapshot)
       case messages.Check():
         if action.start != _fingerprint(shown.start):
@@ -170,22 +182,37 @@ class Editor:
         return entries.Undo(id=id, of=_among(shown.edits.done, action.of))
       case messages.Redo():
         return entries.Redo(id=id, of=_among(shown.edits.undone, action.of))
-    return gestures.restaff(shown.result, action, id)
+    return gestures.restaff(shown.start, shown.result, action, id, self._line_reader(shown.start))
 
-  def _try(self, slot: _Slot, method: str) -> Result:
-    trial = slot.trial
-    if not trial or trial[0] != method:
-      result = self._folder.baselines.method(method).separate(slot.opened.page)
-      trial = slot.trial = method, dataclasses.replace(result, method=method)
-    return trial[1]
+  def _try(self, slot: _Slot, method: str, dials: Dials) -> Result:
+    """Specks are dropped afterwards, so that their slider need not wait for the method."""
+    trial, key = slot.trial, (method, Dials(ink=dials.ink))
+    if not trial or trial[0] != key:
+      result = self._folder.baselines.method(*key).separate(slot.opened.page)
+      trial = slot.trial = key, dataclasses.replace(result, method=method)
+    result = trial[1]
+    if not dials.min_speck:
+      return result
+    specks = find_specks(result.labels, result.staves, dials.min_speck)
+    labels = np.where(specks, np.uint8(speck_label(slot.opened.page.bilevel)), result.labels)
+    return dataclasses.replace(result, labels=labels)
 
-  def _choices(self, slot: _Slot, start: Result) -> dict[Box, entries.Patch | None]:
+  def _line_reader(self, start: Result) -> lines.Reader | None:
+    """The line network of the page's method, if it has one."""
+    if start.method not in CLASSICAL:
+      with contextlib.suppress(StaffjaxError):  # Its model is gone.
+        method: Any = self._folder.baselines.method(start.method)
+        if method.reads_lines:
+          return method.read_lines
+    return None
+
+  def _choices(self, slot: _Slot, start: Result, edits: Edits) -> dict[Box, entries.Patch | None]:
     known = slot.choices
     if not known or known[0] is not start:
       symbol = None
       if start.method not in CLASSICAL and any(p.reason != "odd_staff" for p in start.places):
         with contextlib.suppress(StaffjaxError):  # Its model is gone.
-          method = self._folder.baselines.method(start.method)
+          method = self._folder.baselines.method(start.method, _dials_of(slot.record, edits))
           symbol = symbol_chances(method.separate(slot.opened.page, probabilities=True))
       known = slot.choices = start, {p.box: second_best(start, symbol, p) for p in start.places}
     return known[1]
@@ -234,6 +261,7 @@ def _describe(slot: _Slot, shown: _Shown, known: Labels | None) -> dict[str, Any
     "input": slot.opened.input.pixels,
     "start": _fingerprint(shown.start),
     "method": printable(result.method),
+    "dials": msgspec.structs.asdict(_dials_of(slot.record, edits)),
     "width": width,
     "height": height,
     "classes": list(result.classes),
@@ -256,6 +284,10 @@ def _describe(slot: _Slot, shown: _Shown, known: Labels | None) -> dict[str, Any
     "notes": [f"{note}." for note in notes if note],
     "change": _change(result.labels, known),
   }
+
+
+def _dials_of(record: Record, edits: Edits) -> Dials:
+  return Dials.of_model(edits.snapshot.model if edits.snapshot else run_of(record)[1])
 
 
 def _change(labels: Labels, known: Labels | None) -> dict[str, Any] | None:

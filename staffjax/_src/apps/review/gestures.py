@@ -7,12 +7,15 @@ import numpy as np
 
 from staffjax._src.apps.review import messages
 from staffjax._src.apps.review.messages import RequestError
-from staffjax._src.apps.review.tools import brush, ink, staff_fitting
+from staffjax._src.apps.review.tools import brush, ink, lines, staff_fitting
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.corrections import entries
+from staffjax._src.pages.corrections.patches import encode_patch
+from staffjax._src.pages.doubt.places import Box
 from staffjax._src.pages.page import Page
 from staffjax._src.pages.result import Result
 from staffjax._src.pages.staves.geometry import (
+  apart,
   distances,
   length,
   nominal_spacing,
@@ -29,16 +32,21 @@ class NoEffectError(Exception):
   """The gesture changes nothing. The message says why."""
 
 
-def paint(shown: Result, gesture: messages.Brush | messages.Box, id: str) -> entries.Paint:
+def paint(
+  shown: Result, gesture: messages.Brush | messages.Box, id: str, reader: lines.Reader | None = None
+) -> entries.Paint:
   if gesture.label >= len(shown.classes):
     raise RequestError(400, f"This page has no label {gesture.label}.")
   page, staves, value, follow = shown._page, shown.staves, gesture.label, gesture.follow
   if isinstance(gesture, messages.Brush):
-    patch = brush.brush(
-      page, staves, np.array(gesture.points), gesture.radius, value, follow=follow
-    )
+    points, radius = np.array(gesture.points), gesture.radius
+    patch = brush.brush(page, staves, points, radius, value, follow=follow)
   else:
-    patch = brush.box(page, staves, np.array([gesture.start, gesture.end]), value, follow=follow)
+    (x0, y0), (x1, y1) = gesture.start, gesture.end
+    points, radius = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]]), 0
+    patch = brush.box(page, staves, points, value, follow=follow)
+  if follow and value == label.STAFF:
+    patch = lines.take_line(shown, points, radius, patch, reader)
   if patch is None:
     hint = " Turn off “Follow ink” to paint there all the same." if follow else ""
     raise NoEffectError(
@@ -56,7 +64,19 @@ def remove_speck(shown: Result, click: messages.Speck, id: str) -> entries.Paint
   return entries.Paint(id=id, patch=patch)
 
 
-def restaff(shown: Result, gesture: messages.StaffGesture, id: str) -> entries.Restaff:
+def copy_labels(shown: Result, other: Result, box: Box, id: str) -> entries.Paint:
+  left, top, right, bottom = box
+  now, wanted = (result.labels[top:bottom, left:right] for result in (shown, other))
+  labels = np.where(now == wanted, np.uint8(label.UNLABELLED), wanted)
+  if not (labels.size and (patch := encode_patch(labels, left, top))):
+    raise NoEffectError("Nothing differs in this part of the page.")
+  return entries.Paint(id=id, patch=patch)
+
+
+def restaff(
+  start: Result, shown: Result, gesture: messages.StaffGesture, id: str, reader: lines.Reader | None
+) -> entries.Restaff:
+  """`start` is the page before any correction."""
   page = shown._page
   new: Staff | None
   if isinstance(gesture, messages.AddStaff):
@@ -76,7 +96,7 @@ def restaff(shown: Result, gesture: messages.StaffGesture, id: str) -> entries.R
     id=id,
     area=[(x, y) for x, y in area.tolist()],
     staves=entries.encode_staves([new] if new else []),
-    patch=brush.bare_lines(page, new, _new_lines(new, old)) if new else None,
+    patch=lines.new_lines(start, new, _new_lines(new, old), reader) if new else None,
     unpaints=bool(old and _new_lines(old, new)),
   )
 
@@ -133,31 +153,25 @@ def _staff_of(gesture: messages.OnStaff, page: Page) -> Staff:
 def _now(seen: Staff, staves: Sequence[Staff]) -> Staff:
   """The present form of a staff."""
   middle = seen.lines[len(seen.lines) // 2]
-  away = [min(_apart(middle, line) for line in staff.lines) for staff in staves]
+  away = [min(apart(middle, line) for line in staff.lines) for staff in staves]
   if not away or min(away) > 2 * nominal_spacing(seen):
     raise NoEffectError("That staff is no longer there.")
   return staves[int(np.argmin(away))]
 
 
 def _line_now(seen: Polyline, staff: Staff) -> int:
-  away = [_apart(seen, line) for line in staff.lines]
+  away = [apart(seen, line) for line in staff.lines]
   if min(away) > _CLOSEST_LINES * nominal_spacing(staff):
     raise NoEffectError("That line is no longer there.")
   return int(np.argmin(away))
 
 
 def _refuse_crowding(new: Staff, old: Staff, staves: Sequence[Staff]) -> None:
-  lines = [line for staff in (new, *staves) if staff is not old for line in staff.lines]
+  every = [line for staff in (new, *staves) if staff is not old for line in staff.lines]
   placed = (line for line in new.lines if all(line is not before for before in old.lines))
   least = _CLOSEST_LINES * nominal_spacing(old)
-  if any(_apart(a, b) < least for a in placed for b in lines if a is not b):
+  if any(apart(a, b) < least for a in placed for b in every if a is not b):
     raise NoEffectError("Another line lies there. Shift+click takes a line out.")
-
-
-def _apart(one: Polyline, other: Polyline) -> float:
-  """The usual distance from the shorter line to the longer."""
-  shorter, longer = sorted((one, other), key=length)
-  return float(np.median(distances(resample(shorter, 9), longer)))
 
 
 def _new_lines(new: Staff, old: Staff | None) -> list[Polyline]:

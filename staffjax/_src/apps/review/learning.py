@@ -1,7 +1,8 @@
-"""Fine-tunes on the checked pages in another process, and redoes the others with the new model."""
+"""Fine-tunes on the checked pages in another process, and redoes the others by model or dials."""
 
 import concurrent.futures
 import contextlib
+import functools
 import itertools
 import json
 import pathlib
@@ -17,6 +18,7 @@ from staffjax._src.apps.review.messages import LearnRequest, Query, RequestError
 from staffjax._src.apps.review.problems import explain
 from staffjax._src.apps.review.workspace import Workspace
 from staffjax._src.apps.run_folder import models
+from staffjax._src.apps.run_folder.dials import Dials
 from staffjax._src.apps.run_folder.models import FAILURE, PLAN, SCORES, VERDICT
 from staffjax._src.pages.io.names import printable
 from staffjax._src.system.errors import InputError
@@ -58,11 +60,14 @@ class Learning:
         raise RequestError(409, "A model is being trained or applied. Stop that first.")
       elif request.kind == "start":
         self._start(request.steps)
+      elif request.kind == "dials":
+        request.dials.keep(self._workspace.folder.path)
+        job = functools.partial(self._turn_dials, self._state)
+        self._run(job, self._redoing({"model": str(request.dials)}))
       elif self._state["phase"] != "ready":
         raise RequestError(409, "No new model is waiting.")
       elif request.kind == "accept":
-        names = self._workspace.listing.names(Query(filter="unchecked"))
-        self._run(self._redo, self._state | {"phase": "redoing", "done": 0, "total": len(names)})
+        self._run(self._accept, self._redoing(self._state))
       else:
         self._discard(self._state)
         self._state = {"phase": "idle"}
@@ -146,24 +151,44 @@ class Learning:
       ],
     }
 
-  def _redo(self, state: State) -> State:
-    workspace, model = self._workspace, state["model"]
-    fingerprint = workspace.folder.baselines.method(model).fingerprint
+  def _redoing(self, state: State) -> State:
+    total = len(self._workspace.listing.names(Query(filter="unchecked")))
+    return state | {"phase": "redoing", "done": 0, "total": total}
+
+  def _accept(self, state: State) -> State:
+    write_text(self._workdir(state) / VERDICT, models.BEGUN)
+    finished, message = self._redo(state, state["model"])
+    if not finished:
+      return state | {"phase": "ready", "message": f"{message} Accept again to go on."}
+    write_text(self._workdir(state) / VERDICT, "")
+    return state | {"phase": "finished", "message": message}
+
+  def _turn_dials(self, before: State, state: State) -> State:
+    """A model that was waiting for its verdict goes on waiting."""
+    finished, message = self._redo(state, None)
+    told = {"message": message if finished else f"{message} Use them for the book again to go on."}
+    return before | told if before["phase"] == "ready" else {"phase": "stopped", **told}
+
+  def _redo(self, state: State, model: str | None) -> tuple[bool, str]:
+    """Redoes the unchecked pages with the folder's dials, and `model` or else their own methods."""
+    workspace, dials = self._workspace, Dials.of_folder(self._workspace.folder.path)
     rows = workspace.folder.catalogue.rows
     names = workspace.listing.names(Query(filter="unchecked"))
     failures: list[str] = []
-    write_text(self._workdir(state) / VERDICT, models.BEGUN)
 
     def redo(name: str) -> None:
-      if not self._stop.is_set() and name in rows and rows[name].model != fingerprint:
-        try:
-          if not workspace.redo(name, model):
-            failures.append(f"{printable(name)} keeps the method that was chosen for it.")
-        except (InputError, RequestError) as error:
-          failures.append(str(error))
-        except BaseException:
-          self._stop.set()
-          raise
+      if self._stop.is_set() or name not in rows:
+        return
+      try:
+        method = model or rows[name].method
+        is_done = rows[name].model == workspace.folder.baselines.method(method, dials).fingerprint
+        if not (is_done or workspace.redo(name, method, dials)):
+          failures.append(f"{printable(name)} keeps the result that was chosen for it.")
+      except (InputError, RequestError) as error:
+        failures.append(str(error))
+      except BaseException:
+        self._stop.set()
+        raise
 
     threads = min(usable_cores(), _MOST_THREADS)
     with concurrent.futures.ThreadPoolExecutor(threads, "staffjax-redo") as pool:
@@ -172,14 +197,11 @@ class Learning:
           for done, _ in enumerate(pool.map(redo, names[batch : batch + 16 * threads]), batch + 1):
             self._state = state | {"done": done}
           if self._stop.is_set():
-            return state | {"phase": "ready", "message": "Stopped. Accept again to go on."}
+            return False, "Stopped."
       except OSError as error:
-        return state | {"phase": "ready", "message": f"{explain(error)[1]} Then accept again."}
-    write_text(self._workdir(state) / VERDICT, "")
-    message = (
-      f"{len(names) - len(failures):,} of {len(names):,} unchecked pages now come from {model}."
-    )
-    return state | {"phase": "finished", "message": " ".join([message, *failures[:1]])}
+        return False, explain(error)[1]
+    counted = f"{len(names) - len(failures):,} of {len(names):,} unchecked pages"
+    return True, " ".join([f"{counted} now come from {state['model']}.", *failures[:1]])
 
   def _discard(self, state: State) -> None:
     """Deletes a model, unless pages have been redone with it."""

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from staffjax._src.apps.review.tools.staff_fitting import MOST_LINES
+from staffjax._src.apps.run_folder.dials import PLAIN, Dials
 from staffjax._src.pages.corrections.entries import Point
 
 MOST_BYTES = 1 << 20
@@ -85,7 +86,11 @@ class MoveEnd(OnStaff, frozen=True, kw_only=True, tag="move_end"):
 
 
 class Adopt(_Message, frozen=True, kw_only=True, tag="adopt"):
+  """Takes another result for the whole page, or only its labels within `box`."""
+
   method: str
+  dials: Dials = PLAIN
+  box: tuple[_Count, _Count, _Count, _Count] | None = None
 
 
 class Check(_Message, frozen=True, kw_only=True, tag="check"):
@@ -126,8 +131,9 @@ class EditRequest(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class LearnRequest(msgspec.Struct, frozen=True, kw_only=True):
-  kind: Literal["start", "stop", "accept", "discard"]
+  kind: Literal["start", "stop", "accept", "discard", "dials"]
   steps: Annotated[int, msgspec.Meta(ge=1, le=100_000)] = 400
+  dials: Dials = PLAIN
 
 
 class Query(msgspec.Struct, frozen=True, kw_only=True):

@@ -13,6 +13,7 @@ from staffjax._src.apps.review.learning import Learning
 from staffjax._src.apps.review.messages import RequestError
 from staffjax._src.apps.review.problems import explain
 from staffjax._src.apps.review.workspace import Workspace
+from staffjax._src.apps.run_folder.dials import Dials
 from staffjax._src.pages.io.names import printable
 
 _T = TypeVar("_T")
@@ -24,7 +25,8 @@ def create_app(workspace: Workspace, learning: Learning) -> flask.Flask:
   app.config["MAX_CONTENT_LENGTH"] = messages.MOST_BYTES
 
   def offered(method: str) -> str:
-    if method not in workspace.methods():
+    own = workspace.done_record(_page())["method"]  # It may be the path of the user's model.
+    if method not in (*workspace.methods(), own):
       raise RequestError(400, "No such method is on offer.")
     return method
 
@@ -62,7 +64,8 @@ def create_app(workspace: Workspace, learning: Learning) -> flask.Flask:
     record = workspace.done_record(_page())
     method, uncorrected = flask.request.args.get("method"), "uncorrected" in flask.request.args
     if method or uncorrected:
-      return workspace.editor.trial(record, method and offered(method), corrected=not uncorrected)
+      method = method and offered(method)
+      return workspace.editor.trial(record, method, _query(Dials), corrected=not uncorrected)
     return workspace.editor.state(record)
 
   @app.get("/api/choices")

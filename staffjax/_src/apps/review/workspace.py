@@ -13,6 +13,7 @@ from staffjax._src.apps.review.messages import RequestError, key_of
 from staffjax._src.apps.review.problems import READ_ONLY
 from staffjax._src.apps.review.updater import Updater
 from staffjax._src.apps.run_folder import models
+from staffjax._src.apps.run_folder.dials import Dials
 from staffjax._src.apps.run_folder.folder import RunFolder
 from staffjax._src.pages.corrections.stored import Corrections, corrected_names
 from staffjax._src.pages.io.names import printable
@@ -96,7 +97,7 @@ class Workspace:
     """The only ones that a browser may name: the shipped ones, and those learned here."""
     return [*models.learned(self.folder.path), *NETWORKS, *CLASSICAL]
 
-  def redo(self, name: str, method: str) -> bool:
+  def redo(self, name: str, method: str, dials: Dials) -> bool:
     """Writes a page's outputs from another method's result, unless it has a snapshot of its own."""
     with self._writing[hash(name) % len(self._writing)]:
       self.refresh()
@@ -104,7 +105,7 @@ class Workspace:
       opened = self.editor.opened(record)
       if self.folder.corrections(name).on(opened.input).snapshot:
         return False
-      self.folder.rewrite(opened, record, method)
+      self.folder.rewrite(opened, record, method, dials)
       return True
 
   def _saved(self, stored: Corrections) -> None:

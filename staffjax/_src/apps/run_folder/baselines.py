@@ -18,6 +18,7 @@ import numpy as np
 from staffjax._src.apps.archive import stamps
 from staffjax._src.apps.archive.manifest import Record, run_of
 from staffjax._src.apps.archive.naming import digest
+from staffjax._src.apps.run_folder.dials import PLAIN, Dials
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.corrections import entries, snapshots
 from staffjax._src.pages.corrections.apply import named_classes
@@ -33,6 +34,7 @@ from staffjax._src.system.files import atomic_write
 
 # Holds only what can be made again, or done without.
 SCRATCH = ".review"
+_MOST_TURNED = 4  # Methods with turned dials that stay loaded.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,19 +50,23 @@ class Baselines:
 
   def __init__(self, folder: pathlib.Path) -> None:
     self._folder = folder
-    self._methods: dict[str, Method] = {}
+    self._methods: dict[tuple[str, Dials], Method] = {}
     self._loading = threading.Lock()
 
-  def method(self, name: str) -> Method:
+  def method(self, name: str, dials: Dials = PLAIN) -> Method:
     from staffjax._src.pipeline.registry import load_method
 
     with self._loading:
-      if name not in self._methods:
-        self._methods[name] = load_method(self.locate(name))
-      return self._methods[name]
+      if (name, dials) not in self._methods:
+        turned = [key for key in self._methods if key[1] != PLAIN]
+        for key in turned[: 1 - _MOST_TURNED]:
+          del self._methods[key]
+        changed = {k: v for k, v in msgspec.structs.asdict(dials).items() if v}
+        self._methods[name, dials] = load_method(self.locate(name), **changed)
+      return self._methods[name, dials]
 
   def is_loaded(self, name: str) -> bool:
-    return name in self._methods
+    return any(name == loaded for loaded, _ in list(self._methods))
 
   def locate(self, name: str) -> str:
     """A model's path may be relative to the output folder, or to where its run was started."""
@@ -80,7 +86,7 @@ class Baselines:
       return Baseline(written)
     name, model = run_of(record)
     try:
-      method = self.method(name)
+      method = self.method(name, Dials.of_model(model))
     except StaffjaxError:
       if written := self._from_outputs(record, page, None):
         return Baseline(written)

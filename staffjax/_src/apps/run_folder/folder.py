@@ -14,6 +14,7 @@ from staffjax._src.apps.archive.stores.folder import FolderStore, Writer
 from staffjax._src.apps.remote import addresses
 from staffjax._src.apps.run_folder.baselines import SCRATCH, Baseline, Baselines
 from staffjax._src.apps.run_folder.catalogue import REVIEW_LABEL, Catalogue
+from staffjax._src.apps.run_folder.dials import PLAIN, Dials
 from staffjax._src.apps.run_folder.originals import Originals, is_remote
 from staffjax._src.pages.corrections import entries
 from staffjax._src.pages.corrections.apply import (
@@ -133,17 +134,19 @@ class RunFolder:
       stamps.renewed(file, self.path) for file in ours
     )
 
-  def rewrite(self, opened: OpenPage, earlier: Record, method: str | None = None) -> Record:
+  def rewrite(
+    self, opened: OpenPage, earlier: Record, method: str | None = None, dials: Dials = PLAIN
+  ) -> Record:
     """Writes the kinds of output that `earlier` lists again, with the page's corrections.
 
     Args:
-      method: Start from this method's result, and not from the baseline.
+      method: Start from this method's result with these `dials`, and not from the baseline.
     """
     record, stored = copy.deepcopy(earlier), self.corrections(earlier["name"])
     edits, kinds = stored.on(opened.input), list(record.get("outputs", {}))
     wants_probabilities, guess = "probabilities" in kinds, None
     if method:
-      loaded = self.baselines.method(method)
+      loaded = self.baselines.method(method, dials)
       guess = loaded.separate(opened.page, probabilities=wants_probabilities)
       _credit(record, method, loaded.fingerprint)
     else:
@@ -156,7 +159,8 @@ class RunFolder:
       if wants_probabilities:
         with contextlib.suppress(StaffjaxError):
           # The run's, even under a snapshot, so that a rerun writes the same bytes.
-          loaded = self.baselines.method(manifest.run_of(record)[0])
+          name, model = manifest.run_of(record)
+          loaded = self.baselines.method(name, Dials.of_model(model))
           guess = loaded.separate(opened.page, probabilities=True)
     start = guess if method and guess and not edits.snapshot else opened.start(edits, stored)
     result = mend(start, edits, stored)

@@ -38,6 +38,12 @@ def distances(points: Polyline, line: Polyline) -> Float[np.ndarray, " points"]:
   return np.sqrt(((x - along * dx) ** 2 + (y - along * dy) ** 2).min(axis=1))
 
 
+def apart(one: Polyline, other: Polyline) -> float:
+  """The median distance from the shorter line to the longer."""
+  shorter, longer = sorted((one, other), key=length)
+  return float(np.median(distances(resample(shorter, 9), longer)))
+
+
 def line_spacing(lines: Sequence[Polyline]) -> float:
   """The mean distance between neighbouring lines; 0 for one line."""
   if len(lines) < 2:

@@ -17,7 +17,7 @@ export function display(review) {
   showComparison(review);
   showPlaces(review);
   showBar(review);
-  const trying = review.comparison && !review.comparison.trial && !review.comparison.error;
+  const trying = review.comparison?.busy;
   const busy = !page || !$("blank").hidden ? "" : !page.pictures ? "Reading the page…" : !state ? "Labelling the page…" : trying ? `Running ${review.comparison.method}…` : "";
   Object.assign($("busy"), { textContent: busy, hidden: !busy });
   $("canvas").style.cursor = review.tools.cursor;
@@ -81,10 +81,12 @@ function showComparison({ comparison, status, state }) {
   $("comparison").hidden = !comparison;
   if (!comparison) return;
   $("left-name").textContent = state ? `Now: ${state.method}${comparison.uncorrected ? ". Both without corrections" : ""}` : "";
-  if (status.methods.join() !== [...$("method").options].map(({ value }) => value).join()) {
-    $("method").replaceChildren(...status.methods.map((name) => new Option(name, name)));
+  const methods = [...new Set([...status.methods, comparison.method])];
+  if (methods.join() !== [...$("method").options].map(({ value }) => value).join()) {
+    $("method").replaceChildren(...methods.map((name) => new Option(name, name)));
   }
   $("method").value = comparison.method;
+  for (const [name, value] of Object.entries(comparison.dials ?? {})) $(name).value = $(name).nextElementSibling.value = value;
   $("difference").textContent = comparison.differences?.ink ?? "";
   $("other-staves").textContent = comparison.differences?.staves ?? "";
 }

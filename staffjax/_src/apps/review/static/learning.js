@@ -13,7 +13,7 @@ export class Learning {
 
   /** `compare(key, method)` shows a page beside the new model's result, and `poll()` asks anew. */
   constructor({ compare, poll }) {
-    this.compare = compare;
+    Object.assign(this, { compare, poll });
     $("learn-close").addEventListener("click", () => $("learn").close());
     addEventListener("keydown", (event) => {
       const button = $(`learn-${KEYS[event.key.toLowerCase()]}`);
@@ -36,6 +36,13 @@ export class Learning {
     if (!$("learn-start").hidden && !$("learn-start").disabled) $("learn-start").focus();
   }
 
+  /** Redoes the unchecked pages with these values of the sliders. */
+  async turnDials(dials) {
+    this.#refusal = await post("learn", {}, { kind: "dials", dials }).then(() => "", (error) => error.message);
+    await this.poll();
+    $("learn").showModal();
+  }
+
   update(job, counts) {
     const shown = JSON.stringify([job, counts, this.#refusal]);
     if (shown === this.#shown) return;
@@ -51,6 +58,7 @@ export class Learning {
     else $("learn-progress").removeAttribute("value");
     const share = total ? ` ${Math.floor((100 * done) / total)}%` : "";
     $("learn-label").textContent = { training: `Learning${share}`, redoing: `Redoing${share}`, ready: "Model ready" }[phase] ?? "Learn";
+    $("learn-title").textContent = phase === "redoing" ? "Redo the unchecked pages" : "Learn from the checked pages";
     const [text, note] = words(job, counts);
     $("learn-text").textContent = text;
     $("learn-note").textContent = this.#refusal || note;

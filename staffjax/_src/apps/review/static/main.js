@@ -12,6 +12,7 @@ const { viewer, tools, list, outbox } = review;
 const ready = () => review.state;
 const hasPage = () => review.page;
 const hasLoaded = () => ready() || (!$("blank").hidden && hasPage());
+const compared = () => ready() && review.comparison?.trial && !review.comparison.busy;
 const selected = () => tools.selected;
 const onPlace = () => ready() && review.openPlaces.includes(review.place);
 
@@ -114,7 +115,10 @@ const COMMANDS = {
     check: { keys: ["C"], does: "Mark as checked, or take that back", enabled: ready, pressed: () => review.checked, run: () => (review.checked ? review.act({ kind: "uncheck" }) : review.check()) },
     done: { keys: ["Enter"], does: "Mark as checked, and go on", enabled: ready, run: () => (review.checked || review.check(), review.turn("next")) },
     compare: { keys: ["M", "Shift+M"], does: "Try another method beside this one", enabled: ready, pressed: () => review.comparison, run: (key) => (!key && review.comparison ? review.compare(null) : nextMethod(key === "Shift+M" ? -1 : 1)) },
-    adopt: { keys: ["U"], does: "Use that method for this page", enabled: () => ready() && review.comparison?.trial, run: () => review.adopt() },
+    adopt: { keys: ["U"], does: "Use that method for this page", enabled: compared, run: () => review.adopt() },
+    adoptView: { keys: ["Shift+U"], does: "Use it for the part in view", enabled: compared, run: () => review.adopt(viewer.seen) },
+    dials: { keys: ["I"], does: "Adjust ink and specks", enabled: ready, run: () => review.compare(review.state.method) },
+    adoptDials: { keys: ["Shift+I"], does: "Use the sliders for all unchecked pages", enabled: compared, run: () => review.learning.turnDials(review.comparison.dials) },
     learn: { keys: ["L"], does: "Learn from the checked pages", enabled: () => review.status, run: () => review.learning.open() },
     escape: { keys: ["Escape"], does: "Cancel, deselect or close", run: escape },
     help: { keys: ["?"], does: "These keys", run: () => $("help").showModal() },
@@ -147,6 +151,13 @@ addEventListener("beforeunload", (event) => outbox.items.length && event.prevent
 addEventListener("unhandledrejection", ({ reason }) => toast(`Something went wrong: ${reason?.message ?? reason}`));
 document.addEventListener("visibilitychange", () => document.hidden || review.poll());
 $("method").addEventListener("change", ({ target }) => (target.blur(), review.compare(target.value)));
+for (const slider of $("dials").querySelectorAll("input")) {
+  slider.addEventListener("input", () => {
+    const { method, uncorrected, dials } = review.comparison;
+    review.compare(method, uncorrected, { ...dials, [slider.id]: slider.valueAsNumber });
+  });
+  slider.addEventListener("pointerup", () => slider.blur());
+}
 $("dismiss").addEventListener("click", () => outbox.dismiss());
 changed();
 review.start();

@@ -26,7 +26,7 @@ export class Review {
   mode = "overlay";
   place = -1;
   showMarks = true;
-  /** {method, trial, error, differences} while another method is shown beside the present one.
+  /** {method, dials, trial, busy, error, differences} while another method is shown beside the present one.
    *  If it is `uncorrected`, `own` is the present method's result without the corrections. */
   comparison = null;
   #sized = null;
@@ -68,7 +68,7 @@ export class Review {
 
   /** The indices of the places that are neither mended nor passed. */
   get openPlaces() {
-    const decided = this.waiting.map(({ box }) => `${box}`);
+    const decided = this.waiting.map(({ kind, box }) => kind === "decide" && `${box}`);
     return this.checked ? [] : [...this.places.keys()].filter((at) => !this.places[at].settled && !decided.includes(`${this.places[at].box}`));
   }
 
@@ -189,31 +189,36 @@ export class Review {
 
   /** Names the unmended result that was seen, which a waiting adoption is about to change. */
   check() {
-    this.act({ kind: "check", start: this.waiting.findLast(({ kind }) => kind === "adopt")?.start ?? this.state.start });
+    this.act({ kind: "check", start: this.waiting.findLast(({ kind, box }) => kind === "adopt" && !box)?.start ?? this.state.start });
   }
 
-  adopt() {
-    const { method, trial } = this.comparison;
-    this.act({ kind: "adopt", method, start: trial.state.start });
+  /** Takes the compared result for the page, or only within `box`. */
+  adopt(box = null) {
+    const { method, dials, trial } = this.comparison;
+    this.act({ kind: "adopt", method, dials, box, start: box ? undefined : trial.state.start });
   }
 
   /** Shows another method beside the present one; with no method, ends that. */
-  async compare(method, uncorrected = false) {
+  async compare(method, uncorrected = false, dials = this.comparison?.dials ?? this.page?.state?.dials) {
     const { page } = this;
     // After an edit, the last trial stays up until the new one has come.
     const last = this.comparison?.method === method && this.comparison.page === page ? this.comparison : {};
-    const comparison = (this.comparison = method ? { ...last, method, uncorrected, page } : null);
+    const comparison = (this.comparison = method ? { ...last, method, uncorrected, dials, page, busy: true, error: "" } : null);
     this.changed();
     if (!comparison) return;
-    await page.loaded;
+    // Of the values that a slider passes, the server is asked only for the latest.
+    await Promise.all([page.loaded, last.asking?.catch(() => null)]);
     if (comparison !== this.comparison || !page.state) return;
+    comparison.dials ??= page.state.dials;
+    const query = { method, ...comparison.dials, ...(uncorrected && { uncorrected }) };
     try {
-      comparison.own = uncorrected ? await page.trial({ uncorrected }) : null;
-      comparison.trial = await page.trial(uncorrected ? { method, uncorrected } : { method });
+      comparison.asking = Promise.all([uncorrected ? page.trial({ uncorrected }) : null, page.trial(query)]);
+      [comparison.own, comparison.trial] = await comparison.asking;
       comparison.differences = differences(comparison.own ?? page, comparison.trial);
     } catch (error) {
       comparison.error = error.message;
     }
+    comparison.busy = false;
     this.changed();
   }
 
@@ -300,7 +305,7 @@ export class Review {
   async #saved({ page: key, action, late }, state) {
     const page = this.pages.peek(key);
     if (page?.state) await page.take(state);
-    if (page === this.page && this.comparison) this.compare(action.kind === "adopt" ? null : this.comparison.method);
+    if (page === this.page && this.comparison) this.compare(action.kind === "adopt" && !action.box ? null : this.comparison.method);
     this.poll();
     if (late || page !== this.page) return state.said;
     if (state.said) toast(state.said);

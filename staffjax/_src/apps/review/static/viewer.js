@@ -33,6 +33,12 @@ export class Viewer {
     return this.#glide?.to ?? this.view;
   }
 
+  /** The part of the page that a pane shows: left, top, right and bottom. */
+  get seen() {
+    const [{ x, y, scale }, [width, height]] = [this.view, this.#pane];
+    return [x - width / scale / 2, y - height / scale / 2, x + width / scale / 2, y + height / scale / 2].map((side) => Math.max(0, Math.round(side)));
+  }
+
   get settled() {
     return !this.#glide && !this.#frame;
   }

@@ -90,8 +90,7 @@ def speck(
   """The patch that takes out the loose piece of symbol nearest to a point, if it is small."""
   spacing = ink.usual_spacing(page, staves)
   window = ink.window_around(page, staves, point[None], reach + 6 * spacing)
-  height, width = window.ink.shape
-  kept = shown[window.top :, window.left :][:height, :width] >= label.SYMBOL
+  kept = shown[window.part] >= label.SYMBOL
   y, x = np.nonzero(kept)
   away = np.hypot(x + window.left - point[0], y + window.top - point[1])
   if not away.size or away.min() > reach + 1:

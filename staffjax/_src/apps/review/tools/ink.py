@@ -42,6 +42,12 @@ class Window:
   spacing: float
   angle: float
 
+  @property
+  def part(self) -> tuple[slice, slice]:
+    """Its rows and columns on the page."""
+    height, width = self.ink.shape
+    return np.s_[self.top : self.top + height, self.left : self.left + width]
+
   def polygon(self, points: Polyline) -> Mask:
     mask = np.zeros(self.ink.shape, np.uint8)
     cv2.fillPoly(mask, [self._fixed(points)], 1, cv2.LINE_8, _SHIFT)
