@@ -21,7 +21,7 @@ from benchmarks.faults import Fault, faults_of
 from staffjax._src.apps.review import gestures, messages
 from staffjax._src.apps.review.tools.ink import grown, usual_spacing
 from staffjax._src.apps.review.tools.lines import Reader
-from staffjax._src.apps.review.tools.second_best import second_best, symbol_chances
+from staffjax._src.apps.review.tools.second_best import joined, second_best, symbol_chances
 from staffjax._src.data.datasets.dataset import open_dataset
 from staffjax._src.data.datasets.example import LabelledPage
 from staffjax._src.pages import labels as label
@@ -38,7 +38,7 @@ _DATA = flags.DEFINE_list("data", None, "Datasets with labels or boxes.", requir
 # In spacings: the brush's usual radius, and how far the hand is off.
 _RADIUS, _TREMOR = 0.35, 0.05
 
-Gesture = messages.Brush | messages.Box
+Gesture = messages.Brush | messages.Box | messages.Join
 
 
 class Reviewer:
@@ -48,7 +48,7 @@ class Reviewer:
     self.shown, self.truth = dataclasses.replace(start, labels=start.labels.copy()), truth
     self.spacing = usual_spacing(truth.page, start.staves)
     self.actions, self.taken = 1, 0
-    self._reader = reader
+    self.chances, self._reader = symbol_chances(start), reader
     self._tool: object = None
     self._rng = np.random.default_rng(0)
 
@@ -68,11 +68,10 @@ class Reviewer:
         return
       painted = 0
       for gesture in attempt:
-        tool = type(gesture), gesture.label, gesture.follow
+        tool = type(gesture), getattr(gesture, "label", None)
         self.actions, self._tool = self.actions + 1 + (tool != self._tool), tool
-        with contextlib.suppress(gestures.NoEffectError):
-          entry = gestures.paint(self.shown, gesture, "", self._reader)
-          patches.paint(self.shown.labels, entry.patch)
+        if patch := self._patch(gesture):
+          patches.paint(self.shown.labels, patch)
           painted += 1
         if not self.is_damaged(fault):
           return
@@ -90,6 +89,13 @@ class Reviewer:
     row, column = np.argwhere(fault.pixels)[0]
     return bool(harm.damaged[harm.symbols[top - y + row, left - x + column]])
 
+  def _patch(self, gesture: Gesture) -> Patch | None:
+    if isinstance(gesture, messages.Join):
+      return joined(self.shown, self.chances, gesture.at)
+    with contextlib.suppress(gestures.NoEffectError):
+      return gestures.paint(self.shown, gesture, "", self._reader).patch
+    return None
+
   def _around(self, fault: Fault) -> tuple[tuple[slice, slice], tuple[int, int]]:
     reach = np.array([-3, -3, 3, 3]) * round(self.spacing)
     left, top, right, bottom = (fault.box + reach).clip(0).tolist()
@@ -100,7 +106,12 @@ class Reviewer:
     start, end = self._rough(np.array([[left - 2, top - 2], [right + 2, bottom + 2]]))
     box = messages.Box(start=start, end=end, label=label.SYMBOL)
     if self.truth.boxes:
-      yield [box]
+      # The head is where the note is widest.
+      kept = self.shown.labels[top:bottom, left:right] >= label.SYMBOL
+      widths = np.convolve(kept.sum(axis=1), np.ones(round(self.spacing)), "same")[: len(kept)]
+      [head] = self._rough(np.array([[(left + right) / 2, top + widths.argmax()]]))
+      yield [messages.Join(at=head)]
+      yield [box, messages.Join(at=head)]
       return
     part, origin = self._around(fault)
     kept, true = self.shown.labels[part] >= label.SYMBOL, self.truth.labels[part]
@@ -136,14 +147,10 @@ def measure(method: Method, folder: str) -> dict[str, Any]:
   reader = getattr(method, "read_lines", None) if getattr(method, "reads_lines", False) else None
   for truth in (example.load() for example in open_dataset(folder)):
     start = method.separate(truth.page, probabilities=True)
-    reviewer, faults, chances = (
-      Reviewer(start, truth, reader),
-      faults_of(start, truth),
-      symbol_chances(start),
-    )
+    reviewer, faults = Reviewer(start, truth, reader), faults_of(start, truth)
     for place in start.places:
       near = [fault for fault in faults if fault.meets(place.box)]
-      if near and (answer := second_best(start, chances, place)):
+      if near and (answer := second_best(start, reviewer.chances, place)):
         reviewer.consider(answer, near)
     for fault in faults:
       reviewer.mend(fault)

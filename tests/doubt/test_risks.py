@@ -1,5 +1,6 @@
 import dataclasses
 
+import cv2
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -49,3 +50,36 @@ def test_a_staff_that_the_finder_is_unsure_of_comes_first():
   found = doubt(risks_with((4, 10, 0, 90)), unsure)
   assert found.reason == found.places[0].reason == "odd_staff"
   assert found.places[0].box[1] < 240 < 296 < found.places[0].box[3]
+
+
+def assessed(labels, risks):
+  return doubt_from_risks(risks, 16, lambda points: points, STAVES, SHAPE, labels)
+
+
+def test_an_open_head_in_a_risky_block_is_a_place_and_a_closed_one_is_not():
+  spacing, labels = round(STAVES[0].spacing), np.zeros(SHAPE, np.uint8)
+  for x in (200, 400):
+    cv2.ellipse(labels, (x, 88), (spacing // 2, spacing // 2 - 1), 0, 0, 360, 2, 2)
+  labels[70:88, 400:402] = 0
+  risks = np.zeros((25, 50, 3), np.uint8)
+  risks[4:7, 10:28] = 40, 40, 20
+  [(left, top, right, bottom)] = [place.box for place in assessed(labels, risks).places]
+  assert left < 400 < right < left + 2 * spacing and top < 82 < bottom
+  assert not assessed(labels, 0 * risks).places
+
+
+def test_unclear_ink_counts_where_nothing_was_kept_and_not_along_strokes():
+  labels, risks = np.zeros(SHAPE, np.uint8), np.zeros((25, 50, 3), np.uint8)
+  risks[4:6, 10:30, 2] = 60
+  lost = assessed(labels, risks)
+  labels[60:100, 160:480:8] = 2
+  [passage] = lost.places
+  assert passage.reason == "unclear_ink" and passage.box[0] <= 160 < 480 <= passage.box[2]
+  assert lost.score > 0.3 and assessed(labels, risks).score == 0
+
+
+def test_a_page_has_twenty_places_at_most():
+  assert (
+    len(doubt(risks_with(*((5 * r, 3 * c, 0, 99) for r in range(5) for c in range(9)))).places)
+    == 20
+  )

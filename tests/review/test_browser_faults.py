@@ -152,7 +152,11 @@ def test_places_are_taken_or_left_by_one_key_and_stay_away(tab, scans, tmp_path)
   with reviewing(tab, out, "p2") as reviewer:
     reviewer.press("o")
     tab.wait_for("review.page.choices?.byBox")
-    reviewer.press("n", "t", "t")
+    reviewer.press("a")
+    for kind in ("mousePressed", "mouseReleased"):
+      tab.mouse(kind, *reviewer.on_screen(504, 185), button="left", clickCount=1, modifiers=8)
+    reviewer.shows("#places-left", "2 of 3")
+    reviewer.press("z", "n", "t", "t")
     reviewer.shows("#toast", "has no other answer")
     reviewer.shows("#toast", "2 of 3: Symbols may have been taken")
     reviewer.press("r", "a")

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from staffjax._src.apps.review import gestures, messages
-from staffjax._src.apps.review.tools import brush, staff_fitting
+from staffjax._src.apps.review.tools import brush, second_best, staff_fitting
 from staffjax._src.pages.corrections.patches import paint
 from staffjax._src.pages.page import Page
 from staffjax._src.pages.result import Result
@@ -254,3 +254,17 @@ def test_the_line_network_decides_along_a_stroke_and_a_new_staff():
   stroked = painted(gestures.paint(missed, stroke, "", reader).patch) == 1
   assert added[50:108:14, 40:300].all() and not added[:, 300:].any() and not added[125:].any()
   assert stroked[170, 270:300].all() and not stroked[:, 300:].any() and not stroked[:, :190].any()
+
+
+@pytest.mark.parametrize("gap", [1, 4])
+def test_the_second_best_answer_closes_an_open_head_and_leaves_its_hole(gap):
+  ring = cv2.ellipse(np.zeros_like(TRUTH), (520, 137), (9, 7), 0, 0, 360, 2, 2)
+  labels = np.maximum(TRUTH, ring)
+  labels[125:135, 518 : 518 + gap] = 0
+  result = dataclasses.replace(shown_as(labels), _page=PHOTO)
+  for chances in (None, np.where(ring, 60, 0).astype(np.uint8)):
+    paint(after := labels.copy(), second_best.joined(result, chances, (519, 133)))
+    _, paper = cv2.connectedComponents((after < 2).view(np.uint8), connectivity=4)
+    assert paper[137, 520] not in (0, paper[0, 0]) and (after != labels).sum() < 30
+  assert second_best.joined(shown_as(labels), None, (519, 133)) is None  # Bilevel paper stays.
+  assert second_best.joined(result, None, (-99, 5000)) is None

@@ -19,7 +19,7 @@ from staffjax._src.apps.review import gestures, messages
 from staffjax._src.apps.review.messages import RequestError
 from staffjax._src.apps.review.tools import lines
 from staffjax._src.apps.review.tools.ink import usual_spacing
-from staffjax._src.apps.review.tools.second_best import second_best, symbol_chances
+from staffjax._src.apps.review.tools.second_best import joined, second_best, symbol_chances
 from staffjax._src.apps.run_folder.baselines import recipe_of
 from staffjax._src.apps.run_folder.dials import Dials
 from staffjax._src.apps.run_folder.folder import OpenPage, RunFolder
@@ -28,12 +28,12 @@ from staffjax._src.pages.corrections import entries, saving
 from staffjax._src.pages.corrections.apply import mend, set_aside_note
 from staffjax._src.pages.corrections.patches import decode_labels
 from staffjax._src.pages.corrections.stored import Corrections, Edits
-from staffjax._src.pages.doubt.places import REASONS, Box
+from staffjax._src.pages.doubt.places import REASONS
 from staffjax._src.pages.io import png
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.overlay import TINTS
 from staffjax._src.pages.labels import STAFF, Labels
-from staffjax._src.pages.page import Page
+from staffjax._src.pages.page import Gray, Page
 from staffjax._src.pages.result import Result
 from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.pipeline.names import CLASSICAL
@@ -68,7 +68,7 @@ class _Slot:
     self.editing, self._opening = threading.Lock(), threading.Lock()
     self.shown: _Shown | None = None
     self.trial: tuple[tuple[str, Dials], Result] | None = None
-    self.choices: tuple[Result, dict[Box, entries.Patch | None]] | None = None
+    self.chances: tuple[Result, Gray | None] | None = None
     self._opened: OpenPage | None = None
 
   @property
@@ -116,9 +116,11 @@ class Editor:
     slot, stored = self._slot(record), self._folder.corrections(record["name"])
     edits = stored.on(slot.opened.input)
     start = slot.opened.start(edits, stored)
+    chances = self._chances(slot, start, edits)
+    patches = {place.box: second_best(start, chances, place) for place in start.places}
     answers = [
       {"box": box, **_packed(decode_labels(patch.png, start.labels.shape), patch.left, patch.top)}
-      for box, patch in self._choices(slot, start, edits).items()
+      for box, patch in patches.items()
       if patch
     ]
     return {"answers": answers}
@@ -150,11 +152,17 @@ class Editor:
         return gestures.paint(shown.result, action, id, reader)
       case messages.Speck():
         return gestures.remove_speck(shown.result, action, id)
+      case messages.Join():
+        chances = self._chances(slot, shown.start, shown.edits)
+        if not (patch := joined(shown.result, chances, action.at)):
+          raise gestures.NoEffectError("No break shows there. Paint it as symbol.")
+        return entries.Paint(id=id, patch=patch)
+      case messages.Decide(take=False):
+        return entries.Decide(id=id, box=action.box)
       case messages.Decide():
-        patch = (
-          self._choices(slot, shown.start, shown.edits).get(action.box) if action.take else None
-        )
-        if action.take and not patch:
+        place = next((place for place in shown.start.places if place.box == action.box), None)
+        chances = self._chances(slot, shown.start, shown.edits)
+        if not (place and (patch := second_best(shown.start, chances, place))):
           raise gestures.NoEffectError("That place has no other answer. Mend it with a tool.")
         return entries.Decide(id=id, box=action.box, patch=patch)
       case messages.Adopt() if action.box:
@@ -206,15 +214,16 @@ class Editor:
           return method.read_lines
     return None
 
-  def _choices(self, slot: _Slot, start: Result, edits: Edits) -> dict[Box, entries.Patch | None]:
-    known = slot.choices
+  def _chances(self, slot: _Slot, start: Result, edits: Edits) -> Gray | None:
+    """The probabilities of symbol by the page's method, which a run does not keep."""
+    known = slot.chances
     if not known or known[0] is not start:
       symbol = None
-      if start.method not in CLASSICAL and any(p.reason != "odd_staff" for p in start.places):
+      if start.method not in CLASSICAL:
         with contextlib.suppress(StaffjaxError):  # Its model is gone.
           method = self._folder.baselines.method(start.method, _dials_of(slot.record, edits))
           symbol = symbol_chances(method.separate(slot.opened.page, probabilities=True))
-      known = slot.choices = start, {p.box: second_best(start, symbol, p) for p in start.places}
+      known = slot.chances = start, symbol
     return known[1]
 
   def _show(self, slot: _Slot, stored: Corrections) -> _Shown:

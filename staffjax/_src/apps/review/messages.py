@@ -41,6 +41,12 @@ class Speck(_Message, frozen=True, kw_only=True, tag="speck"):
   reach: Annotated[float, msgspec.Meta(ge=0, le=500)]
 
 
+class Join(_Message, frozen=True, kw_only=True, tag="join"):
+  """A click on a break in a symbol."""
+
+  at: Point
+
+
 class Decide(_Message, frozen=True, kw_only=True, tag="decide"):
   """Takes the second-best answer of the doubtful place in `box`, or leaves the place as it is."""
 
@@ -127,7 +133,7 @@ class EditRequest(msgspec.Struct, frozen=True, kw_only=True):
   id: _Id
   input: str
   version: str = ""
-  action: Brush | Box | Speck | Decide | StaffGesture | Adopt | Check | Uncheck | Undo | Redo
+  action: Brush | Box | Speck | Join | Decide | StaffGesture | Adopt | Check | Uncheck | Undo | Redo
 
 
 class LearnRequest(msgspec.Struct, frozen=True, kw_only=True):

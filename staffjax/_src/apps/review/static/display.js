@@ -3,7 +3,7 @@
 import { $, caption, counted, element, number } from "./dom.js";
 import { LABELS } from "./tools.js";
 
-const ACTIONS = { brush: "a stroke", box: "a box", speck: "a speck", decide: "a decision", adopt: "the choice of a method", check: "the check", uncheck: "taking back the check", undo: "an undo", redo: "a redo" };
+const ACTIONS = { brush: "a stroke", box: "a box", speck: "a speck", join: "a join", decide: "a decision", adopt: "the choice of a method", check: "the check", uncheck: "taking back the check", undo: "an undo", redo: "a redo" };
 
 export function display(review) {
   const { status, page, state } = review;
@@ -101,7 +101,8 @@ function showBar(review) {
     facts.push(staves, state.method);
   }
   const hint = tools.selected ? "Drag a line or an end. A digit sets the number of lines." : "Click a staff, or drag along a missed one from end to end.";
-  $("detail").textContent = state && tools.tool === "staves" ? hint : facts.filter(Boolean).join(" · ");
+  const hints = { staves: hint, speck: "Click a speck to remove it. Shift+click a break to close it." };
+  $("detail").textContent = state && hints[tools.tool] ? hints[tools.tool] : facts.filter(Boolean).join(" · ");
   const unsaved = Boolean(outbox.trouble) || outbox.refused.some((item) => item.page === page?.key);
   $("saved").textContent = unsaved ? "Not saved" : outbox.items.length ? "Saving…" : state?.undo || state?.redo ? "Saved" : "";
   $("saved").title = status?.unwritten ? `The outputs of ${counted(status.unwritten, "page")} are being written.` : "";

@@ -91,7 +91,7 @@ const COMMANDS = {
     sheet: { keys: ["G"], does: "All places at once, or in a row", enabled: () => ready()?.places.length, pressed: isSheet, run: toggleSheet },
   },
   Mend: {
-    speck: tool("speck", "A", "Click a speck to remove it"),
+    speck: tool("speck", "A", "Click a speck to remove it; Shift+click a break to close it"),
     brush: tool("brush", "B", "Brush"),
     box: tool("box", "X", "Box"),
     symbol: paint("symbol", "1", "This is symbol: keep it"),

@@ -2,7 +2,7 @@
 
 import { $, element } from "./dom.js";
 
-const SURROUND = 1; // In staff spacings.
+const SURROUND = 0.6; // In staff spacings.
 const MOST_SIDE = 160; // Pixels of a picture.
 const UNCHANGED = 255;
 const COLOURS = { paper: [255, 255, 255], line: [255, 226, 184], symbol: [20, 20, 20], added: [0, 110, 255], removed: [255, 120, 120] };

@@ -138,7 +138,8 @@ export class Tools {
       this.#drag.pan = true;
     } else if (this.tool === "speck") {
       this.#drag.pan = true;
-      this.#drag.click = { kind: "speck", at: start, reach: Math.min(SPECK_REACH / this.viewer.view.scale, 500) };
+      const reach = Math.min(SPECK_REACH / this.viewer.view.scale, 500);
+      this.#drag.click = event.shiftKey ? { kind: "join", at: start } : { kind: "speck", at: start, reach };
     } else if (this.tool === "brush") {
       this.#drag.action = { kind: "brush", points: [start], radius: this.radius, label, follow };
     } else if (this.tool === "box") {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import cv2
 import numpy as np
 
 from staffjax._src.apps.review.tools import brush, ink
@@ -17,6 +18,9 @@ from staffjax._src.pages.result import Result
 _THRESHOLDS = (90, 50, 25, 8)
 # In spacings: the gaps that are bridged where no threshold does, over paper and over line.
 _OVER_PAPER, _OVER_LINE = 0.25, 0.9
+_OPEN_HEADS = (0.1, 0.16, 0.24)  # In spacings: halves of the gaps that a notehead may have.
+_CLICK = 1.1  # In spacings: how far around a click a break is looked for.
+_PINHOLE = 0.015  # In square spacings.
 _FRAME = 0.4  # In spacings. A break this near the edge of a place is a neighbour's.
 
 
@@ -48,10 +52,12 @@ def second_best(result: Result, symbol: Gray | None, place: Place) -> Patch | No
   if place.reason != "line_left":
     frame = ink.grown(~inside, round(min(_FRAME * spacing, min(right - left, bottom - top) / 4)))
     options = (kept | (more & allowed) for more in _wider(labels, chance, spacing))
-    fillings = (_filling(labels, wider, ~frame, spacing) for wider in options)
-    mended = next((filling for filling in fillings if filling.any()), None)
+    fillings = [found for wider in options for found in _fillings(labels, wider, ~frame, spacing)]
+    mended = min(fillings, key=lambda found: found[0])[1] if fillings else None
   if mended is not None:
-    answer[mended] = label.SYMBOL
+    # A pinhole's worth of ink would neither show nor last.
+    sturdy = ink.grown(mended, 1) if mended.sum() < _PINHOLE * spacing**2 else mended
+    answer[sturdy & allowed & ~kept] = label.SYMBOL
   elif chance is not None:
     more, fewer = ~kept & (chance > _THRESHOLDS[1]), kept & (chance < 255 - _THRESHOLDS[1])
     if place.reason == "line_left":
@@ -63,16 +69,41 @@ def second_best(result: Result, symbol: Gray | None, place: Place) -> Patch | No
   return encode_patch(answer, x, y)
 
 
+def joined(result: Result, symbol: Gray | None, point: tuple[float, float]) -> Patch | None:
+  """The second-best answer of a place that the user points at."""
+  reach = _CLICK * ink.usual_spacing(result._page, result.staves) * np.array([[-1], [1]])
+  left, top, right, bottom = (point + reach).clip(0, result.labels.shape[::-1]).astype(int).ravel()
+  place = Place(box=(int(left), int(top), int(right), int(bottom)), reason="symbols_lost")
+  return second_best(result, symbol, place) if left < right and top < bottom else None
+
+
 def _wider(labels: label.Labels, chance: Gray | None, spacing: float) -> Iterator[Mask]:
   """Ever bolder guesses at the symbols."""
   if chance is not None:
     yield from (chance > threshold for threshold in _THRESHOLDS)
   yield closed(labels >= label.SYMBOL, _OVER_PAPER * spacing)
   yield closed(labels >= label.SYMBOL, _OVER_LINE * spacing) & (labels == label.STAFF)
+  # A closing would fill an open head. So its hole is found from afar, and gets a rim.
+  clear = cv2.distanceTransform((labels < label.SYMBOL).view(np.uint8), cv2.DIST_L2, 5)
+  for reach in np.multiply(_OPEN_HEADS, spacing):
+    flooded = np.pad(clear > reach, 1, constant_values=True).astype(np.uint8)
+    cv2.floodFill(flooded, None, (0, 0), (2,))
+    away = cv2.distanceTransform((flooded[1:-1, 1:-1] != 1).view(np.uint8), cv2.DIST_L2, 5)
+    yield (away > reach) & (away <= reach + 2.5)
 
 
-def _filling(labels: label.Labels, wider: Mask, where: Mask, spacing: float) -> Mask:
-  """What `wider` adds to mend the breaks that reach into `where`."""
+def _fillings(
+  labels: label.Labels, wider: Mask, where: Mask, spacing: float
+) -> Iterator[tuple[tuple[bool, float], Mask]]:
+  """Ways to mend the breaks that reach into `where` with what `wider` adds, each with its rank.
+
+  First come those that close a hole, with little ink and in a notehead's size. Joins go together.
+  """
   breaks = find_breaks(np.pad(labels, 1), np.pad(wider, 1), spacing)
   fillings = breaks.fillings[1:-1, 1:-1]
-  return np.isin(fillings, np.intersect1d(breaks.numbers, fillings[where]))
+  near = np.isin(breaks.numbers, fillings[where])
+  for at in np.flatnonzero(near & breaks.closes):
+    _, log_area, _, odd_size, odd_aspect, _ = breaks.features[at]
+    yield (False, log_area + odd_size + odd_aspect), fillings == breaks.numbers[at]
+  if (joins := near & ~breaks.closes).any():
+    yield (True, 0), np.isin(fillings, breaks.numbers[joins])
