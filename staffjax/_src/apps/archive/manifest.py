@@ -22,7 +22,7 @@ START = b'{"staffjax_manifest":'
 _BYTES_IN_MEMORY = 16 << 20
 
 
-class CanvasFacts(TypedDict):
+class CanvasMetadata(TypedDict):
   """Where a page stands in a IIIF book. The last two let a report fetch its picture again."""
 
   label: str
@@ -49,7 +49,7 @@ class Record(TypedDict):
   error: NotRequired[str]
   note: NotRequired[str]
   pages: NotRequired[int]
-  canvas: NotRequired[CanvasFacts]
+  canvas: NotRequired[CanvasMetadata]
   seconds: NotRequired[float]
   width: NotRequired[int]
   height: NotRequired[int]

@@ -6,7 +6,7 @@ import pathlib
 from collections.abc import Sequence
 from typing import Protocol
 
-from staffjax._src.apps.archive.manifest import CanvasFacts
+from staffjax._src.apps.archive.manifest import CanvasMetadata
 from staffjax._src.system.errors import InputError
 from staffjax._src.system.files import page_stem
 
@@ -36,7 +36,7 @@ class Source:
   path: str
   name: str
   remote: Remote | None = None
-  canvas: CanvasFacts | None = None
+  canvas: CanvasMetadata | None = None
   unlisted: bool = False
 
   @property

@@ -9,7 +9,7 @@ import urllib.parse
 from collections.abc import Iterator, Sequence
 
 from staffjax._src.apps.archive.inputs.sources import Batch, Source
-from staffjax._src.apps.archive.manifest import CanvasFacts, History
+from staffjax._src.apps.archive.manifest import CanvasMetadata, History
 from staffjax._src.apps.archive.naming import Namer, digest, slug
 from staffjax._src.apps.remote.addresses import is_web, without_password
 from staffjax._src.apps.remote.iiif import fields, presentation
@@ -188,7 +188,7 @@ class WebLister:
     self, canvas: Canvas, number: int, name: str, public_only: bool, within: tuple[str, ...]
   ) -> Source:
     picture = canvas.picture
-    facts = CanvasFacts(
+    metadata = CanvasMetadata(
       label=canvas.label,
       address=without_password(canvas.address),
       number=number,
@@ -199,7 +199,7 @@ class WebLister:
     )
     remote = CanvasPicture(self.web, canvas, public_only, posixpath.basename(name))
     address = without_password(picture.service or picture.image or canvas.address)
-    return Source(address, name, remote, facts)
+    return Source(address, name, remote, metadata)
 
   def _collection(
     self, document: Node, reply: Reply, base: str, name: str, within: tuple[str, ...]

@@ -37,7 +37,7 @@ _PAGES_A_PART = 10_000
 _PARTS = "report-parts"
 _PART = re.compile(rf"{_PARTS}/[0-9a-f]{{24}}\.(js|txt)")
 _BROWSERS_SHOW = (".png", ".jpg", ".jpeg", ".gif", ".webp", ".bmp", ".avif")
-_MOST_THREADS = 8  # Each holds a whole page.
+_MAX_THREADS = 8  # Each holds a whole page.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -147,7 +147,7 @@ def write_report(
 
   with (
     contextlib.closing(Previews(out)) as pictures,
-    concurrent.futures.ThreadPoolExecutor(min(usable_cores() + 2, _MOST_THREADS)) as pool,
+    concurrent.futures.ThreadPoolExecutor(min(usable_cores() + 2, _MAX_THREADS)) as pool,
   ):
     for index, card in enumerate(pool.map(with_pictures, cards[:chosen])):
       cards[index] = card
