@@ -30,16 +30,19 @@ _WEIGHT_DECAY = 0.15
 
 
 def measure(method: Method, folder: str) -> dict[str, Any]:
-  counts, holding, touched, on_sound = [], [], [], []
+  holding: list[bool] = []
+  touched: list[bool] = []
+  counts, on_sound = [], []
   for truth in (example.load() for example in open_dataset(folder)):
     result = method.separate(truth.page)
     faults = faults_of(result, truth)
-    meets = np.array([[f.meets(place.box) for f in faults] for place in result.places], bool)
-    meets = meets.reshape(len(result.places), len(faults))
+    boxes = [place.box for place in result.places]
     counts.append(len(result.places))
-    holding += meets.any(axis=1).tolist()
-    touched += meets.any(axis=0).tolist() if len(faults) < MOST_PLACES else []
-    on_sound += [] if faults else [len(result.places)]
+    holding += [any(fault.meets(box) for fault in faults) for box in boxes]
+    if len(faults) < MOST_PLACES:
+      touched += [any(map(fault.meets, boxes)) for fault in faults]
+    if not faults:
+      on_sound.append(len(boxes))
   return {
     "set": folder,
     "places a page": np.mean(counts),

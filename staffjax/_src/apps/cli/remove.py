@@ -190,11 +190,11 @@ def _keep_to_the_review(flags: absl_flags.FlagValues) -> list[str]:
 
   out, kept = pathlib.Path(os.path.expanduser(flags.out)).absolute(), []  # noqa: PTH111
   if not flags["method"].present and (model := models.accepted(out)):
-    flags.method = str(out / model)
+    flags["method"].value = str(out / model)
     kept.append(f"Kept {model}, the model that this folder accepted. --method takes another.")
   for name in ("ink", "min_speck"):
     if not flags[name].present and (value := getattr(dials.Dials.of_folder(out), name)):
-      setattr(flags, name, value)
+      flags[name].value = value
       kept.append(f"Kept --{name}={value:g}, as it was set for this book. The flag overrules it.")
   return kept
 

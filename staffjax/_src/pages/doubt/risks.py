@@ -31,7 +31,8 @@ _PLAIN_RISK, _NEIGHBOUR_RISK = 0.3, 0.2
 _SEARCHED_RISK, _MOST_WINDOWS = 8, 256
 # In spacings: the widest break, and the room around a window and around a break's place.
 _GAP, _MARGIN = 0.25, 0.75
-# For joins and for holes. `python -m benchmarks.places --fit` prints them.
+# For joins and for holes, fitted to `default` on engraved/val and a third of mensural/train.
+# `python -m benchmarks.places --fit` fits them to any model and pages.
 _WEIGHTS = np.array(
   [
     [-1.35, 0.3, 0.68, -0.5, 0.0, 0.0, 0.26, 0.47, -0.26],
