@@ -38,6 +38,15 @@ def test_ledger_lines_do_not_make_one_staff_of_two():
   assert_same(confirmed([doubted(staff(30, lines=11)), truth[2]], [], labels), truth)
 
 
+@pytest.mark.parametrize(("dash", "lines"), [(22, 5), (240, 6)])
+def test_a_sixth_line_is_one_of_ledgers_only_if_its_dashes_are_short(dash, lines):
+  found = [staff(top, lines=6) for top in (30, 200)]
+  labels = draw(found, notes=False)
+  for top in (30, 200):
+    labels[top - 2 : top + 3, np.arange(800) % (1.4 * dash) > dash] = 0
+  assert [len(one.lines) for one in confirmed(found, [], labels)] == [lines] * 2
+
+
 @pytest.mark.parametrize("lines", [1, 5])
 @pytest.mark.parametrize("parted", [False, True])
 def test_pieces_are_joined_only_where_their_lines_go_on(lines, parted):

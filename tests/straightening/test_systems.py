@@ -25,6 +25,12 @@ def test_a_brace_or_a_bracket_alone_joins_staves():
   assert result_of(labels).systems == [(0, 1), (2, 3)]
 
 
+def test_a_scanners_line_that_begins_just_below_a_staff_joins_nothing():
+  labels = engraved(systems=ALONE)
+  labels[round(PIANO[0].lines[-1][0, 1]) + 20 : 610, 30:32] = SYMBOL
+  assert with_staves(labels, PIANO).systems == ALONE
+
+
 def test_a_broken_barline_still_joins():
   labels = engraved(bars=(0,))
   labels[140:148] = labels[460:468] = 0

@@ -6,12 +6,14 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+from staffjax._src.apps.archive.inputs.cutting import find_cuts
 from staffjax._src.apps.archive.result import Result, named
 from staffjax._src.apps.portable import Portable, load_portable
 from staffjax._src.networks.architectures import Builder
 from staffjax._src.pages.io import read
 from staffjax._src.pages.io.outputs import checked_options
 from staffjax._src.pages.io.read import DEFAULT_DPI, Source
+from staffjax._src.pages.outline import cut_out
 from staffjax._src.pages.result import Method
 from staffjax._src.pages.straightening.strip import StripSettings, Unit
 from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
@@ -40,6 +42,7 @@ class Remover:
     page: int | None = None,
     probabilities: bool = False,
     dpi: float = DEFAULT_DPI,
+    crop: bool = False,
     page_timeout: float | None = None,
   ) -> Result:
     """Separates one page.
@@ -50,6 +53,7 @@ class Remover:
       page: Which page of a PDF or TIFF of several, counted from 0.
       probabilities: Also fill `Result.probabilities`.
       dpi: The resolution for a PDF page that is not a scan.
+      crop: Cut the picture to the outline of its page. To split a spread, use `map`.
       page_timeout: The most CPU seconds to decode a page of a PDF or a less common format.
 
     Raises:
@@ -60,12 +64,14 @@ class Remover:
     arguments.positive_or_none("dpi", dpi)
     image = image if page is None else _rereadable(image)
     decoded = read.read_page(image, page, dpi=dpi, timeout=timeout)
+    if arguments.switch("crop", crop):
+      decoded = cut_out(decoded, find_cuts(decoded, int(page or 0), crop=True)[0])
     # Only whether there are several matters, which the index mostly tells.
     count = 1 if page is None else 2 if page else read.count_pages(image)
     result = self._method.separate(decoded, probabilities=probabilities)
     path = os.fsdecode(image) if isinstance(image, str | os.PathLike) else None
     stem = without_extension(os.path.basename(path or decoded.name))  # noqa: PTH119
-    is_image_file = bool(path and count == 1 and not path.lower().endswith(".pdf"))
+    is_image_file = bool(path and count == 1 and not crop and not path.lower().endswith(".pdf"))
     return named(result, page_stem(stem, int(page or 0), count), is_image_file=is_image_file)
 
   def map(
@@ -76,6 +82,8 @@ class Remover:
     pages: str | Iterable[int] | None = None,
     probabilities: bool = False,
     dpi: float = DEFAULT_DPI,
+    crop: bool = False,
+    split: bool = False,
     workers: int | None = None,
     page_timeout: float | None = None,
     requests_per_second: float | None = None,
@@ -92,6 +100,8 @@ class Remover:
         for `--pages`, such as "1,4-7", which counts from 1.
       probabilities: Also fill `Result.probabilities`.
       dpi: The resolution for PDF pages that are not scans.
+      crop: Cut each picture to the outline of its page.
+      split: Make a page of each half of a spread. `pages` then counts those.
       workers: Pages in flight. Fewer take less memory.
       page_timeout: The most CPU seconds to decode a page of a PDF or a less common format.
       requests_per_second: The most requests to each web host.
@@ -101,7 +111,9 @@ class Remover:
     """
     from staffjax._src.apps.archive import api
 
-    reading = api.checked_reading(pages, dpi, workers, page_timeout, requests_per_second)
+    reading = api.checked_reading(
+      pages, dpi, workers, page_timeout, requests_per_second, crop, split
+    )
     return api.stream(self._method, inputs, reading, on_error, probabilities)
 
   def run(
@@ -113,6 +125,8 @@ class Remover:
     overwrite: bool = False,
     pages: str | Iterable[int] | None = None,
     dpi: float = DEFAULT_DPI,
+    crop: bool = False,
+    split: bool = False,
     shard: str | None = None,
     scheduler: Any = None,
     workers: int | None = None,
@@ -130,8 +144,8 @@ class Remover:
     """Writes the outputs and the manifest of every page that is not done yet: `staffjax remove`.
 
     A bad file does not stop the rest: look at the `errors` of what is returned. `pages`, `dpi`,
-    `workers`, `page_timeout` and `requests_per_second` are those of `map`, and the arguments that
-    begin with `strip_` those of `Result.save`.
+    `crop`, `split`, `workers`, `page_timeout` and `requests_per_second` are those of `map`, and the
+    arguments that begin with `strip_` those of `Result.save`.
 
     Args:
       inputs: One or many of: files, folders, URLs, IIIF manifests and bucket addresses.
@@ -159,7 +173,7 @@ class Remover:
       self._portable.load if self._portable else functools.partial(_same, self._method),
       inputs,
       out,
-      api.checked_reading(pages, dpi, workers, page_timeout, requests_per_second),
+      api.checked_reading(pages, dpi, workers, page_timeout, requests_per_second, crop, split),
       options,
       write=write,
       overwrite=overwrite,
@@ -247,7 +261,7 @@ def load(
     device: Networks: use only this local device, counted from 0.
     binarize: Classical methods: "otsu", "sauvola", "wolf" or "blist".
     staff_lines: Classical methods: the lines in a staff.
-    mask_background: Classical methods: drop the ink far from every staff.
+    mask_background: Drop what is off the page. Classical methods drop the ink far from every staff.
     accurate_lines: `stave_dp`: False leaves out its exact tracing, as its paper's ablation does.
     ink: On gray and colour pages, 1 keeps paler marks and -1 fewer. Any number will do.
     min_speck: Drop loose specks narrower than this many staff spacings, but no dot of the music.

@@ -4,13 +4,30 @@ import dataclasses
 
 import cv2
 import numpy as np
-from jaxtyping import Bool, UInt8
+from jaxtyping import Bool, Int, UInt8
 
 from staffjax._src.pages.polarity import is_negative
 
 Gray = UInt8[np.ndarray, "height width"]
 Pixels = UInt8[np.ndarray, "height width *rgb"]
 Mask = Bool[np.ndarray, "height width"]
+# Corners as (x, y), clockwise. The pixels on its edges belong to it.
+Polygon = Int[np.ndarray, "corners 2"]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Cut:
+  """How a page was cut from a larger picture, in that picture's pixels.
+
+  Attributes:
+    page: The picture's number in its file, from 1.
+    region: What was kept.
+    outline: The page within that.
+  """
+
+  page: int
+  region: Polygon
+  outline: Polygon
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,6 +42,7 @@ class Page:
     dpi: Horizontal and vertical resolution, where the file states it.
     name: The file's name, for messages and for formats that refer to their image.
     profile: The file's ICC profile, which says what colours the values of `pixels` stand for.
+    cut: Where it lay in the input, if it was cropped or split.
   """
 
   pixels: Pixels
@@ -34,6 +52,7 @@ class Page:
   dpi: tuple[float, float] | None = None
   name: str = "page"
   profile: bytes | None = dataclasses.field(default=None, repr=False)
+  cut: Cut | None = None
 
   @classmethod
   def of(
@@ -64,6 +83,12 @@ class Page:
   @property
   def shape(self) -> tuple[int, int]:
     return self.gray.shape
+
+  @property
+  def origin(self) -> tuple[int, int]:
+    """The x and y of its top left pixel in the input."""
+    x, y = self.cut.region.min(axis=0).tolist() if self.cut else (0, 0)
+    return x, y
 
   @property
   def rgb(self) -> UInt8[np.ndarray, "height width 3"]:

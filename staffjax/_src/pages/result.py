@@ -9,7 +9,8 @@ from jaxtyping import UInt8
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.doubt.places import Doubt, Place
-from staffjax._src.pages.page import Mask, Page, Pixels
+from staffjax._src.pages.outline import whole_picture
+from staffjax._src.pages.page import Mask, Page, Pixels, Polygon
 from staffjax._src.pages.staves.json_format import staves_to_json
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pages.straightening.components import SymbolBox
@@ -42,11 +43,27 @@ class Result:
   _staves: tuple[Staff, ...] | None = dataclasses.field(default=None, repr=False)
   # Set by methods that know their own confidence; otherwise estimated on first use.
   _doubt: Doubt | None = dataclasses.field(default=None, repr=False)
+  # Set by methods that look for the page in the picture.
+  _outline: Polygon | None = dataclasses.field(default=None, repr=False)
 
   @property
   def dpi(self) -> tuple[float, float] | None:
     """The horizontal and vertical resolution, if the input states them."""
     return self._page.dpi
+
+  @property
+  def outline(self) -> Polygon:
+    """The corners of the page as (x, y), clockwise, in the input's pixels.
+
+    They are those of the whole picture where that is all page, or the method does not look.
+    """
+    found = self._page.cut.outline if self._page.cut else self._outline
+    return whole_picture(self.labels.shape) if found is None else found.copy()
+
+  @property
+  def origin(self) -> tuple[int, int]:
+    """What to add to an (x, y) of a cropped or split page to take it back to the input."""
+    return self._page.origin
 
   @property
   def symbols(self) -> Mask:

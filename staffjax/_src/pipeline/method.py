@@ -17,7 +17,8 @@ from staffjax._src.networks.folder import Model, Reading
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.doubt.risks import doubt_from_risks
 from staffjax._src.pages.levels import levelled, measure_levels, no_levels, shade, unlevelled
-from staffjax._src.pages.page import Page
+from staffjax._src.pages.outline import clear_off_page, lie_on
+from staffjax._src.pages.page import Mask, Page
 from staffjax._src.pages.result import Result, dials_text
 from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.pages.staves.confirming import confirmed
@@ -30,6 +31,7 @@ from staffjax._src.pipeline import decisions, devices
 from staffjax._src.pipeline.answers import RISK_BLOCK, Answer
 from staffjax._src.pipeline.engine import Engine
 from staffjax._src.pipeline.framing import Framing
+from staffjax._src.pipeline.outlining import shipped_outliner
 from staffjax._src.pipeline.polylines import AlongLine, line_heads, read_along
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.scale import Geometry, estimate_geometry
@@ -59,6 +61,7 @@ class NetworkMethod:
     gated: Keep a compact network's staff labels to the lines that the finder sees.
     ink: Above 0 keeps paler marks, and below 0 fewer.
     min_speck: Drop loose specks narrower than this many staff spacings.
+    mask_background: On gray and colour pictures, all that is off the page is background.
   """
 
   def __init__(
@@ -76,6 +79,7 @@ class NetworkMethod:
     gated: bool = True,
     ink: float = 0.0,
     min_speck: float = 0.0,
+    mask_background: bool = False,
   ) -> None:
     shape = model.labeller
     if tile is not None and not 1 <= tile <= _LARGEST_TILE:
@@ -103,6 +107,11 @@ class NetworkMethod:
     digests = [self.engine.models[role].digest() for role in ("labeller", "finder", "scale")]
     # With "auto", a run may span and resume on machines that round differently.
     self.fingerprint = f"{digests[0]}-{digests[1][:4]}{digests[2][:4]}-{precision}"
+    # The papers' networks, which no finder guides, stay as published.
+    self._outliner = shipped_outliner(local[0]) if self.program.finder else None
+    self._masks = mask_background
+    if mask_background and self._outliner:
+      self.fingerprint += f"-{self._outliner.model.digest()[:4]}"
     self.fingerprint += dials_text(ink, min_speck)
     self._lock = threading.Lock()
 
@@ -146,6 +155,12 @@ class NetworkMethod:
       found = fitted(found, labels)
       staves = reading_order(confirmed(found, proposals, labels))
       self.program.settle(labels, planes, staves, found)
+      outline, on_page = self._outliner.page_in(page, staves) if self._outliner else (None, None)
+      cropped = page.cut and np.array_equal(page.cut.region, page.cut.outline)
+      if on_page is not None and not page.bilevel and (self._masks or cropped):
+        staves = clear_off_page(on_page, labels, planes, staves)
+        if "risks" in answer:
+          answer["risks"] = _risks_on_page(answer["risks"], framing, on_page)
       if self.min_speck:
         y, x = np.nonzero(find_specks(labels, staves, self.min_speck))
         decisions.relabel(labels, planes, y, x, speck_label(page.bilevel))
@@ -163,6 +178,7 @@ class NetworkMethod:
       _angle=geometry.angle,
       _staves=staves,
       _doubt=doubt,
+      _outline=outline,
     )
 
   def find_staves(self, page: Page, geometry: Geometry | None = None) -> list[Staff]:
@@ -249,6 +265,12 @@ def _inputs(
   )
   metadata = {"bilevel": np.bool_(bilevel), "levels": levels, "spacing": framing.spacing}
   return np.atleast_3d(framed), metadata | {"ink": np.float32(0)}
+
+
+def _risks_on_page(risks: np.ndarray, framing: Framing, on_page: Mask) -> np.ndarray:
+  rows, columns = np.indices(risks.shape[:2]).reshape(2, -1)
+  middles = framing.to_page((np.c_[columns, rows] + 0.5) * RISK_BLOCK)
+  return risks * lie_on(middles, on_page).reshape(*risks.shape[:2], 1)
 
 
 def _decoded(answer: Answer, framing: Framing) -> tuple[list[Staff], list[Staff]]:

@@ -13,7 +13,7 @@ from staffjax._src.system import arguments
 from staffjax._src.system.errors import UsageError
 
 # `compact_open` is where the recipes of `default` and `manuscript` start.
-SHIPPED = (*NETWORKS, *FINDERS, "scale", "compact_open")
+SHIPPED = (*NETWORKS, *FINDERS, "scale", "outline", "compact_open")
 
 
 @arguments.checked(method=arguments.one(str | os.PathLike, "a name, or a model's folder"))
@@ -90,4 +90,5 @@ def load_method(
     on=on,
     ink=ink,
     min_speck=min_speck,
+    mask_background=mask_background,
   )

@@ -31,7 +31,13 @@ _LOG = logging.getLogger("staffjax")
 
 
 def checked_reading(
-  pages: object, dpi: object, workers: object, page_timeout: object, requests_per_second: object
+  pages: object,
+  dpi: object,
+  workers: object,
+  page_timeout: object,
+  requests_per_second: object,
+  crop: object = False,
+  split: object = False,
 ) -> ReadOptions:
   resolution = arguments.positive_or_none("dpi", dpi)
   if resolution is None or not 10 <= resolution <= 4800:
@@ -41,6 +47,8 @@ def checked_reading(
     decoding=Decoding(
       dpi=int(resolution) if resolution.is_integer() else resolution,
       timeout=arguments.positive_or_none("page_timeout", page_timeout),
+      crop=arguments.switch("crop", crop),
+      split=arguments.switch("split", split),
     ),
     workers=arguments.whole_or_none("workers", workers, 1),
     requests_per_second=arguments.positive_or_none("requests_per_second", requests_per_second),

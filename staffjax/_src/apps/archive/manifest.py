@@ -53,6 +53,8 @@ class Record(TypedDict):
   seconds: NotRequired[float]
   width: NotRequired[int]
   height: NotRequired[int]
+  outline: NotRequired[list[list[int]]]
+  cut: NotRequired[dict[str, Any]]
   staves: NotRequired[int]
   doubt: NotRequired[float]
   doubt_reason: NotRequired[str]
@@ -216,5 +218,5 @@ def _file_name(record: Record) -> str:
   return record["name"].removesuffix(f".p{record['page'] or 0:04d}")
 
 
-def _state(record: Record) -> tuple[str, bool]:
-  return record["source"]["sha256"], record["page"] is None
+def _state(record: Record) -> tuple[str, bool, bool]:
+  return record["source"]["sha256"], record["page"] is None, "split" in record["settings"]

@@ -65,7 +65,10 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     "staff_lines", 5, "Classical methods: lines in a staff.", lower_bound=1, flag_values=flags
   )
   absl_flags.DEFINE_bool(
-    "mask_background", False, "Classical methods: drop ink far from staves.", flag_values=flags
+    "mask_background",
+    False,
+    "Drop what is off the page. Classical methods drop ink far from staves.",
+    flag_values=flags,
   )
 
 

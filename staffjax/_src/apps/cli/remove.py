@@ -61,6 +61,10 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     upper_bound=4800,
     flag_values=flags,
   )
+  absl_flags.DEFINE_bool(
+    "crop", False, "Cut every output to the page's outline.", flag_values=flags
+  )
+  absl_flags.DEFINE_bool("split", False, "Make a page of each half of a spread.", flag_values=flags)
   absl_flags.DEFINE_string(
     "shard",
     None,
@@ -155,6 +159,8 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
       overwrite=flags.overwrite,
       pages=flags.pages,
       dpi=flags.dpi,
+      crop=flags.crop,
+      split=flags.split,
       shard=shard,  # type: ignore[arg-type]  # Unlike its text, it says why it was taken.
       scheduler=flags.scheduler,
       workers=flags.workers,

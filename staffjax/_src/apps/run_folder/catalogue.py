@@ -38,6 +38,10 @@ class _Run(msgspec.Struct, gc=False):
   model: str
 
 
+class _Settings(msgspec.Struct, frozen=True, gc=False):
+  split: bool = False
+
+
 class Row(msgspec.Struct, gc=False, kw_only=True):
   """The fields of a record that lists need. Parsing no others keeps a long manifest quick.
 
@@ -54,6 +58,7 @@ class Row(msgspec.Struct, gc=False, kw_only=True):
   method: str
   model: str
   finished: str
+  settings: _Settings = _Settings()
   doubt: float = 0.0
   canvas: _Canvas | None = None
   corrections: str = ""
@@ -231,7 +236,8 @@ def _identity(row: Row) -> str:
 
 
 def _same_version(one: Row, other: Row) -> bool:
-  return one.source.sha256 == other.source.sha256 and (one.page is None) == (other.page is None)
+  same_file = one.source.sha256 == other.source.sha256
+  return same_file and one.settings == other.settings and (one.page is None) == (other.page is None)
 
 
 def _same_input(one: Row, other: Row) -> bool:

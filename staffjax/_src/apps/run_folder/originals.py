@@ -13,6 +13,7 @@ from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.apps.remote import addresses
 from staffjax._src.pages.io.names import Alias, printable
 from staffjax._src.pages.io.read import DEFAULT_DPI, open_document, unreadable
+from staffjax._src.pages.outline import cut_out, recorded_cut
 from staffjax._src.pages.page import Page
 from staffjax._src.system.errors import InputError
 
@@ -47,6 +48,8 @@ class Originals:
     path = self._copy(record) if remote else self.check(record)
     dpi = record["settings"].get("dpi", DEFAULT_DPI)
     with contextlib.closing(open_document(path, dpi=dpi, alias=alias)) as document:
+      if cut := recorded_cut(record):
+        return cut_out(document.read(cut.page - 1), cut), False
       on_web = "canvas" in record or addresses.is_web(address)
       is_image_file = len(document) == 1 and not document.rendered and not on_web
       return document.read((record["page"] or 1) - 1), is_image_file

@@ -17,6 +17,8 @@ from staffjax._src.pages.corrections.apply import from_snapshot, mend
 from staffjax._src.pages.corrections.saving import reader
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.read import read_page
+from staffjax._src.pages.outline import cut_out, recorded_cut
+from staffjax._src.pages.page import Cut
 from staffjax._src.pages.result import Result
 from staffjax._src.system.errors import InputError
 from staffjax._src.system.files import read_json
@@ -29,12 +31,16 @@ class CheckedPage:
   image: pathlib.Path
   made_on: entries.Input
   corrections: stored.Corrections
+  cut: Cut | None = None
 
   def results(self) -> tuple[Result, Result]:
     """The page before its corrections, and with them."""
     made_on, edits = self.made_on, self.corrections.on(self.made_on)
     assert edits.check and edits.snapshot
-    page = read_page(self.image, 0 if edits.check.picture else made_on.page - 1, dpi=made_on.dpi)
+    if self.cut and not edits.check.picture:
+      page = cut_out(read_page(self.image, self.cut.page - 1, dpi=made_on.dpi), self.cut)
+    else:
+      page = read_page(self.image, 0 if edits.check.picture else made_on.page - 1, dpi=made_on.dpi)
     with self.image.open("rb") as file:
       sha256 = hashlib.file_digest(file, "sha256").hexdigest()
     now = entries.describe_input(page, path="", sha256=sha256, number=made_on.page, dpi=0)
@@ -76,7 +82,9 @@ def checked_pages(out: pathlib.Path) -> dict[str, CheckedPage]:
     if made_on and (check := corrections.on(made_on).check):
       image = out / stored.PICTURES / check.picture if check.picture else source["path"]
       # A page that has got another name counts once, under the later one.
-      pages[source["path"], made_on.pixels] = CheckedPage(pathlib.Path(image), made_on, corrections)
+      pages[source["path"], made_on.pixels] = CheckedPage(
+        pathlib.Path(image), made_on, corrections, recorded_cut(record)
+      )
   return dict(sorted((page.corrections.name, page) for page in pages.values()))
 
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from staffjax._src.data.synthesis import documents, lettering
-from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform, pick
+from staffjax._src.data.synthesis.chance import Rng, chance, clouds, log_uniform, pick
 from staffjax._src.data.synthesis.drawing import RUBRIC, TEXT, Drawing, move_staves, paste, stamp
 from staffjax._src.pages.staves.staff import Polyline, Staff
 
@@ -73,6 +73,18 @@ def with_initials(rng: Rng, source: Drawing) -> Drawing:
       left += capital.shape[1] + round(spacing * rng.uniform(0.2, 1))
     top += len(band.planes)
   return dataclasses.replace(page, systems=()) if page.staves else source
+
+
+def under_video(rng: Rng, source: Drawing) -> Drawing:
+  """One staff on a strip at the foot of a video's picture."""
+  (height, width), bands = source.planes.shape[:2], _bands(source)
+  if not bands:
+    return source
+  page, band = Drawing.blank(height, width, source.spacing), pick(rng, bands)
+  rows = height - len(band.planes)
+  scene = sum(clouds(rng, (height, width), source.spacing * size) * size for size in (0.5, 3, 12))
+  page.planes[:rows, :, TEXT] = np.clip(rng.uniform(80, 220) + 5 * scene, 0, 255)[:rows]
+  return paste(page, band, rows, 0)
 
 
 def _excerpt(rng: Rng, band: Drawing, spacings: float) -> Drawing:

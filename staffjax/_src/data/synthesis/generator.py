@@ -9,7 +9,7 @@ from staffjax._src.data.synthesis import music
 from staffjax._src.data.synthesis.borrowed import borrow
 from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform, pick
 from staffjax._src.data.synthesis.chant import write_chant
-from staffjax._src.data.synthesis.collage import rearranged, with_initials, with_ossias
+from staffjax._src.data.synthesis.collage import rearranged, under_video, with_initials, with_ossias
 from staffjax._src.data.synthesis.decoys import crowd_with_decoys
 from staffjax._src.data.synthesis.documents import letter
 from staffjax._src.data.synthesis.drawing import TEXT, Drawing, paste
@@ -25,7 +25,7 @@ from staffjax._src.data.synthesis.lettering import Nib
 from staffjax._src.data.synthesis.lookalikes import frame_page, scatter_lookalikes
 from staffjax._src.data.synthesis.penmanship import write_by_hand
 from staffjax._src.data.synthesis.quill import write_with_quill
-from staffjax._src.data.synthesis.wear import curled, with_faint_line
+from staffjax._src.data.synthesis.wear import curled, shaken, with_faint_line
 from staffjax._src.data.synthesis.worksheets import write_worksheet
 from staffjax._src.system.errors import UsageError
 
@@ -43,6 +43,8 @@ _DERIVED = {
   "initials": (with_initials, ("manuscript", "manuscript", "square", "mensural", "quill")),
   "faint_line": (with_faint_line, ("tablature", "many_lines", "manuscript", "handwriting")),
   "curled": (curled, _REARRANGED),
+  "shaken": (shaken, _REARRANGED),
+  "under_video": (under_video, ("tablature", "tablature", "melody")),
 }
 KINDS = (
   *music.TEXTURES, *SCORE_KINDS, *_CHANT_LINES, "handwriting", "borrowed", "decoys", "no_staff",
@@ -69,7 +71,7 @@ LAYOUT_MIX = (
 # Where staves are missed, or found with a line too many or too few.
 TROUBLE_MIX = (
   *["ossia", "initials", "ledger_runs"] * 3, *["faint_line", "curled", "letter"] * 2, "staffless",
-  "one_line_chant",
+  "one_line_chant", "shaken", "under_video",
 )  # fmt: skip
 _CROWDED = (
   "piano", "vocal", "melody", "melody", "tablature", "mensural", "square", "manuscript",

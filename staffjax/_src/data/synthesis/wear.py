@@ -1,4 +1,4 @@
-"""What age and binding do to a page's staves: an outer line fades, or they curl into the gutter."""
+"""What happens to staves on their way to a picture: they fade, curl or are smeared."""
 
 import dataclasses
 
@@ -21,6 +21,16 @@ def with_faint_line(rng: Rng, page: Drawing) -> Drawing:
       ys, xs = along.nonzero()
       planes[ys, xs, STAFF] = planes[ys, xs, STAFF] * left.clip(0, 1)[xs]
   return dataclasses.replace(page, planes=planes)
+
+
+def shaken(rng: Rng, page: Drawing) -> Drawing:
+  """Smeared, or doubled, by up to half a spacing in any direction."""
+  reach = round(page.spacing / 2)
+  path = reach + np.outer(np.linspace(-1, 1, 9), rng.uniform(-0.5, 0.5, 2) * reach)
+  kernel = np.zeros((2 * reach + 1,) * 2, np.float32)
+  xs, ys = np.rint(path[:: pick(rng, (1, 1, 8))]).astype(int).T
+  np.add.at(kernel, (ys, xs), 1 / len(xs))
+  return dataclasses.replace(page, planes=cv2.filter2D(page.planes, -1, kernel))
 
 
 def curled(rng: Rng, page: Drawing) -> Drawing:

@@ -5,7 +5,6 @@ short staff like nothing much. So it proposes, and each line is then confirmed o
 support: the share of its length, apart from where symbols cover it, at which a line shows.
 """
 
-import collections
 import dataclasses
 from collections.abc import Sequence
 
@@ -28,8 +27,8 @@ _CONFIRMED, _WHOLE = 0.75, 0.9
 _WEAK, _DOUBTFUL = 0.85, 0.8
 # An outer line that is this many spacings from the next is a rule.
 _OUT_OF_STEP = 1.2
-# In spacings: the longest gap that is bridged, and the longest stub of a facing page.
-_LONGEST_GAP, _LONGEST_STUB = 30, 12
+# In spacings: the longest gap that is bridged, stub of a facing page, and ledger line.
+_LONGEST_GAP, _LONGEST_STUB, _LONGEST_LEDGER = 30, 12, 3
 _SAMPLES = 4  # between two points of a line
 
 
@@ -42,10 +41,9 @@ def confirmed(
   """
   if not staves:
     return []
-  votes: dict[int, float] = collections.defaultdict(float)
-  for staff in staves:
-    votes[len(staff.lines)] += staff.confidence**2 * len(staff.lines[0])
-  usual, labels = max(votes, key=votes.__getitem__), np.ascontiguousarray(labels)
+  labels = np.ascontiguousarray(labels)
+  counts = [len(staff.lines) - _ledgers(staff, labels).sum() for staff in staves]
+  usual = int(np.bincount(counts, [s.confidence**2 * len(s.lines[0]) for s in staves]).argmax())
   mended = [part for staff in staves for part in _recounted(staff, usual, labels)]
   for staff in fitted([staff for staff in proposals if len(staff.lines) == usual > 3], labels):
     if _support(labels, np.array(staff.lines), staff.spacing).min() >= _CONFIRMED:
@@ -74,13 +72,24 @@ def _recounted(staff: Staff, usual: int, labels: label.Labels) -> list[Staff]:
   gaps = np.linalg.norm(np.diff(lines, axis=0), axis=-1).mean(axis=1)
   rules = np.zeros(count, bool)
   rules[[0, -1]] = gaps[[0, -1]] > _OUT_OF_STEP * np.median(gaps)
-  weak = rules | (doubtful & (support < _WEAK * np.median(support)))
+  weak = rules | _ledgers(staff, labels) | (doubtful & (support < _WEAK * np.median(support)))
   best = int(np.convolve(support * ~rules, np.ones(usual), "valid").argmax())
   # Ledger lines between two close staves can make one of them.
   parts = np.add.outer([0, count - usual] if count > 2 * usual else [best], range(usual))
   return (
     [_with_lines(staff, lines[part]) for part in parts] if np.delete(weak, parts).all() else [staff]
   )
+
+
+def _ledgers(staff: Staff, labels: label.Labels) -> Bool[np.ndarray, " lines"]:
+  """The lines beyond a staff's fifth that show only in short dashes, while five are whole."""
+  if len(staff.lines) <= 5:
+    return np.zeros(len(staff.lines), bool)
+  shown, covered = _marks(labels, np.array(staff.lines), staff.spacing)
+  support = shown.sum(axis=1) / np.maximum((~covered).sum(axis=1), 1)
+  long = cv2.erode(shown.view(np.uint8), np.ones((1, _LONGEST_LEDGER * _SAMPLES), np.uint8))
+  dashed = (support < _WHOLE) & (long.mean(axis=1) < 0.1)
+  return dashed & (np.sort(support)[-5] > 0.97)
 
 
 def _without_stub(staff: Staff, labels: label.Labels) -> Staff:

@@ -129,7 +129,8 @@ def _without_rules(ink: np.ndarray, boxes: Boxes, rows: np.ndarray, spacing: flo
       near = rows[(boxes[:, 0] - aside < left + width) & (left < boxes[:, 1] + aside)]
       ends = np.array([[top], [top + height - 1]])
       passed = (top < near[:, 0]) & (near[:, 1] < top + height)
-      at_a_staff = (near[:, 0] - slack <= ends) & (ends <= near[:, 1] + slack)
+      # A bracket overshoots its own staves. To begin just below one is not to begin at it.
+      at_a_staff = (near[:, 0] - [[slack], [1]] <= ends) & (ends <= near[:, 1] + [[1], [slack]])
       if passed.sum() > 1 and not at_a_staff.any():
         rules.append(outline)
   return cv2.drawContours(ink, rules, -1, 0, cv2.FILLED)

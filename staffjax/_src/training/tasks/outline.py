@@ -176,8 +176,5 @@ RECIPES = {
     precision="float32",
   )
 }
-PLANS = {
-  "outline": Plan(
-    model="outline", sources=SCORES, terms=OPEN_TERMS, stages=(Stage(length(1500, 0.005, 0, 0)),)
-  )
-}
+_STAGES = (Stage(length(1500, 0.005, 0, 0)),)
+PLANS = {"outline": Plan(model="outline", sources=SCORES, terms=OPEN_TERMS, stages=_STAGES)}

@@ -8,13 +8,14 @@ from typing import Any
 from PIL import Image
 
 from staffjax._src.apps.archive import stamps
+from staffjax._src.apps.archive.inputs.cutting import HeldPages
 from staffjax._src.apps.archive.inputs.sources import Source
 from staffjax._src.apps.archive.inputs.volume import Decoding, Volume
 from staffjax._src.apps.archive.naming import Namer
 from staffjax._src.pages.io.document import Document
 from staffjax._src.pages.io.names import Alias
 from staffjax._src.pages.io.raster import page_frames
-from staffjax._src.pages.io.read import open_document, read_page
+from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.page import Page
 from staffjax._src.system.errors import InputError
 
@@ -29,9 +30,11 @@ class MemoryVolume(Volume):
     alias = Alias(path or f"input {number}", file_name)
     document: Document
     if isinstance(given, bytes | bytearray | memoryview) or hasattr(given, "read"):
-      document = open_document(given, dpi=decoding.dpi, timeout=decoding.timeout, alias=alias)
+      document = decoding.open(given, alias)
     else:
       document = _Frames(given, page_frames(given) if isinstance(given, Image.Image) else [None])
+      if decoding.crop or decoding.split:
+        document = decoding.cut(HeldPages([read_page(given, n) for n in document.numbers]))
     self._number = number
     super().__init__(Source(alias.address, namer.names([file_name])[0]), document, alias)
 

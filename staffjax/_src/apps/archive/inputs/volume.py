@@ -8,22 +8,44 @@ import secrets
 import threading
 
 from staffjax._src.apps.archive import stamps
+from staffjax._src.apps.archive.inputs.cutting import CutDocument
 from staffjax._src.apps.archive.inputs.sources import Source
 from staffjax._src.apps.archive.manifest import Record
 from staffjax._src.apps.remote import addresses
 from staffjax._src.pages.io.document import Document
 from staffjax._src.pages.io.names import Alias, Named, page_place, printable
-from staffjax._src.pages.io.read import DEFAULT_DPI, open_document, unreadable
+from staffjax._src.pages.io.read import DEFAULT_DPI, Encoded, open_document, unreadable
 from staffjax._src.pages.page import Page
 from staffjax._src.system.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Decoding:
-  """The `dpi` of PDF pages that are drawn, and the most seconds that a page may take to decode."""
+  """How a file becomes pages.
+
+  Attributes:
+    dpi: Of PDF pages that are drawn.
+    timeout: The most seconds that a page may take to decode.
+    crop: Cut each page to its outline.
+    split: Make two pages of a spread.
+  """
 
   dpi: float = DEFAULT_DPI
   timeout: float | None = None
+  crop: bool = False
+  split: bool = False
+
+  def open(self, file: Encoded, alias: Alias | None = None) -> Document:
+    return self.cut(open_document(file, dpi=self.dpi, timeout=self.timeout, alias=alias))
+
+  def cut(self, document: Document) -> Document:
+    if not (self.crop or self.split):
+      return document
+    with contextlib.ExitStack() as on_failure:
+      on_failure.callback(document.close)
+      cut = CutDocument(document, crop=self.crop, split=self.split)
+      on_failure.pop_all()
+    return cut
 
 
 class Volume(abc.ABC):
@@ -52,7 +74,8 @@ class Volume(abc.ABC):
   def is_image_file(self) -> bool:
     """Whether other tools can open the input as the picture of its page."""
     on_web = self.source.canvas or addresses.is_web(self.source.path)
-    return len(self.document) == 1 and not self.document.rendered and not on_web
+    changed = self.document.rendered or isinstance(self.document, CutDocument)
+    return len(self.document) == 1 and not changed and not on_web
 
   @abc.abstractmethod
   def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
@@ -86,9 +109,7 @@ class LocalVolume(Volume):
       self._when_opened = stamps.glance(self._path)
     except OSError as error:
       raise unreadable(self._path, error) from error
-    super().__init__(
-      source, open_document(self._path, dpi=decoding.dpi, timeout=decoding.timeout), self._path
-    )
+    super().__init__(source, decoding.open(self._path), self._path)
 
   def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:
     """Reads the file for its checksum once at most."""
@@ -129,11 +150,7 @@ class DownloadedVolume(Volume):
           raise
         raise InputError(f"{printable(alias)}: {error}") from error
       self._stamp = stamps.stamp(self.copy, source.path) | {"touched": 0, "version": version}
-      super().__init__(
-        source,
-        open_document(self.copy, dpi=decoding.dpi, timeout=decoding.timeout, alias=alias),
-        alias,
-      )
+      super().__init__(source, decoding.open(self.copy, alias), alias)
       on_failure.pop_all()
 
   def stamp(self, known: stamps.Stamp | None) -> stamps.Stamp:

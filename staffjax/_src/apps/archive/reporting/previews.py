@@ -21,7 +21,8 @@ from staffjax._src.apps.archive.stores.store import Store
 from staffjax._src.apps.remote import addresses
 from staffjax._src.pages.io.png import fitting_profile
 from staffjax._src.pages.io.read import DEFAULT_DPI, read_page
-from staffjax._src.pages.page import Pixels
+from staffjax._src.pages.outline import cut_out, recorded_cut
+from staffjax._src.pages.page import Cut, Pixels
 from staffjax._src.system.errors import InputError, StaffjaxError
 
 if TYPE_CHECKING:
@@ -50,9 +51,12 @@ class Previews:
   def before(self, record: Record) -> str | None:
     """None if the input is gone or has changed."""
     dpi = record["settings"].get("dpi", DEFAULT_DPI)
-    name = _name(f"{record['source']['sha256']} {record['page']} {dpi}", "before")
-    index = (record["page"] or 1) - 1
-    return self._make(name, lambda: self._input(record), index, dpi, _BEFORE_SIDE)
+    shown = f"{record['source']['sha256']} {record['page']} {dpi}{record.get('cut', '')}"
+    cut = recorded_cut(record)
+    index = (cut.page if cut else record["page"] or 1) - 1
+    return self._make(
+      _name(shown, "before"), lambda: self._input(record), index, dpi, _BEFORE_SIDE, cut
+    )
 
   def thumbnail(self, picture: str, checksum: str) -> str | None:
     name = _name(checksum, "thumbnail")
@@ -75,6 +79,7 @@ class Previews:
     index: int,
     dpi: float,
     side: int,
+    cut: Cut | None = None,
   ) -> str | None:
     if name not in self._made:
       try:
@@ -82,6 +87,7 @@ class Previews:
           page = read_page(path, index, dpi=dpi)
       except (InputError, FileNotFoundError):
         return None
+      page = cut_out(page, cut) if cut else page
       file, profile = io.BytesIO(), fitting_profile(page.profile, page.pixels)
       Image.fromarray(_shrunk(page.pixels, side)).save(file, "JPEG", icc_profile=profile)
       self._out.write(name, file.getvalue())
@@ -134,7 +140,8 @@ class Previews:
 
         picture = Picture(**canvas["picture"])
         only = canvas["public_only"]
-        download(self._client(), picture, path, public_only=only, width=_CANVAS_WIDTH)
+        width = None if "cut" in record else _CANVAS_WIDTH  # A cut counts the full size's pixels.
+        download(self._client(), picture, path, public_only=only, width=width)
         return True
       if addresses.is_bucket(address):
         BucketObject(address, "").download(path)

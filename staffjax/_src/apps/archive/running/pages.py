@@ -233,6 +233,7 @@ class PageWorker:
       settings={"staffjax": VERSION},
       finished="",
     )
+    record["settings"] |= {k: True for k in ("crop", "split") if getattr(self.job.decoding, k)}
     if source.canvas:
       record["canvas"] = source.canvas
     return record

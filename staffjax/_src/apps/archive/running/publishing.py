@@ -139,6 +139,11 @@ def drop_surplus(
 
 def _describe(result: Result, record: Record) -> None:
   record["height"], record["width"] = result.labels.shape
+  # A result that the review has restored from its outputs knows no outline.
+  if result._outline is not None or "outline" not in record:
+    record["outline"] = result.outline.tolist()
+  if cut := result._page.cut:
+    record["cut"] = {"page": cut.page, "origin": [*result.origin], "region": cut.region.tolist()}
   found = result._assessed
   record["staves"], record["doubt"] = len(result.staves), round(found.score, 4)
   record["places"] = [{"box": list(place.box), "reason": place.reason} for place in found.places]
