@@ -53,7 +53,8 @@ def find_maps(
   factor, step = shrink_factor(metadata["spacing"]), np.array([1, _COLUMNS], np.int32)
   # In an export's tile, the page may start further in.
   start, size = metadata.get("start", np.zeros(2, np.int32)), metadata["size"]
-  shrinker = Tiler(size=SHRINKER.covered(largest)) if fixed else SHRINKER
+  # A row of tiles at a time. A TPU's code grows with the arrays that one round works on.
+  shrinker = Tiler(size=(SHRINKER.size[0], SHRINKER.covered(largest)[1])) if fixed else SHRINKER
   room = finder.covered(tuple(n // FACTORS[0] for n in SHRINKER.covered(largest)))
   paper = jnp.where(metadata["bilevel"], 255, PAPER).astype(jnp.uint8)
 

@@ -44,6 +44,7 @@ _LARGEST_TILE = 8192
 # What an `ink` of 1 adds to the logit of ink.
 _INK_LOGITS = 2.0
 # An accelerator's batch holds about this many pixels. A CPU takes one tile, to stay in its cache.
+# So does a fixed program, whose rounds do not wait for the host.
 _ACCELERATOR_PIXELS = 4e6
 
 
@@ -99,10 +100,13 @@ class NetworkMethod:
       models["finder"],
       gated=gated,
       tile=size,
-      batch=batch or (max(1, int(_ACCELERATOR_PIXELS / size**2)) if wide else 1),
+      batch=batch or 1,
       precision=devices.resolve_precision(precision, local[0], shape.kind),
       wide=wide,
     )
+    if wide and not batch and not self.program.fixed:
+      batch = max(1, int(_ACCELERATOR_PIXELS / size**2))
+      self.program = dataclasses.replace(self.program, batch=batch)
     self._finding = Program(labeller=None, finder=finds, wide=wide)
     digests = [self.engine.models[role].digest() for role in ("labeller", "finder", "scale")]
     # With "auto", a run may span and resume on machines that round differently.
