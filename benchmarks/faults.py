@@ -8,7 +8,7 @@ import numpy as np
 from staffjax._src.data.datasets.example import LabelledPage
 from staffjax._src.pages.doubt.places import Box
 from staffjax._src.pages.page import Mask
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.training.evaluation import boxed, damage
 
 
@@ -24,7 +24,7 @@ class Fault:
     return bool(self.pixels[top:bottom, left:right].any())
 
 
-def faults_of(result: Result, truth: LabelledPage) -> list[Fault]:
+def faults_of(result: MethodResult, truth: LabelledPage) -> list[Fault]:
   if truth.boxes:
     opened = boxed.assess(result.symbols, result.staves, truth.boxes).opened
     return [Fault(box, np.ones((box[3] - box[1], box[2] - box[0]), bool)) for box in opened]

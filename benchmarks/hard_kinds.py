@@ -13,7 +13,7 @@ from staffjax._src.data.synthesis.drawing import Drawing
 from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask, Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 
 LOOKS = ("bilevel", "gray")
 
@@ -112,14 +112,14 @@ def hard_page(kind: str, look: str, seed: int) -> LabelledPage:
   return LabelledPage(page=Page.of(pixels), labels=labels, staves=page.staves)
 
 
-def left_and_lost(result: Result, truth: LabelledPage) -> tuple[int, int]:
+def left_and_lost(result: MethodResult, truth: LabelledPage) -> tuple[int, int]:
   """Pixels of staff kept over 2 pixels from a symbol, and of symbols lost by over a pixel."""
   symbols, staff = _is_symbol(truth.labels), truth.labels == label.STAFF
   left = result.symbols & staff & ~_near(symbols, 2)
   return int(left.sum()), int((symbols & ~_near(result.symbols, 1)).sum())
 
 
-def faults(result: Result, truth: LabelledPage) -> list[str]:
+def faults(result: MethodResult, truth: LabelledPage) -> list[str]:
   """Empty if the page passes."""
   wholes = (truth.labels == label.STAFF).sum(), _is_symbol(truth.labels).sum()
   left, lost = left_and_lost(result, truth) / np.maximum(wholes, 1)

@@ -28,7 +28,7 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.corrections import patches
 from staffjax._src.pages.corrections.entries import Patch
 from staffjax._src.pages.page import Mask
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method, MethodResult
 from staffjax._src.pipeline.registry import load_method
 from staffjax._src.system.tables import table
 from staffjax._src.training.evaluation import boxed, damage
@@ -44,7 +44,7 @@ Gesture = messages.Brush | messages.Box | messages.Join
 class Reviewer:
   """Mends one page."""
 
-  def __init__(self, start: Result, truth: LabelledPage, reader: Reader | None) -> None:
+  def __init__(self, start: MethodResult, truth: LabelledPage, reader: Reader | None) -> None:
     self.shown, self.truth = dataclasses.replace(start, labels=start.labels.copy()), truth
     self.spacing = usual_spacing(truth.page, start.staves)
     self.actions, self.taken = 1, 0

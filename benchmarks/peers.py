@@ -17,7 +17,7 @@ from staffjax._src.networks.folder import Model
 from staffjax._src.networks.pixel_cnn import WINDOW
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray, Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.system.machine import usable_cores
 
 
@@ -113,7 +113,7 @@ class Opening:
 
   name = fingerprint = "opening"
 
-  def separate(self, page: Page, *, probabilities: bool = False) -> Result:
+  def separate(self, page: Page, *, probabilities: bool = False) -> MethodResult:
     ink = cv2.threshold(page.gray, 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)[1]
     edges = np.flatnonzero(np.diff(np.pad(ink[:, ::32].T, ((0, 0), (1, 1))).ravel()))
     thickness = int(np.bincount(edges[1::2] - edges[::2], minlength=1).argmax())
@@ -121,4 +121,4 @@ class Opening:
     erode, dilate = (functools.partial(f, kernel=kernel) for f in (cv2.erode, cv2.dilate))
     kept = dilate(erode(ink, anchor=(0, 0)), anchor=(0, len(kernel) - 1))
     labels = ink * np.uint8(label.STAFF) + kept
-    return Result(labels=labels, method=self.name, _page=page)
+    return MethodResult(labels=labels, method=self.name, _page=page)

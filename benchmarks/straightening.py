@@ -31,7 +31,7 @@ from staffjax._src.data.synthesis.scanner import clean_scan
 from staffjax._src.pages.io import outputs, png
 from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method, MethodResult
 from staffjax._src.pages.staves.geometry import distances, length, resample
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pages.straightening import resampling
@@ -74,7 +74,7 @@ def _opening(generator: Generator, number: int) -> Drawing:
   return both
 
 
-def sways(truth: Sequence[Staff], result: Result, again: Result) -> list[float]:
+def sways(truth: Sequence[Staff], result: MethodResult, again: MethodResult) -> list[float]:
   """For each true line, the height of the band that holds it when `flat` is traced again.
 
   It is scaled to a spacing of 20, and infinite for a line of which a fifth is not found again.
@@ -99,13 +99,15 @@ def sways_with_true_labels(truth: Sequence[Staff], photograph: Photograph) -> li
   labels = exact_labels(photograph.drawing.planes)
   page = Page.of(np.where(labels, 0, 255).astype(np.uint8))
   angle = (photograph.camera.roll + 90) % 180 - 90
-  result = Result(labels=labels, method="truth", _page=page, _angle=angle)
+  result = MethodResult(labels=labels, method="truth", _page=page, _angle=angle)
   flat = result.flat()
   moved = resampling.resample(labels, flat._mesh, 0, cv2.INTER_NEAREST)
-  return sways(truth, result, Result(labels=moved, method="truth", _page=Page.of(flat.pixels)))
+  return sways(
+    truth, result, MethodResult(labels=moved, method="truth", _page=Page.of(flat.pixels))
+  )
 
 
-def leans(flat: Drawing, photograph: Photograph, result: Result) -> np.ndarray:
+def leans(flat: Drawing, photograph: Photograph, result: MethodResult) -> np.ndarray:
   """Degrees from upright in `flat`, of what was upright across each staff. Upside down is 180."""
   bars = np.array([[resample(s.lines[n], 9) for n in (0, -1)] for s in flat.staves])
   bars[:, 1, :, 0] = bars[:, 0, :, 0]
@@ -114,7 +116,7 @@ def leans(flat: Drawing, photograph: Photograph, result: Result) -> np.ndarray:
   return np.abs(np.degrees(np.arctan2(*(seen[:, 1] - seen[:, 0]).reshape(-1, 2).T)))
 
 
-def round_trips(result: Result) -> list[float]:
+def round_trips(result: MethodResult) -> list[float]:
   """Dots are put on the page, found again in the strips' pixels, and carried back. In pixels."""
   dots = np.zeros(result.labels.shape, np.float32)
   # A short staff gets fewer, or a dot's neighbours would be measured with it.
@@ -138,7 +140,7 @@ def round_trips(result: Result) -> list[float]:
 
 
 def shape_table(method: Method) -> None:
-  def twice(page: Page) -> tuple[Result, Result]:
+  def twice(page: Page) -> tuple[MethodResult, MethodResult]:
     result = method.separate(page)
     return result, method.separate(Page.of(result.flat().pixels))
 
@@ -177,7 +179,9 @@ def _on_the_page(flat: Drawing) -> list[int]:
   return [n for n, staff in enumerate(flat.staves) if staff.lines[-1][:, 1].max() < bottom]
 
 
-def placed_staves(truth: Drawing, kept: Sequence[int], result: Result) -> list[tuple[bool, bool]]:
+def placed_staves(
+  truth: Drawing, kept: Sequence[int], result: MethodResult
+) -> list[tuple[bool, bool]]:
   """For each true staff: was it traced, and does its system hold the right staves and no other?"""
   middles = [np.mean([resample(line, 20) for line in s.lines], axis=0) for s in truth.staves]
   owners = []
@@ -228,7 +232,7 @@ def time_table(method: Method) -> None:
     print(f"| {look} | {base:.2f} s |", *(f"{t:.2f} s, {t / base:.0%} |" for t in added))
 
 
-def panorama(result: Result, copies: int) -> Result:
+def panorama(result: MethodResult, copies: int) -> MethodResult:
   """A page and its staves, repeated side by side."""
   width = result.labels.shape[1]
   staves = tuple(
@@ -237,7 +241,7 @@ def panorama(result: Result, copies: int) -> Result:
     for staff in result.staves
   )
   page = Page.of(np.concatenate([result._page.pixels] * copies, axis=1))
-  return Result(labels=np.tile(result.labels, copies), method="", _page=page, _staves=staves)
+  return MethodResult(labels=np.tile(result.labels, copies), method="", _page=page, _staves=staves)
 
 
 def wide_table(method: Method) -> None:
@@ -259,7 +263,7 @@ def wide_table(method: Method) -> None:
     )
 
 
-def _flatten(result: Result) -> float:
+def _flatten(result: MethodResult) -> float:
   return dataclasses.replace(result).flat().pixels.size / result.labels.size
 
 
@@ -269,7 +273,7 @@ def _write_symbols(method: Method, path: pathlib.Path) -> None:
   len(result.staves)  # Every run traces the staves, for its manifest.
 
 
-def _write(result: Result, kind: str) -> None:
+def _write(result: MethodResult, kind: str) -> None:
   result = dataclasses.replace(result)  # Forgets the layout.
   options = outputs.Options(strips=StripSettings(lines=kind != "bare strips"))
   list(outputs.encode(result, kind.removeprefix("bare "), options))

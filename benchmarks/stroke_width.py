@@ -13,7 +13,7 @@ from absl import app, flags
 
 from staffjax._src.data.datasets.dataset import open_dataset
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pipeline.registry import load_method
 
 _METHOD = flags.DEFINE_list("method", ["default"], "Names of methods, or model folders.")
@@ -22,7 +22,7 @@ _DATA = flags.DEFINE_string("data", None, "A dataset of gray or colour pages.", 
 _MARGIN = 4
 
 
-def widths(page: Page, result: Result) -> list[tuple[int, int]]:
+def widths(page: Page, result: MethodResult) -> list[tuple[int, int]]:
   """For each cut, the width that was kept and the width in the picture."""
   found, symbols, (height, width) = [], result.symbols, page.shape
   for staff in result.staves:

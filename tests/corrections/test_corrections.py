@@ -12,7 +12,7 @@ from staffjax._src.pages.corrections.apply import correct
 from staffjax._src.pages.corrections.patches import encode_patch
 from staffjax._src.pages.corrections.stored import parse, read_corrections
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import outline
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.system.errors import InputError
@@ -29,7 +29,7 @@ LABELS = np.zeros((160, 200), np.uint8)
 LABELS[20:70:10, 10:190] = LABELS[100:150:10, 10:190] = 1
 LABELS[15:65, 50:53] = 2
 PAGE = Page.of(np.where(LABELS, 0, 255).astype(np.uint8))
-RESULT = Result(labels=LABELS, method="a", _page=PAGE, _staves=(staff_at(20), staff_at(100)))
+RESULT = MethodResult(labels=LABELS, method="a", _page=PAGE, _staves=(staff_at(20), staff_at(100)))
 OTHER = dataclasses.replace(RESULT, labels=np.where(LABELS, 2, 0).astype(np.uint8), _staves=())
 INPUT = entries.describe_input(PAGE, path=f"/{NAME}.png", sha256="f", number=1, dpi=300)
 

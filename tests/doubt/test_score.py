@@ -6,7 +6,7 @@ import pytest
 
 from staffjax._src.pages.doubt.places import Doubt
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.from_points import staves_of_labels
 from tests.io.drawn import ink, score
 from tests.staves.pages import draw, result_of, staff
@@ -18,7 +18,9 @@ def judged(labels, angle=0.0, truth=None):
   """The finder sees the staves of `truth`, whatever the labels say."""
   staves = staves_of_labels(labels if truth is None else truth, angle)
   page = Page.of(ink(labels))
-  return Result(labels=labels, method="drawn", _page=page, _angle=angle, _staves=staves)._assessed
+  return MethodResult(
+    labels=labels, method="drawn", _page=page, _angle=angle, _staves=staves
+  )._assessed
 
 
 def relabelled(region, old, new):

@@ -12,7 +12,7 @@ import staffjax
 from staffjax import Difference, Scores
 from staffjax._src.apps.cli.main import run
 from staffjax._src.classical.method import ClassicalMethod
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.training.evaluation import paired
 from tests.samples import handwriting, write_dataset
 
@@ -30,7 +30,7 @@ class Painter:
     labels = truth.labels.copy()
     if self.gap:
       labels[:: self.gap] = np.minimum(labels[:: self.gap], 1)
-    return Result(labels=labels, method=self.name, _page=page, _staves=truth.staves)
+    return MethodResult(labels=labels, method=self.name, _page=page, _staves=truth.staves)
 
 
 def painter(name, gap=None):

@@ -8,7 +8,7 @@ from PIL import Image
 
 import staffjax
 from staffjax._src.data.datasets.example import Expectation
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.training.evaluation import passing
 from tests.samples import handwriting, write_dataset
 
@@ -20,7 +20,7 @@ DOT = np.s_[1:4, 1:4]
 def faults(labels, staves=TRUTH.staves):
   truth, keep = TRUTH.labels.copy(), np.zeros(labels.shape, bool)
   truth[DOT], keep[DOT] = 2, True
-  result = Result(labels=labels, method="", _page=TRUTH.page, _staves=staves)
+  result = MethodResult(labels=labels, method="", _page=TRUTH.page, _staves=staves)
   return passing.faults(result, truth, Expectation(lines=LINES, keep=keep))
 
 

@@ -13,14 +13,14 @@ from PIL import Image
 from staffjax._src.pages.io import outputs, png
 from staffjax._src.pages.labels import CLASSES
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.system.errors import InputError, UsageError
 from tests.io.drawn import score
 
 LABELS = score()
 LABELS[100:108, 20:50] = 3
 COLOURS = np.uint8([[240, 225, 190], [170, 40, 30], [20, 20, 25], [60, 40, 20]])
-RESULT = Result(
+RESULT = MethodResult(
   labels=LABELS,
   method="drawn",
   classes=CLASSES,

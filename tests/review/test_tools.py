@@ -10,7 +10,7 @@ from staffjax._src.apps.review import gestures, messages
 from staffjax._src.apps.review.tools import brush, second_best, staff_fitting
 from staffjax._src.pages.corrections.patches import paint
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import distances, resample
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pipeline.method import NetworkMethod
@@ -218,7 +218,7 @@ def test_a_deleted_staff_gets_back_the_ink_that_a_line_gesture_took(out, client)
 
 def shown_as(labels, staves=STAVES):
   page = Page.of(np.where(labels, 0, 255).astype(np.uint8))
-  return Result(labels=labels, method="drawn", _page=page, _staves=tuple(staves))
+  return MethodResult(labels=labels, method="drawn", _page=page, _staves=tuple(staves))
 
 
 def test_a_long_line_stroke_takes_scraps_and_opens_no_notehead():

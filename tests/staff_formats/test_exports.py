@@ -10,7 +10,7 @@ from PIL import Image
 
 from staffjax._src.pages.io.staff_formats import jsomr, mei, page
 from staffjax._src.pages.io.staff_formats import mung as mung_export
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.json_format import staves_from_json
 from tests.staves.pages import draw, page_of, result_of, rotate, staff
 
@@ -149,7 +149,7 @@ def test_jsomr_rebuilds_rodans_file_from_its_lines(real_data):
   labels = np.zeros((size["nrows"], size["ncols"]), np.uint8)
   staves = staves_from_json({"staves": lines})
   ours = json.loads(
-    jsomr.encode(Result(labels=labels, method="rodan", _page=page_of(labels), _staves=staves))
+    jsomr.encode(MethodResult(labels=labels, method="rodan", _page=page_of(labels), _staves=staves))
   )
   assert ours["page"] == real["page"]
   for entry, other in zip(ours["staves"], real["staves"], strict=True):

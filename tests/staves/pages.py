@@ -5,7 +5,7 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import axes
 from staffjax._src.pages.staves.staff import Staff
 
@@ -56,4 +56,4 @@ def page_of(labels, **details):
 
 
 def result_of(labels, angle=0.0, **details):
-  return Result(labels=labels, method="truth", _page=page_of(labels, **details), _angle=angle)
+  return MethodResult(labels=labels, method="truth", _page=page_of(labels, **details), _angle=angle)

@@ -11,7 +11,7 @@ from typing import Any
 
 from staffjax._src.networks.folder import Model, write_model
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method, MethodResult
 from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
 from staffjax._src.pipeline.registry import load_method
 from staffjax._src.system import forks
@@ -85,7 +85,7 @@ class _InAnotherProcess:
 
     return isolated(functools.partial(_fingerprint, self._portable))
 
-  def separate(self, page: Page, *, probabilities: bool = False) -> Result:
+  def separate(self, page: Page, *, probabilities: bool = False) -> MethodResult:
     from staffjax._src.system.processes import WorkerDiedError, isolated
 
     try:
@@ -101,7 +101,7 @@ def _fingerprint(portable: Portable) -> str:
   return portable.load().fingerprint
 
 
-def _separate(portable: Portable, page: Page, probabilities: bool) -> Result:
+def _separate(portable: Portable, page: Page, probabilities: bool) -> MethodResult:
   return portable.load().separate(page, probabilities=probabilities)
 
 

@@ -8,7 +8,7 @@ from staffjax._src.classical.line_track import line_track_height
 from staffjax._src.classical.removal import Separation, near_staves
 from staffjax._src.classical.stave_dp import stave_dp
 from staffjax._src.pages.page import Gray, Mask, Page
-from staffjax._src.pages.result import Result, dials_text
+from staffjax._src.pages.result import MethodResult, dials_text
 from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.system.errors import UsageError
 
@@ -71,7 +71,7 @@ class ClassicalMethod:
       f"accurate_lines={self._accurate}{dials_text(self._ink, self._min_speck)}"
     )
 
-  def separate(self, page: Page, *, probabilities: bool = False) -> Result:
+  def separate(self, page: Page, *, probabilities: bool = False) -> MethodResult:
     shift = round(_INK_SHADES * np.clip(self._ink, -99, 99))
     if page.bilevel:
       labels, staves = self._from_ink(page.gray == 0)
@@ -83,7 +83,7 @@ class ClassicalMethod:
       labels = labels * near_staves(labels.shape, staves)
     if self._min_speck:
       labels[find_specks(labels, staves, self._min_speck)] = speck_label(page.bilevel)
-    return Result(
+    return MethodResult(
       labels=labels,
       method=self._name,
       probabilities=(255 * np.eye(3, dtype=np.uint8))[labels] if probabilities else None,

@@ -20,7 +20,7 @@ from staffjax._src.system import arguments
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+class MethodResult:
   """The layers of one page, at the size of the upright input. Methods make it; users read it.
 
   It shares no memory with the input, can be pickled, and shows its overlay in a notebook.
@@ -185,7 +185,7 @@ class Method(Protocol):
   def fingerprint(self) -> str:
     """Changes whenever the weights, or a setting that affects the result, change."""
 
-  def separate(self, page: Page, *, probabilities: bool = False) -> Result: ...
+  def separate(self, page: Page, *, probabilities: bool = False) -> MethodResult: ...
 
 
 def dials_text(ink: float, min_speck: float) -> str:

@@ -19,7 +19,7 @@ from staffjax._src.pages.doubt.risks import doubt_from_risks
 from staffjax._src.pages.levels import levelled, measure_levels, no_levels, shade, unlevelled
 from staffjax._src.pages.outline import clear_off_page, lie_on
 from staffjax._src.pages.page import Mask, Page
-from staffjax._src.pages.result import Result, dials_text
+from staffjax._src.pages.result import MethodResult, dials_text
 from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.pages.staves.confirming import confirmed
 from staffjax._src.pages.staves.decoder import propose_staves
@@ -133,7 +133,7 @@ class NetworkMethod:
       raise UsageError("page_function cannot drop specks. Load the method without min_speck.")
     return page_function(self.program, self.engine.models, self.ink)
 
-  def separate(self, page: Page, *, probabilities: bool = False) -> Result:
+  def separate(self, page: Page, *, probabilities: bool = False) -> MethodResult:
     shape, reading = self.labeller, self.model.reading
     with stage("measure"):
       geometry = estimate_geometry(page.gray, self.engine.votes)
@@ -173,7 +173,7 @@ class NetworkMethod:
         doubt = doubt_from_risks(
           answer["risks"], RISK_BLOCK, framing.to_page, staves, page.shape, labels
         )
-    return Result(
+    return MethodResult(
       labels=labels,
       method=self.name,
       classes=self.model.classes,

@@ -7,9 +7,9 @@ import pathlib
 import tempfile
 from collections.abc import Iterable
 
-from staffjax._src.pages import result as separated
 from staffjax._src.pages.io import outputs
 from staffjax._src.pages.io.names import printable
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.straightening.strip import StripSettings, Unit
 from staffjax._src.system import arguments
 from staffjax._src.system.errors import StaffjaxError
@@ -17,8 +17,8 @@ from staffjax._src.system.files import Path, without_extension
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Result(separated.Result):
-  __doc__ = separated.Result.__doc__
+class Result(MethodResult):
+  __doc__ = MethodResult.__doc__
 
   _name: str | None = dataclasses.field(default=None, repr=False)
   # Whether other tools can open the input as the picture of this page.
@@ -86,7 +86,7 @@ class Result(separated.Result):
     return outputs.encode_preview(self)
 
 
-def named(result: separated.Result, name: str, *, is_image_file: bool = False) -> Result:
+def named(result: MethodResult, name: str, *, is_image_file: bool = False) -> Result:
   fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
   fields.update(_name=name, _is_image_file=is_image_file)
   return Result(**fields)

@@ -14,7 +14,7 @@ from staffjax._src.apps.run_folder.baselines import intact_output
 from staffjax._src.apps.run_folder.folder import OpenPage, RunFolder
 from staffjax._src.pages.corrections.stored import Corrections
 from staffjax._src.pages.io import outputs
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.json_format import staves_from_json
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.system.errors import StaffjaxError
@@ -54,7 +54,7 @@ def read_leaf(
     picture = "clean" if "clean" in record.get("outputs", {}) else "symbols"
 
   @functools.cache
-  def result() -> Result:
+  def result() -> MethodResult:
     return OpenPage(folder, record).result(stored)
 
   try:

@@ -34,7 +34,7 @@ from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.overlay import TINTS
 from staffjax._src.pages.labels import STAFF, Labels
 from staffjax._src.pages.page import Gray, Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.specks import find_specks, speck_label
 from staffjax._src.pipeline.names import CLASSICAL
 from staffjax._src.system.errors import StaffjaxError
@@ -56,8 +56,8 @@ class _Shown:
   version: str
   stored: Corrections
   edits: Edits
-  start: Result
-  result: Result
+  start: MethodResult
+  result: MethodResult
 
 
 class _Slot:
@@ -67,8 +67,8 @@ class _Slot:
     self.record, self._folder = record, folder
     self.editing, self._opening = threading.Lock(), threading.Lock()
     self.shown: _Shown | None = None
-    self.trial: tuple[tuple[str, Dials], Result] | None = None
-    self.chances: tuple[Result, Gray | None] | None = None
+    self.trial: tuple[tuple[str, Dials], MethodResult] | None = None
+    self.chances: tuple[MethodResult, Gray | None] | None = None
     self._opened: OpenPage | None = None
 
   @property
@@ -192,7 +192,7 @@ class Editor:
         return entries.Redo(id=id, of=_among(shown.edits.undone, action.of))
     return gestures.restaff(shown.start, shown.result, action, id, self._line_reader(shown.start))
 
-  def _try(self, slot: _Slot, method: str, dials: Dials) -> Result:
+  def _try(self, slot: _Slot, method: str, dials: Dials) -> MethodResult:
     """Specks are dropped afterwards, so that their slider need not wait for the method."""
     trial, key = slot.trial, (method, Dials(ink=dials.ink))
     if not trial or trial[0] != key:
@@ -205,7 +205,7 @@ class Editor:
     labels = np.where(specks, np.uint8(speck_label(slot.opened.page.bilevel)), result.labels)
     return dataclasses.replace(result, labels=labels)
 
-  def _line_reader(self, start: Result) -> lines.Reader | None:
+  def _line_reader(self, start: MethodResult) -> lines.Reader | None:
     """The line network of the page's method, if it has one."""
     if start.method not in CLASSICAL:
       with contextlib.suppress(StaffjaxError):  # Its model is gone.
@@ -214,7 +214,7 @@ class Editor:
           return method.read_lines
     return None
 
-  def _chances(self, slot: _Slot, start: Result, edits: Edits) -> Gray | None:
+  def _chances(self, slot: _Slot, start: MethodResult, edits: Edits) -> Gray | None:
     """The probabilities of symbol by the page's method, which a run does not keep."""
     known = slot.chances
     if not known or known[0] is not start:
@@ -324,7 +324,7 @@ def _among(edits: Sequence[entries.Edit], id: str | None) -> str:
   return ids[-1]
 
 
-def _fingerprint(result: Result) -> str:
+def _fingerprint(result: MethodResult) -> str:
   return f"{zlib.crc32(np.ascontiguousarray(result.labels).data):08x}"
 
 

@@ -13,7 +13,7 @@ from staffjax._src.pages.corrections import entries
 from staffjax._src.pages.corrections.patches import encode_patch
 from staffjax._src.pages.doubt.places import Box
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import (
   apart,
   distances,
@@ -33,7 +33,10 @@ class NoEffectError(Exception):
 
 
 def paint(
-  shown: Result, gesture: messages.Brush | messages.Box, id: str, reader: lines.Reader | None = None
+  shown: MethodResult,
+  gesture: messages.Brush | messages.Box,
+  id: str,
+  reader: lines.Reader | None = None,
 ) -> entries.Paint:
   if gesture.label >= len(shown.classes):
     raise RequestError(400, f"This page has no label {gesture.label}.")
@@ -57,14 +60,14 @@ def paint(
   return entries.Paint(id=id, patch=patch)
 
 
-def remove_speck(shown: Result, click: messages.Speck, id: str) -> entries.Paint:
+def remove_speck(shown: MethodResult, click: messages.Speck, id: str) -> entries.Paint:
   patch = brush.speck(shown._page, shown.staves, shown.labels, np.array(click.at), click.reach)
   if patch is None:
     raise NoEffectError("No loose speck lies there. For part of a symbol, paint it as paper.")
   return entries.Paint(id=id, patch=patch)
 
 
-def copy_labels(shown: Result, other: Result, box: Box, id: str) -> entries.Paint:
+def copy_labels(shown: MethodResult, other: MethodResult, box: Box, id: str) -> entries.Paint:
   left, top, right, bottom = box
   now, wanted = (result.labels[top:bottom, left:right] for result in (shown, other))
   labels = np.where(now == wanted, np.uint8(label.UNLABELLED), wanted)
@@ -74,7 +77,11 @@ def copy_labels(shown: Result, other: Result, box: Box, id: str) -> entries.Pain
 
 
 def restaff(
-  start: Result, shown: Result, gesture: messages.StaffGesture, id: str, reader: lines.Reader | None
+  start: MethodResult,
+  shown: MethodResult,
+  gesture: messages.StaffGesture,
+  id: str,
+  reader: lines.Reader | None,
 ) -> entries.Restaff:
   """`start` is the page before any correction."""
   page = shown._page

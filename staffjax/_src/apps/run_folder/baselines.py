@@ -26,7 +26,7 @@ from staffjax._src.pages.corrections.patches import decode_labels
 from staffjax._src.pages.doubt.places import Doubt, Place
 from staffjax._src.pages.io.png import decode_bilevel
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method, MethodResult
 from staffjax._src.pages.staves.json_format import staves_from_json
 from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
 from staffjax._src.system.errors import StaffjaxError
@@ -41,7 +41,7 @@ _MOST_TURNED = 4  # Methods with turned dials that stay loaded.
 class Baseline:
   """A page's unmended result, and its method's fingerprint if that is not the run's."""
 
-  result: Result
+  result: MethodResult
   model: str | None = None
 
 
@@ -98,7 +98,7 @@ class Baselines:
       return Baseline(written)
     return Baseline(today, None if same else method.fingerprint)
 
-  def keep(self, record: Record, result: Result) -> None:
+  def keep(self, record: Record, result: MethodResult) -> None:
     """Copies a baseline, before the outputs that it may stem from are replaced."""
     path = self._copy_of(record)
     if not path.exists():
@@ -111,7 +111,9 @@ class Baselines:
   def _copy_of(self, record: Record) -> pathlib.Path:
     return self._folder / SCRATCH / f"{recipe_of(record)}.json"
 
-  def _from_outputs(self, record: Record, page: Page, today: Result | None) -> Result | None:
+  def _from_outputs(
+    self, record: Record, page: Page, today: MethodResult | None
+  ) -> MethodResult | None:
     """`today` fills in what they lack."""
     if record.get("corrections"):
       return None
@@ -133,7 +135,7 @@ class Baselines:
       doubt=doubt_of(record),
     )
 
-  def _labels(self, record: Record, page: Page, today: Result | None) -> label.Labels | None:
+  def _labels(self, record: Record, page: Page, today: MethodResult | None) -> label.Labels | None:
     if content := self._output(record, "labels"):
       return decode_labels(content, page.shape)
     masks = [self._output(record, kind) for kind in ("symbols", "staff")]

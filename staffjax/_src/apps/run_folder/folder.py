@@ -32,7 +32,7 @@ from staffjax._src.pages.corrections.stored import (
 )
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.read import DEFAULT_DPI
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.system.errors import StaffjaxError, UsageError
 from staffjax._src.system.version import VERSION
 
@@ -55,7 +55,7 @@ class OpenPage:
       number=record["page"] or 1,
       dpi=record["settings"].get("dpi", DEFAULT_DPI),
     )
-    self._snapshot: tuple[entries.Snapshot, Result] | None = None
+    self._snapshot: tuple[entries.Snapshot, MethodResult] | None = None
     self._lock = threading.Lock()
 
   def baseline(self) -> Baseline:
@@ -63,7 +63,7 @@ class OpenPage:
       self._baseline = self._baseline or self._baselines.of(self.record, self.page)
       return self._baseline
 
-  def start(self, edits: Edits, stored: Corrections) -> Result:
+  def start(self, edits: Edits, stored: Corrections) -> MethodResult:
     """What the edits are laid over: their snapshot, or else the baseline."""
     if not edits.snapshot:
       return self.baseline().result
@@ -72,7 +72,7 @@ class OpenPage:
       known = self._snapshot = edits.snapshot, from_snapshot(self.page, edits.snapshot, stored)
     return known[1]
 
-  def result(self, stored: Corrections) -> Result:
+  def result(self, stored: Corrections) -> MethodResult:
     edits = stored.on(self.input)
     return mend(self.start(edits, stored), edits, stored)
 
@@ -170,7 +170,9 @@ class RunFolder:
     self._publish(result, record, earlier, opened.is_image_file)
     return record
 
-  def _publish(self, result: Result, record: Record, earlier: Record, is_image_file: bool) -> None:
+  def _publish(
+    self, result: MethodResult, record: Record, earlier: Record, is_image_file: bool
+  ) -> None:
     if not is_remote(record):  # A later line for an older input would hide the newer one's pages.
       self.originals.check(record)
     staging = self.path / SCRATCH

@@ -19,7 +19,7 @@ from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.outline import cut_out, recorded_cut
 from staffjax._src.pages.page import Cut
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.system.errors import InputError
 from staffjax._src.system.files import read_json
 
@@ -33,7 +33,7 @@ class CheckedPage:
   corrections: stored.Corrections
   cut: Cut | None = None
 
-  def results(self) -> tuple[Result, Result]:
+  def results(self) -> tuple[MethodResult, MethodResult]:
     """The page before its corrections, and with them."""
     made_on, edits = self.made_on, self.corrections.on(self.made_on)
     assert edits.check and edits.snapshot

@@ -12,7 +12,7 @@ from staffjax._src.pages.corrections.stored import Corrections, Edits, file_name
 from staffjax._src.pages.doubt.places import Doubt, Place, is_same_place
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import reading_order, resample
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.system.errors import InputError
@@ -22,7 +22,7 @@ from staffjax._src.system.errors import InputError
 class Corrected:
   """A result with its corrections, and the edits that were in force."""
 
-  result: Result
+  result: MethodResult
   edits: Edits
   note: str = ""
 
@@ -31,7 +31,9 @@ class Corrected:
     return self.edits.check is not None
 
 
-def correct(result: Result, stored: Corrections, *, sha256: str, page: int | None) -> Corrected:
+def correct(
+  result: MethodResult, stored: Corrections, *, sha256: str, page: int | None
+) -> Corrected:
   """Applies the corrections that were made on this version of the input.
 
   Args:
@@ -63,7 +65,7 @@ def set_aside_note(edits: Edits, name: str) -> str:
   )
 
 
-def apply_edits(result: Result, edits: Edits, stored: Corrections) -> Result:
+def apply_edits(result: MethodResult, edits: Edits, stored: Corrections) -> MethodResult:
   if not edits.done:
     return result
   start = from_snapshot(result._page, edits.snapshot, stored) if edits.snapshot else result
@@ -79,7 +81,7 @@ def apply_edits(result: Result, edits: Edits, stored: Corrections) -> Result:
   )
 
 
-def mend(start: Result, edits: Edits, stored: Corrections) -> Result:
+def mend(start: MethodResult, edits: Edits, stored: Corrections) -> MethodResult:
   """Changes the staves and then paints, so that no change to a staff undoes a brush stroke."""
   # Rounded as files hold them, so that a review and a rerun write the same bytes.
   staves = list(entries.decode_staves(entries.encode_staves(start.staves)))
@@ -107,7 +109,7 @@ def mend(start: Result, edits: Edits, stored: Corrections) -> Result:
   )
 
 
-def _unsettled(start: Result, labels: label.Labels, edits: Edits) -> Doubt:
+def _unsettled(start: MethodResult, labels: label.Labels, edits: Edits) -> Doubt:
   """The doubt of `start`, without the places that have been mended or passed."""
   decided = [edit.box for edit in edits.done if isinstance(edit, entries.Decide)]
   areas = [np.array(e.area, np.float32) for e in edits.done if isinstance(e, entries.Restaff)]
@@ -128,7 +130,7 @@ def _unsettled(start: Result, labels: label.Labels, edits: Edits) -> Doubt:
   )
 
 
-def from_snapshot(page: Page, snapshot: entries.Snapshot, stored: Corrections) -> Result:
+def from_snapshot(page: Page, snapshot: entries.Snapshot, stored: Corrections) -> MethodResult:
   try:
     return snapshots.restore(page, snapshot, stored.picture(snapshot.labels))
   except ValueError as error:
@@ -140,7 +142,7 @@ def named_classes(count: int, known: Sequence[str] = ()) -> tuple[str, ...]:
   return (*names, *(f"class {n}" for n in range(len(names), count)))[:count]
 
 
-def probabilities_of(mended: Result, guess: Result | None) -> np.ndarray:
+def probabilities_of(mended: MethodResult, guess: MethodResult | None) -> np.ndarray:
   """Those of a method's `guess`, but certain wherever `mended` has another label."""
   certain = 255 * np.eye(len(mended.classes), dtype=np.uint8)
   if not guess or guess.probabilities is None or guess.probabilities.shape[2] != len(certain):

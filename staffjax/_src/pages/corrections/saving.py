@@ -12,7 +12,7 @@ from typing import BinaryIO
 import msgspec
 
 from staffjax._src.pages.corrections import entries, snapshots, stored
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.system.files import atomic_write
 
 
@@ -60,7 +60,7 @@ def append(
   return stored.parse(content, name, reader(out))
 
 
-def save_snapshot(out: pathlib.Path, result: Result, model: str = "") -> entries.Snapshot:
+def save_snapshot(out: pathlib.Path, result: MethodResult, model: str = "") -> entries.Snapshot:
   snapshot, png = snapshots.take(result, model)
   save_picture(out, png)
   return snapshot

@@ -11,11 +11,11 @@ from staffjax._src.pages.doubt.places import Doubt, Place
 from staffjax._src.pages.io.png import encode_labels
 from staffjax._src.pages.labels import Labels
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.staff import Staff
 
 
-def take(result: Result, model: str = "") -> tuple[entries.Snapshot, bytes]:
+def take(result: MethodResult, model: str = "") -> tuple[entries.Snapshot, bytes]:
   """The snapshot, and the PNG that it names."""
   png, doubt = encode_labels(result.labels), result._assessed
   snapshot = entries.Snapshot(
@@ -31,7 +31,7 @@ def take(result: Result, model: str = "") -> tuple[entries.Snapshot, bytes]:
   return snapshot, png
 
 
-def restore(page: Page, snapshot: entries.Snapshot, png: bytes) -> Result:
+def restore(page: Page, snapshot: entries.Snapshot, png: bytes) -> MethodResult:
   """Raises ValueError if the picture is damaged, or is not of this page."""
   labels = decode_labels(png, page.shape)
   if labels.shape != page.shape or labels.max() >= len(snapshot.classes):
@@ -55,9 +55,9 @@ def assemble(
   classes: Sequence[str],
   staves: Sequence[Staff] | None,
   doubt: Doubt,
-) -> Result:
+) -> MethodResult:
   """A result from stored parts. Without `staves`, they are found on first use."""
-  return Result(
+  return MethodResult(
     labels=labels,
     method=method,
     classes=tuple(classes),

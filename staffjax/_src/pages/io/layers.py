@@ -9,10 +9,10 @@ import numpy as np
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.io.png import encode_pixels
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 
 
-def encode_layers(result: Result) -> Iterator[bytes]:
+def encode_layers(result: MethodResult) -> Iterator[bytes]:
   """0 background, 1 symbols, 2 staff, 3 text, then further classes. Alpha is the mask."""
   page = cv2.cvtColor(result._page.rgb, cv2.COLOR_RGB2RGBA)
   for index in [label.BACKGROUND, label.SYMBOL, label.STAFF, *range(3, len(result.classes))]:
@@ -22,7 +22,7 @@ def encode_layers(result: Result) -> Iterator[bytes]:
     yield encode_pixels(layer, result._page.dpi, result._page.profile)
 
 
-def encode_pixeljs(result: Result) -> bytes:
+def encode_pixeljs(result: MethodResult) -> bytes:
   """The whole page counts as the selected region. Readers count the members, so add none."""
   image = encode_pixels(
     cv2.cvtColor(result._page.rgb, cv2.COLOR_RGB2RGBA), result._page.dpi, result._page.profile

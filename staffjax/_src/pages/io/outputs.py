@@ -16,7 +16,7 @@ from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.overlay import encode_overlay, render_overlay
 from staffjax._src.pages.io.png import encode_labels
 from staffjax._src.pages.io.probabilities import encode_zarr
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.straightening.aspect import square_dpi
 from staffjax._src.pages.straightening.strip import StripSettings, Unit
 from staffjax._src.system import arguments
@@ -122,7 +122,7 @@ def numbered(kind: str, number: int, options: Options = _USUAL) -> str:
 
 
 def encode(
-  result: Result, kind: str, options: Options = _USUAL, stem: str = ""
+  result: MethodResult, kind: str, options: Options = _USUAL, stem: str = ""
 ) -> Iterator[tuple[str, bytes]]:
   """The files of one kind: what follows `stem` in each one's name, and its content."""
   ending, profile = f".{kind}.{EXTENSIONS[kind]}", result._page.profile
@@ -147,7 +147,7 @@ def encode(
 
 
 def write_outputs(
-  result: Result,
+  result: MethodResult,
   stem: pathlib.Path,
   kinds: Iterable[str],
   *,
@@ -191,7 +191,7 @@ def write_outputs(
   return {kind: [targets[ending] for ending in group] for kind, group in endings.items()}
 
 
-def encode_preview(result: Result) -> bytes:
+def encode_preview(result: MethodResult) -> bytes:
   """The overlay as a PNG that fits a notebook."""
   pixels = render_overlay(result)
   if (scale := _PREVIEW_SIDE / max(pixels.shape[:2])) < 1:
@@ -225,7 +225,7 @@ def _write_kind(files: Iterable[tuple[str, bytes]], folder: pathlib.Path) -> lis
   return list(dict.fromkeys(endings))
 
 
-def _encode_file(result: Result, kind: str) -> bytes:
+def _encode_file(result: MethodResult, kind: str) -> bytes:
   dpi = result._page.dpi
   match kind:
     case "symbols":
@@ -248,14 +248,14 @@ def _encode_file(result: Result, kind: str) -> bytes:
       return importlib.import_module(f"staffjax._src.pages.io.staff_formats.{kind}").encode(result)
 
 
-def _encode_boxes(result: Result) -> bytes:
+def _encode_boxes(result: MethodResult) -> bytes:
   height, width = result.labels.shape
   boxes = [box.to_json() for box in result.boxes]
   content = {"staffjax_boxes": _BOXES_VERSION, "width": width, "height": height, "boxes": boxes}
   return json.dumps(content).encode() + b"\n"
 
 
-def _encode_flat(result: Result) -> bytes:
+def _encode_flat(result: MethodResult) -> bytes:
   page, pixels = result._page, result.flat().pixels
   if page.bilevel and pixels.ndim == 2 and (page.pixels.min(), page.pixels.max()) == (0, 255):
     return png.encode_mask(pixels < 128, square_dpi(page.dpi))

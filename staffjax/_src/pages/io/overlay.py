@@ -9,7 +9,7 @@ from PIL import Image
 
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.io.png import PALETTE, fitting_profile
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import axes, nominal_spacing
 from staffjax._src.pages.staves.staff import Polyline, Staff
 from staffjax._src.system.errors import InputError
@@ -23,7 +23,7 @@ _FRACTION_BITS = 4
 _LONGEST_JPEG = 65500
 
 
-def render_overlay(result: Result) -> UInt8[np.ndarray, "height width 3"]:
+def render_overlay(result: MethodResult) -> UInt8[np.ndarray, "height width 3"]:
   """The page, paled, with what was taken out in orange, symbols in blue and text in green.
 
   Ink with no tint was taken for paper. Each staff has a purple bracket outside both its ends,
@@ -53,7 +53,7 @@ def _brackets(staff: Staff) -> list[Polyline]:
   return paths
 
 
-def encode_overlay(result: Result) -> bytes:
+def encode_overlay(result: MethodResult) -> bytes:
   if max(result.labels.shape) > _LONGEST_JPEG:
     raise InputError(
       f"{result._page.name}: an overlay is a JPEG, which holds at most {_LONGEST_JPEG:,} pixels a "

@@ -1,12 +1,12 @@
 """Class probabilities as a Zarr array."""
 
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 
 VERSION = 1
 _CHUNK = 1024
 
 
-def encode_zarr(result: Result) -> dict[str, bytes]:
+def encode_zarr(result: MethodResult) -> dict[str, bytes]:
   """The files of a Zarr 3 array of shape (y, x, class), in which 255 stands for certainty.
 
   It is built in memory: TensorStore's file driver syncs every chunk, refuses some file names and

@@ -5,11 +5,11 @@ import numpy as np
 from staffjax._src.data.datasets.example import Expectation
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.training.evaluation.damage import grown, line_left
 
 
-def faults(result: Result, truth: label.Labels, expected: Expectation) -> tuple[str, ...]:
+def faults(result: MethodResult, truth: label.Labels, expected: Expectation) -> tuple[str, ...]:
   """What is wrong with a result, in words. Empty if the page passes."""
   kept, symbols = result.symbols, (truth >= label.SYMBOL) & (truth != label.UNLABELLED)
   missed = ~grown(kept, 1)

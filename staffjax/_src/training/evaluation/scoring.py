@@ -9,7 +9,7 @@ import numpy as np
 from staffjax._src.data.datasets.boxes import Box
 from staffjax._src.data.datasets.example import Example, LabelledPage, digest_of
 from staffjax._src.pages import labels as label
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method, MethodResult
 from staffjax._src.pages.staves.matching import match_lines
 from staffjax._src.system.errors import InputError
 from staffjax._src.training.evaluation import boxed, coverage, damage, metrics, passing
@@ -100,7 +100,7 @@ def has_pixels(truth: LabelledPage) -> bool:
 
 def _assess(
   blank: PageScore,
-  result: Result,
+  result: MethodResult,
   truth: LabelledPage,
   original: LabelledPage,
   alteration: Alteration,

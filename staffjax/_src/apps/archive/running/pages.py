@@ -24,7 +24,7 @@ from staffjax._src.apps.archive.stores.store import Store
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.outputs import Options
 from staffjax._src.pages.page import Page
-from staffjax._src.pages.result import Method, Result
+from staffjax._src.pages.result import Method, MethodResult
 from staffjax._src.pages.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError, UsageError
 from staffjax._src.system.stopwatch import stage
@@ -268,7 +268,7 @@ def _credited(earlier: Record, corrections: "Corrections | None") -> Record:
   return record
 
 
-def _corrected(result: Result, corrections: "Corrections", record: Record) -> Result:
+def _corrected(result: MethodResult, corrections: "Corrections", record: Record) -> MethodResult:
   from staffjax._src.pages.corrections.apply import correct
 
   corrected = correct(result, corrections, sha256=record["source"]["sha256"], page=record["page"])

@@ -12,7 +12,7 @@ from staffjax._src.apps.archive.manifest import Record, run_of
 from staffjax._src.apps.archive.stamps import Stamp
 from staffjax._src.apps.archive.stores.store import Store
 from staffjax._src.pages.io.outputs import NUMBERED, Options, numbered, write_outputs
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.straightening.strip import StripSettings
 from staffjax._src.system.errors import InputError
 
@@ -24,7 +24,7 @@ WITH_STRIPS = frozenset({"strips", "staves"})
 
 
 def publish(
-  result: Result,
+  result: MethodResult,
   record: Record,
   out: Store,
   *,
@@ -137,7 +137,7 @@ def drop_surplus(
           out.delete(path)
 
 
-def _describe(result: Result, record: Record) -> None:
+def _describe(result: MethodResult, record: Record) -> None:
   record["height"], record["width"] = result.labels.shape
   # A result that the review has restored from its outputs knows no outline.
   if result._outline is not None or "outline" not in record:

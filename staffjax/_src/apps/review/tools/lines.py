@@ -15,7 +15,7 @@ from staffjax._src.pages.corrections.entries import Patch
 from staffjax._src.pages.corrections.patches import encode_patch, paint
 from staffjax._src.pages.doubt.breaks import find_breaks
 from staffjax._src.pages.page import Mask, Page
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import apart, axes, nominal_spacing
 from staffjax._src.pages.staves.staff import Polyline, Staff
 
@@ -32,7 +32,7 @@ _DELIBERATE = 2.0  # In spacings. A shorter gesture may open a notehead, since i
 
 
 def new_lines(
-  start: Result, staff: Staff, lines: Sequence[Polyline], reader: Reader | None
+  start: MethodResult, staff: Staff, lines: Sequence[Polyline], reader: Reader | None
 ) -> Patch | None:
   """Labels some of a staff's lines. One that the method had found gets its labels back."""
   page, spacing = start._page, nominal_spacing(staff)
@@ -52,7 +52,7 @@ def new_lines(
 
 
 def take_line(
-  shown: Result, points: Polyline, radius: float, by_rule: Patch | None, reader: Reader | None
+  shown: MethodResult, points: Polyline, radius: float, by_rule: Patch | None, reader: Reader | None
 ) -> Patch | None:
   """What a Line gesture takes: bare line and loose scraps of it, but no part of a notehead.
 

@@ -12,7 +12,7 @@ from staffjax._src.pages.corrections.patches import encode_patch
 from staffjax._src.pages.doubt.breaks import closed, find_breaks
 from staffjax._src.pages.doubt.places import Place
 from staffjax._src.pages.page import Gray, Mask
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 
 # Probabilities of symbol, out of 255, from the nearest to a half on.
 _THRESHOLDS = (90, 50, 25, 8)
@@ -24,13 +24,13 @@ _PINHOLE = 0.015  # In square spacings.
 _FRAME = 0.4  # In spacings. A break this near the edge of a place is a neighbour's.
 
 
-def symbol_chances(result: Result) -> Gray | None:
+def symbol_chances(result: MethodResult) -> Gray | None:
   """For each pixel, the probability that it is kept, if the result has probabilities."""
   chances = result.probabilities
   return None if chances is None else chances[..., label.SYMBOL :].max(axis=2)
 
 
-def second_best(result: Result, symbol: Gray | None, place: Place) -> Patch | None:
+def second_best(result: MethodResult, symbol: Gray | None, place: Place) -> Patch | None:
   """None if there is no other answer. `symbol` is its probability, if the method gives one."""
   spacing = ink.usual_spacing(result._page, result.staves)
   left, top, right, bottom = place.box
@@ -69,7 +69,7 @@ def second_best(result: Result, symbol: Gray | None, place: Place) -> Patch | No
   return encode_patch(answer, x, y)
 
 
-def joined(result: Result, symbol: Gray | None, point: tuple[float, float]) -> Patch | None:
+def joined(result: MethodResult, symbol: Gray | None, point: tuple[float, float]) -> Patch | None:
   """The second-best answer of a place that the user points at."""
   reach = _CLICK * ink.usual_spacing(result._page, result.staves) * np.array([[-1], [1]])
   left, top, right, bottom = (point + reach).clip(0, result.labels.shape[::-1]).astype(int).ravel()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import nominal_spacing, reading_order
 from staffjax._src.pages.staves.staff import Staff
 
@@ -15,7 +15,7 @@ from staffjax._src.pages.staves.staff import Staff
 _STEEPEST = 60.0
 
 
-def encode(result: Result) -> bytes:
+def encode(result: MethodResult) -> bytes:
   height, width = result.labels.shape
   staves, turn = result.staves, {}
   steepest = max((staff.angle for staff in staves), key=abs, default=0.0)

@@ -7,12 +7,12 @@ import numpy as np
 
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.staff_formats.markup import add, serialise
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 
 NAMESPACE = "http://www.music-encoding.org/ns/mei"
 
 
-def encode(result: Result) -> bytes:
+def encode(result: MethodResult) -> bytes:
   height, width = result.labels.shape
   staves = result.staves
   root = Element("mei", xmlns=NAMESPACE, meiversion="5.0")

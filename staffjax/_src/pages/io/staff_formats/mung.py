@@ -13,7 +13,7 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.staff_formats.markup import add, serialise
 from staffjax._src.pages.page import Mask
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import axes, nominal_spacing
 from staffjax._src.pages.staves.staff import Polyline, Staff
 
@@ -32,7 +32,7 @@ class _Patch:
     return slice(y, y + height), slice(x, x + width)
 
 
-def encode(result: Result) -> bytes:
+def encode(result: MethodResult) -> bytes:
   document = printable(pathlib.PurePath(result._page.name).stem)
   root = Element("Nodes", dataset="staffjax", document=document)
   for staff in result.staves:

@@ -7,14 +7,14 @@ import numpy as np
 
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.io.staff_formats.markup import add, serialise
-from staffjax._src.pages.result import Result
+from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.staves.geometry import nominal_spacing, outline
 from staffjax._src.system.version import VERSION
 
 NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
 
 
-def encode(result: Result, image: str | None = None) -> bytes:
+def encode(result: MethodResult, image: str | None = None) -> bytes:
   """`image` is the file name of the page's picture, if that is not the input itself."""
   height, width = result.labels.shape
   root = Element("PcGts", xmlns=NAMESPACE)
