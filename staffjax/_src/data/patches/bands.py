@@ -60,10 +60,12 @@ def cut_bands(rng: Rng, scene: Scene, count: int, samples: int, false_share: flo
   grid = np.empty((count, samples, len(ROWS), 2), np.float32)
   grid[..., 0] = xs.astype(np.float32)[..., None]
   grid[..., 1] = ys.astype(np.float32)[..., None] + (spacings * down * ROWS).astype("f")[:, None]
-  grid = grid.reshape(-1, len(ROWS), 2)
+  points = grid.reshape(-1, len(ROWS), 2)
   gray = shade(np.atleast_3d(scene.pixels))
-  bands = cv2.remap(gray, grid, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-  wanted = cv2.remap(targets, grid[:, MIDDLE], None, cv2.INTER_NEAREST).reshape(count, samples, -1)
+  bands = cv2.remap(gray, points, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+  wanted = cv2.remap(targets, points[:, MIDDLE], None, cv2.INTER_NEAREST).reshape(
+    count, samples, -1
+  )
   middles = np.s_[:, SAMPLES_A_POSITION // 2 :: SAMPLES_A_POSITION]
   inside = (ys >= 0) & (ys < len(targets))
   return {
@@ -105,7 +107,7 @@ def _places(
   xs = np.arange(0, width, max(1, side // 2))
   odds = np.empty((len(proposals), len(xs)))
   for row, each in zip(odds, proposals, strict=True):
-    ys = np.interp(xs, *each.line.T, left=-9, right=-9)
+    ys = np.interp(xs, each.line[:, 0], each.line[:, 1], left=-9, right=-9)
     seen = interest[np.clip(ys.astype(int), 0, height - 1), xs]
     shown = (ys > 0.5 * each.spacing) & (ys < height - 0.5 * each.spacing)
     row[:] = (seen + seen**2) * shown * (1 if each.true else false_share) + 1e-9
