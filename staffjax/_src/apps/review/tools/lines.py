@@ -1,6 +1,6 @@
 """Which ink along a line is staff: for the Line tool, an added staff and a moved line.
 
-The line network says, if the page's method has one. Otherwise thin ink on the line is taken.
+The line network says, if there is one to ask. Otherwise thin ink on the line is taken.
 """
 
 import dataclasses
