@@ -31,6 +31,13 @@ def test_a_short_proposal_counts_only_where_its_lines_show():
   assert_same(confirmed(truth[:1], proposals, draw(truth, notes=False)), truth)
 
 
+def test_a_proposal_needs_a_full_staff_on_its_page():
+  short = staff(130, 30, 300)
+  short = dataclasses.replace(short, lines=tuple(line[::3] for line in short.lines))
+  proposal = staff(40, 300, 360, spacing=9)
+  assert confirmed([short], [proposal], draw([short, proposal], notes=False)) == [short]
+
+
 def test_ledger_lines_do_not_make_one_staff_of_two():
   truth = [staff(30), staff(114), staff(260)]
   labels = draw(truth)

@@ -29,6 +29,7 @@ _WEAK, _DOUBTFUL = 0.85, 0.8
 _OUT_OF_STEP = 1.2
 # In spacings: the longest gap that is bridged, stub of a facing page, and ledger line.
 _LONGEST_GAP, _LONGEST_STUB, _LONGEST_LEDGER = 30, 12, 3
+_FULL_STAFF = 3 * _LONGEST_STUB
 _SAMPLES = 4  # between two points of a line
 
 
@@ -45,7 +46,9 @@ def confirmed(
   counts = [len(staff.lines) - _ledgers(staff, labels).sum() for staff in staves]
   usual = int(np.bincount(counts, [s.confidence**2 * len(s.lines[0]) for s in staves]).argmax())
   mended = [part for staff in staves for part in _recounted(staff, usual, labels)]
-  for staff in fitted([staff for staff in proposals if len(staff.lines) == usual > 3], labels):
+  # Short pieces stand beside full staves. Alone they are more likely strokes of handwriting.
+  has_music = usual > 3 and max(len(staff.lines[0]) for staff in staves) >= _FULL_STAFF
+  for staff in fitted([s for s in proposals if has_music and len(s.lines) == usual], labels):
     if _support(labels, np.array(staff.lines), staff.spacing).min() >= _CONFIRMED:
       mended.append(staff)
   mended = _joined([_without_stub(staff, labels) for staff in mended], labels)
@@ -95,7 +98,7 @@ def _ledgers(staff: Staff, labels: label.Labels) -> Bool[np.ndarray, " lines"]:
 def _without_stub(staff: Staff, labels: label.Labels) -> Staff:
   """A bare piece that runs from the picture's edge to a gap in every line is the facing page's."""
   lines, size = np.array(staff.lines), np.array(labels.shape[::-1])
-  if len(lines) < 3 or lines.shape[1] < 3 * _LONGEST_STUB:
+  if len(lines) < 3 or lines.shape[1] < _FULL_STAFF:
     return staff
   for way in (1, -1):
     end = lines[:, ::way][:, :_LONGEST_STUB]
