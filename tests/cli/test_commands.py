@@ -61,7 +61,7 @@ def test_printed_settings_can_be_given_back(recipe, capsys):
 
 
 def test_removing_lines_does_not_import_the_training_libraries():
-  modules = ("cli.remove", "archive.api", "inference.method")
+  modules = ("apps.cli.remove", "apps.archive.api", "pipeline.method")
   code = "import sys" + "".join(f", staffjax._src.{module}" for module in modules)
   check = "sys.exit(any(name in sys.modules for name in ('flax', 'grain', 'orbax', 'tensorstore')))"
   assert subprocess.run([sys.executable, "-c", f"{code}; {check}"]).returncode == 0
