@@ -1,6 +1,6 @@
 """`staffjax remove` of this checkout against another's, and against its files alone. Linux only.
 
-  git worktree add ../release f952588
+  git worktree add ../release 3be0b8f
   python -m benchmarks.against_checkout --other=../release --paper=data/paper
 
 The three take turns on the same files. Each is timed as a whole command, start-up included, after
@@ -22,6 +22,7 @@ from staffjax._src.apps.benchmark import workloads
 from staffjax._src.system.tables import table
 
 _OTHER = flags.DEFINE_string("other", None, "The other checkout.", required=True)
+_METHOD = flags.DEFINE_string("method", "default", "The method of this checkout.")
 _ROUNDS = flags.DEFINE_integer("rounds", 3, "Timed rounds.", lower_bound=1)
 _FOLDERS = flags.DEFINE_list("folders", [], "Folders of your own pages, repeated up to --pages.")
 
@@ -47,7 +48,7 @@ def main(argv: Sequence[str]) -> None:
 
 def _in_turn(folder: pathlib.Path, other: pathlib.Path) -> list[dict[str, Any]]:
   contenders = {
-    "this": (commands.remove(folder), commands.CHECKOUT),
+    "this": ((*commands.remove(folder), f"--method={_METHOD.value}"), commands.CHECKOUT),
     "other": (commands.remove(folder), other),
     "files alone": (commands.files_alone(folder), commands.CHECKOUT),
   }
