@@ -96,7 +96,7 @@ def test_any_size_works(shape):
 def test_a_page_on_which_no_staff_is_decoded_loses_no_ink(monkeypatch):
   remover = staffjax.load("open")
   assert remover(PAGES[0].pixels).staff.any()
-  monkeypatch.setattr("staffjax._src.pipeline.method.decode_staves", lambda *_: [])
+  monkeypatch.setattr("staffjax._src.pipeline.method.propose_staves", lambda *_: ([], []))
   result = remover(PAGES[0].pixels, probabilities=True)
   np.testing.assert_array_equal(result.symbols, PAGES[0].gray == 0)
   np.testing.assert_array_equal(result.probabilities.argmax(axis=-1), result.labels)
