@@ -16,7 +16,7 @@ import staffjax
 from staffjax._src.data.datasets.public.credits import CREDITS
 from staffjax._src.networks.architectures import Labeller
 from staffjax._src.networks.folder import write_model
-from staffjax._src.pipeline.registry import load_model
+from staffjax._src.pipeline.registry import SHIPPED, load_model
 from staffjax._src.system import settings
 from staffjax._src.system.machine import keep_freed_memory
 from staffjax._src.training.plans import BOOKS, Plan
@@ -92,7 +92,7 @@ def main(argv: Sequence[str]) -> None:
   # The card's command, settings and lineage stay those of the runs that were made.
   about: dict[str, Any] = model.about | {
     "remake": f"staffjax train --recipe={_RECIPE.value} --stages=all --workdir=runs/{plan.model}"
-    + (f" --teacher={plan.teacher}" if plan.teacher else ""),
+    + (f" --teacher={plan.teacher}" if plan.teacher not in ("", *SHIPPED) else ""),
     "credits": {name: str(CREDITS[name]) for name in used},
     "terms": plan.terms,
     "scores": validation | scores,

@@ -14,7 +14,7 @@ from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import Path, as_paths
 from staffjax._src.training.api import Training, training_of
 from staffjax._src.training.corpus import Sources
-from staffjax._src.training.run import Request, run_training
+from staffjax._src.training.run import Request, as_meant, run_training
 from staffjax._src.training.stages import run_stages
 
 _VALUES = arguments.several(object, "a list of values")
@@ -128,8 +128,10 @@ def train(
     terms=terms,
   )
   folder = pathlib.Path(workdir)
+  grid = {k: [*map(settings.as_text, _VALUES(k, values))] for k, values in (sweep or {}).items()}
+  swept = {key: values[0] for key, values in grid.items() if values}
+  request = as_meant(request, folder, "" if stages is None else str(stages), swept)
   if sweep:
-    grid = {key: [*map(settings.as_text, _VALUES(key, values))] for key, values in sweep.items()}
     outcomes, comparison = run_sweep(request, grid, folder, shard)
     runs = tuple(training_of(outcome, outcome.workdir) for outcome in outcomes)
     best = max(runs, key=lambda run: run.best_score)

@@ -1,10 +1,13 @@
 """Folds, trims, pads and pools pictures of shape batch × height × width × channels."""
 
+import functools
 from typing import Literal
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, UInt8
+
+from staffjax._src.networks.products import materialised
 
 
 def fold(x: Array, size: int) -> Array:
@@ -19,6 +22,31 @@ def unfold(x: Array, size: int) -> Array:
   batch, height, width, channels = x.shape
   x = x.reshape(batch, height, width, size, channels // size)
   return x.swapaxes(2, 3).reshape(batch, height * size, width * size, channels // size**2)
+
+
+def fold_bytes(x: Array, size: int) -> Array:
+  """`fold`, for blocks whose rows are whole words of 4 bytes."""
+  batch, height, width, channels = x.shape
+  rows = x.reshape(batch, height // size, size, width // size, size * channels)
+  return _swapped(rows).reshape(batch, height // size, width // size, size * size * channels)
+
+
+def unfold_bytes(x: Array, size: int) -> Array:
+  batch, height, width, channels = x.shape
+  rows = x.reshape(batch, height, width, size, channels // size)
+  return _swapped(rows).reshape(batch, height * size, width * size, channels // size**2)
+
+
+def _swapped(rows: Array) -> Array:
+  """Swaps the third axis of five with the fourth. A CPU moves words faster than bytes."""
+
+  def in_words(rows: Array) -> Array:
+    words = jax.lax.bitcast_convert_type(rows.reshape(*rows.shape[:4], -1, 4), jnp.uint32)
+    swapped = jax.lax.bitcast_convert_type(words.swapaxes(2, 3), jnp.uint8)
+    return swapped.reshape(*swapped.shape[:4], -1)
+
+  on_cpu = functools.partial(materialised, in_words)
+  return jax.lax.platform_dependent(rows, cpu=on_cpu, default=lambda rows: rows.swapaxes(2, 3))
 
 
 def trim(x: Array, margin: int) -> Array:

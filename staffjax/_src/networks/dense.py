@@ -9,8 +9,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from flax import nnx
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
+from staffjax._src.networks.blocks import fold
 from staffjax._src.networks.products import materialised, product
 
 
@@ -24,6 +26,15 @@ def linear(inputs: int, outputs: int, rngs: nnx.Rngs, gain: float = 1.0) -> nnx.
     dot_general=_dot_general,
     rngs=rngs,
   )
+
+
+def activated(x: Array, dtype: DTypeLike) -> Array:
+  return materialised(lambda x: jax.nn.relu(x).astype(dtype), x)
+
+
+def halved(x: Array, dtype: DTypeLike) -> Array:
+  """Activated, with each 2×2 positions as one."""
+  return fold(activated(x, dtype), 2)
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(1,))

@@ -20,6 +20,7 @@ from staffjax._src.networks.products import materialised
 from staffjax._src.pages.staves import bands
 from staffjax._src.pages.staves.maps import FACTORS
 from staffjax._src.pipeline.answers import RISK_BLOCK
+from staffjax._src.pipeline.centring import Shades
 from staffjax._src.pipeline.peaks import shifted
 from staffjax._src.pipeline.tiling import Pair
 from staffjax._src.pipeline.tracks import COLUMNS, STRIP, Spans, taken
@@ -72,14 +73,13 @@ class LineReader:
 
   Attributes:
     network: From bands to their `Heads`.
-    shades: The page's, at whole rows and columns, which may lie beyond it.
     factor: A span is this many strips wide.
     margin: The steps of context that the network needs on each side.
     chunk: The steps that it answers for at a time.
   """
 
   network: Callable[[Array], Any]
-  shades: Callable[[Array, Array], Array]
+  shades: Shades
   spans: Spans
   factor: Array
   margin: int

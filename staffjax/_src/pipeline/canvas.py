@@ -3,6 +3,7 @@
 import functools
 import math
 import mmap
+import threading
 from typing import Any
 
 import jax
@@ -11,17 +12,25 @@ import numpy as np
 
 from staffjax._src.pipeline.tiling import Pair
 
+_THREAD = threading.local()
+
 
 def padded(
   pixels: np.ndarray, offset: int, filled: Pair, shape: tuple[int, ...], bilevel: Any
 ) -> np.ndarray:
-  """An array of `shape` with the page at `offset`, then white or its edge as far as `filled`."""
+  """An array of `shape` with the page at `offset`, then white or its edge as far as `filled`.
+
+  Where that is not all of it, the rest is arbitrary, and the thread's next call writes over it.
+  """
   # XLA takes an array without a copy only if it starts on a multiple of 64 bytes.
   size = math.prod(shape)
   if filled == shape[:2]:
     memory = np.empty(size + 64, np.uint8)
-  else:  # In a fresh mapping, the part that is never written takes no memory.
-    memory = np.frombuffer(mmap.mmap(-1, size + 64, access=mmap.ACCESS_COPY), np.uint8)
+  else:
+    # What is never written of a mapping takes no memory, but the first write to the rest is slow.
+    if getattr(_THREAD, "shape", None) != shape:
+      _THREAD.shape, _THREAD.room = shape, mmap.mmap(-1, size + 64, access=mmap.ACCESS_COPY)
+    memory = np.frombuffer(_THREAD.room, np.uint8)
   whole = memory[-memory.ctypes.data % 64 :][:size].reshape(shape)
   frame, (bottom, right) = whole[: filled[0], : filled[1]], np.add(pixels.shape[:2], offset)
   rows = frame[offset:bottom]

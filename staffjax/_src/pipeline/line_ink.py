@@ -25,6 +25,7 @@ from staffjax._src.pages.staves.maps import FACTORS, shrink_factor
 from staffjax._src.pipeline import bands, scale
 from staffjax._src.pipeline.answers import RISK_BLOCK
 from staffjax._src.pipeline.canvas import onto_canvas
+from staffjax._src.pipeline.centring import centred
 from staffjax._src.pipeline.counting import count_flops
 from staffjax._src.pipeline.devices import products_in
 from staffjax._src.pipeline.framing import or_plain
@@ -80,10 +81,11 @@ class LineInkProgram(Program):
         found = apply_levels(found, metadata["levels"], jnp)
       return shade(found, jnp).astype(jnp.float32)
 
+    spans = find_spans(maps[:rows, :columns], extent, factor, metadata["spacing"])
     reader = bands.LineReader(
       network=functools.partial(network.line, dtype=jnp.dtype(self.precision)),
       shades=shades,
-      spans=find_spans(maps[:rows, :columns], extent, factor, metadata["spacing"]),
+      spans=centred(spans, shades, factor, at_once=self.fixed),
       factor=factor,
       margin=self._margin,
       chunk=self._chunk(largest),
@@ -129,7 +131,7 @@ class LineInkProgram(Program):
       ink, others = jnp.zeros_like(symbol), []
     else:
       centre = functools.partial(network.ink.centre, dtype=jnp.dtype(self.precision))
-      ink, *others = materialised(centre, tiles)
+      ink, *others = centre(tiles)
     others = [jnp.zeros_like(symbol), *others]
     rest = jnp.minimum(symbol, 0) - functools.reduce(jnp.maximum, others)
     scores = [-ink - shift, jnp.minimum(-symbol, 0), *(rest + other for other in others)]

@@ -12,8 +12,8 @@ from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
 from staffjax._src.system import arguments
 from staffjax._src.system.errors import UsageError
 
-# `compact_open` is where the recipes of `default` and `manuscript` start.
-SHIPPED = (*NETWORKS, *FINDERS, "scale", "outline", "compact_open")
+# `cascade` labels the scans that `default` learns from; `manuscript` starts from `compact_open`.
+SHIPPED = (*NETWORKS, *FINDERS, "scale", "outline", "cascade", "compact_open")
 
 
 @arguments.checked(method=arguments.one(str | os.PathLike, "a name, or a model's folder"))

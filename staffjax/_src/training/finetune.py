@@ -2,6 +2,7 @@
 
 import dataclasses
 import pathlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,8 +22,6 @@ from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.recipes import changed
 from staffjax._src.training.task import task_of, with_network
 from staffjax._src.training.validation import validate
-
-_CANDIDATES = ("manuscript", "default")
 
 
 def class_count(corpus: Corpus) -> int:
@@ -96,9 +95,9 @@ def report(start: Model, corpus: Corpus, workdir: pathlib.Path, *, silent: bool)
   print(f"Preview, before on the left and after on the right: {workdir / 'preview.png'}")
 
 
-def best_fit(corpus: Corpus, classes: int) -> Model:
+def best_fit(corpus: Corpus, classes: int, candidates: Sequence[str]) -> Model:
   names = tuple(map(str, range(classes)))
-  models = {name: load_model(name) for name in _CANDIDATES}
+  models = {name: load_model(name) for name in candidates}
   scores = {n: validate(m, corpus.validation, names).scores["macro_f1"] for n, m in models.items()}
   best = max(scores, key=lambda name: scores[name])
   say(f"Starting from {best}, which fits these labels best (macro F1 {scores[best]:.1f}).")

@@ -30,7 +30,7 @@ class Plan:
   Attributes:
     model: The name that it ships under.
     init: The shipped model that the first stage starts from.
-    teacher: The `--teacher` to give, where it is a stage of another plan.
+    teacher: The shipped model that labels its scans, or else the `--teacher` to give.
     sources: Within the folder that `staffjax data` builds.
     finish: Makes the final model from the last stage's, and the one that it started from.
   """

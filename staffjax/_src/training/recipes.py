@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 RECIPES = {
   name: f"staffjax._src.{module}"
   for module, names in (
-    ("legacy.training.recipes", "default open manuscript finetune adapt"),
-    ("training.tasks.line_ink.recipes", "line_ink line_ink_open"),
+    ("training.tasks.line_ink.recipes", "default default_open"),
+    ("legacy.training.recipes", "open manuscript finetune adapt"),
     ("training.tasks.staff_recipes", "finder finder_open scale"),
     ("training.tasks.outline", "outline"),
-    ("legacy.training.recipes", "compact_default compact_open"),
+    ("legacy.training.recipes", "cascade compact_default compact_open"),
     ("training.tasks.published", "sae sae_gray sae_narrow sae_published"),
     ("training.tasks.published", "gan gan_gray gan_narrow"),
     ("training.tasks.published", "unet unet_gray unet_narrow pixel_cnn pixel_cnn_narrow"),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pathlib
+import pkgutil
 import shlex
 from typing import Any
 
@@ -22,6 +23,7 @@ from staffjax._src.training.corpus import Corpus, Sources, page_code
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.task import check, measure_of, task_of, with_network
 
+_AS_MEANT = "staffjax._src.legacy.training.meanings:as_meant"
 _UNSTATED = "Not stated. Give --terms when training to record them."
 _LINEAGE = ("recipe", "command", "settings", "digests", "terms", "step", "init")
 
@@ -33,7 +35,8 @@ class Request:
   Attributes:
     changes: To the recipe, by dotted key.
     init: The name or folder of a model to start from.
-    teacher: The same for the model that labels scans, if that is not `init`.
+    starts: Those that fine-tuning chooses from, without `init`.
+    teacher: The model that labels scans, if that is not `init`.
     network: Makes a module to train in place of the recipe's.
     profile: A folder for a trace of a few steps.
     command: For the card, like `terms`. By default, the one that `command_of` gives.
@@ -43,6 +46,7 @@ class Request:
   changes: dict[str, str] = dataclasses.field(default_factory=dict)
   sources: Sources = dataclasses.field(default_factory=Sources)
   init: str = ""
+  starts: tuple[str, ...] = ("manuscript", "default")
   teacher: str = ""
   network: Builder | None = None
   cache: pathlib.Path | None = None
@@ -68,7 +72,7 @@ def resolve(
     raise UsageError("the recipe adapt needs the book's pages. Give --scans=DIR.")
   if request.sources.distil and (request.teacher or not request.sources.scans):
     raise UsageError("--distil labels unlabelled pages. Give --scans=DIR, and no --teacher.")
-  start = load_model(name, request.network) if (name := _init(request)) else None
+  start = load_model(name, request.network) if (name := init_of(request)) else None
   begun = workdir.begun(folder, request.network)
   # A run goes on under the defaults that it began with, whatever the recipe's are today.
   resumed = begun if begun and begun.recipe.name in _names_of(request.recipe) else None
@@ -89,7 +93,7 @@ def run_training(
     cache = request.cache or folder / "cache"
     corpus = task_of(recipe.network).gather(recipe, sources, cache, teacher)
     if recipe.fit_to_data and not (start or resumed):
-      start = finetune.best_fit(corpus, finetune.class_count(corpus))
+      start = finetune.best_fit(corpus, finetune.class_count(corpus), request.starts)
       if request.recipe in task_of(start.architecture).recipes:
         defaults = defaults_for(request, start)
         recipe = recipes.changed(defaults, request.changes)
@@ -105,7 +109,7 @@ def run_training(
     }
     inputs = {**corpus.census(), **digests, "distil": bool(sources.distil)}
     # A shipped model may have changed since the run began.
-    if resumed and (_init(request) in SHIPPED or (recipe.fit_to_data and not request.init)):
+    if resumed and (init_of(request) in SHIPPED or (recipe.fit_to_data and not request.init)):
       inputs["init"] = resumed.inputs["init"]
     if resumed and named_teacher in SHIPPED:
       inputs["teacher"] = resumed.inputs.get("teacher") or inputs["teacher"]
@@ -127,11 +131,16 @@ def run_training(
       profile=request.profile,
     )
     if recipe.fit_to_data:
-      start = start or finetune.best_fit(corpus, len(recipe.classes))
+      start = start or finetune.best_fit(corpus, len(recipe.classes), request.starts)
       finetune.report(start, corpus, folder, silent=jax.process_index() > 0)
   return Outcome(
     **vars(progress), workdir=folder, measure=measure_of(recipe), validation=corpus.validation
   )
+
+
+def as_meant(request: Request, *circumstances: Any) -> Request:
+  """With today's name for any recipe or model that an earlier release called otherwise."""
+  return pkgutil.resolve_name(_AS_MEANT)(request, *circumstances)
 
 
 def command_of(request: Request, folder: pathlib.Path, **flags: object) -> str:
@@ -146,13 +155,13 @@ def command_of(request: Request, folder: pathlib.Path, **flags: object) -> str:
   return shlex.join(["staffjax", "train", *words, f"--workdir={folder}"])
 
 
-def _init(request: Request) -> str:
+def init_of(request: Request) -> str:
   return request.init or ("default" if request.recipe == "adapt" else "")
 
 
 def _names_of(recipe: str) -> tuple[str, str]:
-  """Before 0.3, the recipes of the compact networks had no prefix."""
-  return recipe, recipe.removeprefix("compact_")
+  """A recipe may have had another name in an earlier release."""
+  return recipe, "default" if recipe == "cascade" else recipe.removeprefix("compact_")
 
 
 def defaults_for(request: Request, start: Model | None) -> Recipe:

@@ -8,7 +8,7 @@ import jax
 from jax.experimental import multihost_utils
 
 from staffjax._src.networks.folder import write_model
-from staffjax._src.pipeline.registry import load_model
+from staffjax._src.pipeline.registry import SHIPPED, load_model
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.monitor import say
@@ -73,7 +73,7 @@ def run_stages(request: Request, wanted: str, root: pathlib.Path, folder: pathli
     stage = dataclasses.replace(
       stage_request(request, number, root),
       init=start,
-      teacher=request.teacher or _teacher(plan.stages[number - 1].teacher, folder),
+      teacher=request.teacher or _teacher(plan, number, folder),
       cache=request.cache or folder / "cache",
       command=command_of(asked, folder, stages=number, root=root),
     )
@@ -89,7 +89,10 @@ def run_stages(request: Request, wanted: str, root: pathlib.Path, folder: pathli
   return outcome
 
 
-def _teacher(number: int, folder: pathlib.Path) -> str:
+def _teacher(plan: Plan, stage: int, folder: pathlib.Path) -> str:
+  if plan.teacher in SHIPPED:
+    return plan.teacher
+  number = plan.stages[stage - 1].teacher
   earlier = folder / f"stage-{number}"
   if number and not (earlier / "model").is_dir():
     raise UsageError(

@@ -134,8 +134,7 @@ def _pages(folder: pathlib.Path) -> dict[str, Any]:
 
 
 def _patches(root: pathlib.Path, seconds: float) -> dict[str, Any]:
-  changes = {"patches.generated": "0", "patches.shares": "4,1,0,0", "steps": "1000000"}
-  recipe = named_recipe("default", changes)
+  recipe = named_recipe("default", {"patches.generated": "0", "steps": "1000000"})
   examples = workloads.as_examples(
     {f: workloads.sample_pages(f, (900, 1400)) for f in workloads.FORMS}
   )
@@ -150,6 +149,6 @@ def _patches(root: pathlib.Path, seconds: float) -> dict[str, Any]:
     gil = stack.enter_context(GilProbe())
     start, count = time.perf_counter(), 0
     while not count or time.perf_counter() - start < seconds:
-      count += len(next(batches)["bilevel"])
+      count += len(next(batches)["pixels"])
     rate = count / (time.perf_counter() - start)
   return {"rate": rate, "under_lock": gil.share}

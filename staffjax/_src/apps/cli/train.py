@@ -108,7 +108,10 @@ def run(flags: absl_flags.FlagValues, arguments: Sequence[str]) -> int:
 
 def _print_config(name: str, changes: dict[str, str], wanted: str | None, init: str | None) -> None:
   from staffjax._src.training.recipes import changed, described, named_recipe
+  from staffjax._src.training.run import Request, as_meant, defaults_for, init_of
 
+  request = as_meant(Request(recipe=name, changes=changes, init=init or ""), None, wanted or "")
+  name, init = request.recipe, init_of(request)
   if wanted:
     from staffjax._src.training import stages
 
@@ -117,10 +120,8 @@ def _print_config(name: str, changes: dict[str, str], wanted: str | None, init: 
     recipes = {n: named_recipe(s.recipe or name, s.config | changes) for n, s in chosen.items()}
   elif init:
     from staffjax._src.pipeline.registry import load_model
-    from staffjax._src.training.run import Request, defaults_for
 
-    defaults = defaults_for(Request(recipe=name, changes=changes), load_model(init))
-    recipes = {0: changed(defaults, changes)}
+    recipes = {0: changed(defaults_for(request, load_model(init)), changes)}
   else:
     recipes = {0: named_recipe(name, changes)}
   for number, recipe in recipes.items():

@@ -36,7 +36,7 @@ from staffjax._src.pages.labels import STAFF, Labels
 from staffjax._src.pages.page import Gray, Page
 from staffjax._src.pages.result import MethodResult
 from staffjax._src.pages.specks import find_specks, speck_label
-from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
+from staffjax._src.pipeline.names import CLASSICAL
 from staffjax._src.system.errors import StaffjaxError
 
 _MOST_PAGES, _MOST_PIXELS = 4, 40_000_000
@@ -207,8 +207,7 @@ class Editor:
 
   def _line_reader(self, start: MethodResult) -> lines.Reader | None:
     """The line network of the page's model, or else the shipped one. Classical methods use none."""
-    shipped = [name for name in NETWORKS if name == "line_ink"]
-    for name in () if start.method in CLASSICAL else (start.method, *shipped):
+    for name in () if start.method in CLASSICAL else (start.method, "default"):
       with contextlib.suppress(StaffjaxError):  # Its model is gone.
         method: Any = self._folder.baselines.method(name)
         if method.reads_lines:

@@ -116,7 +116,7 @@ def _places(
 
 
 def _finder_errors(rng: Rng, count: int, samples: int) -> np.ndarray:
-  """How far below its line each sample is taken, in spacings."""
-  sizes = np.exp(rng.uniform(np.log(0.008), np.log(0.06), (count, 1)))
+  """How far below its line each sample is taken, in spacings. Most bands are centred well."""
+  sizes = np.exp(rng.uniform(np.log(0.003), np.log(0.045), (count, 1)))
   knots = rng.normal(size=(count, pick(rng, (3, 6, 12))))
-  return sizes * (0.7 * cv2.resize(knots, (samples, count)) + 0.7 * rng.normal(size=(count, 1)))
+  return sizes * (0.6 * cv2.resize(knots, (samples, count)) + 0.7 * rng.normal(size=(count, 1)))

@@ -12,7 +12,7 @@ from staffjax._src.data.patches.relining import relined
 from staffjax._src.data.synthesis.chance import Rng, chance, log_uniform
 from staffjax._src.data.synthesis.damage import damage_patch
 from staffjax._src.data.synthesis.drawing import Drawing, exact_labels
-from staffjax._src.data.synthesis.mishaps import with_mishaps
+from staffjax._src.data.synthesis.mishaps import with_mishaps, with_show_through
 from staffjax._src.data.synthesis.scanner import with_hairlines
 from staffjax._src.data.synthesis.warp import Warp
 from staffjax._src.pages import labels as label
@@ -134,6 +134,8 @@ def as_scanned(rng: Rng, crop: Crop, reline: bool) -> Scene:
     pixels, ink = (pixels > 127) * np.uint8(255), pixels <= 127
     labels = np.where(ink & (labels == label.BACKGROUND), np.uint8(label.UNLABELLED), labels * ink)
   elif chance(rng, 0.75):
+    if chance(rng, 0.2 if entry.spacing else 0.4):
+      pixels = with_show_through(rng, pixels, (labels > 0) & (labels < label.UNLABELLED))
     if chance(rng, 0.6) and is_bold(pixels, labels):
       pixels = with_mishaps(rng, pixels, crop.spacing)
     pixels = relit(rng, pixels)

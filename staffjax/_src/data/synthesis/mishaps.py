@@ -1,4 +1,4 @@
-"""What else befalls a picture of a page: grain, highlighter, hard shadows and a shaking hand.
+"""What else befalls a picture of a page: grain, stains, show-through, shadows and a shaking hand.
 
 None of it changes the labels.
 """
@@ -16,14 +16,20 @@ from staffjax._src.data.synthesis.chance import (
   pick,
 )
 from staffjax._src.data.synthesis.inks import LUMA
-from staffjax._src.pages.page import Pixels
+from staffjax._src.pages.page import Mask, Pixels
 
 _HIGHLIGHTERS = ((1, 0.97, 0.35), (1, 0.97, 0.35), (0.6, 1, 0.5), (1, 0.6, 0.8), (1, 0.75, 0.4))
 
 
 def with_mishaps(rng: Rng, pixels: Pixels, spacing: float) -> Pixels:
   """Each with its own small chance."""
-  odds = ((_grainy, 0.14), (_highlighted, 0.04), (_shadowed, 0.07), (_shaken, 0.07))
+  odds = (
+    (_grainy, 0.14),
+    (_highlighted, 0.04),
+    (_stained, 0.1),
+    (_shadowed, 0.07),
+    (_shaken, 0.07),
+  )
   chosen = [mishap for mishap, probability in odds if chance(rng, probability)]
   if not chosen:
     return pixels
@@ -31,6 +37,20 @@ def with_mishaps(rng: Rng, pixels: Pixels, spacing: float) -> Pixels:
   for mishap in chosen:
     image = np.atleast_3d(mishap(rng, image, spacing))
   return np.clip(image, 0, 255).astype(np.uint8).reshape(pixels.shape)
+
+
+def with_show_through(rng: Rng, pixels: Pixels, ink: Mask) -> Pixels:
+  """The picture's own `ink` as the other side of the leaf shows it: mirrored, soft and pale."""
+  image = np.atleast_3d(pixels).astype(np.float32)
+  paper = np.quantile(image[::6, ::6], 0.7, axis=(0, 1)).astype(np.float32)
+  wet = cv2.dilate(ink.view(np.uint8), np.ones((3, 3), np.uint8))[..., None]
+  taken = np.maximum(1 - image / (paper + 1), 0) * wet
+  taken = np.roll(taken[:, ::-1], rng.integers(len(image), size=2), axis=(0, 1))
+  taken = np.atleast_3d(cv2.GaussianBlur(taken, (0, 0), rng.uniform(1.1, 2.8)))
+  # Ink soaks through unevenly.
+  soak = 1 + rng.uniform(0.1, 0.45) * clouds(rng, ink.shape, log_uniform(rng, 3, 40))
+  share = np.clip(rng.uniform(0.2, 0.7) * soak, 0, 0.85)[..., None]
+  return (image * (1 - share * taken)).astype(np.uint8).reshape(pixels.shape)
 
 
 def _grainy(rng: Rng, image: Field, spacing: float) -> Field:
@@ -56,6 +76,16 @@ def _highlighted(rng: Rng, image: Field, spacing: float) -> Field:
   mark = cv2.blur(mark, (3, 3)) * (rng.uniform(0.5, 1) + 0.06 * clouds(rng, mark.shape, 3, 12))
   colour = np.array(pick(rng, _HIGHLIGHTERS), np.float32)
   return image * (1 - mark[..., None] * (1 - (colour if channels == 3 else colour @ LUMA)))
+
+
+def _stained(rng: Rng, image: Field, spacing: float) -> Field:
+  """Damp, foxing or a smear: brown and mottled, with a soft edge."""
+  size = spacing * log_uniform(rng, 0.8, 7)
+  blots = clouds(rng, image.shape, size) + 0.3 * clouds(rng, image.shape, size / 4)
+  cover = np.clip((blots - rng.uniform(0.2, 1.3)) * min(size / 14, log_uniform(rng, 0.7, 5)), 0, 1)
+  cover *= rng.uniform(0.15, 0.5) * (1 + rng.uniform(0.05, 0.2) * clouds(rng, image.shape, 3))
+  brown = 1 + rng.uniform(0, 0.3) * np.linspace(-1, 1, image.shape[2]) * (image.shape[2] > 1)
+  return image * (1 - cover[..., None] * brown.astype(np.float32))
 
 
 def _shadowed(rng: Rng, image: Field, spacing: float) -> Field:

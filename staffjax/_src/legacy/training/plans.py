@@ -96,8 +96,8 @@ PLANS = {
     model="open",
     stages=(*_COMPACT_OPEN.stages, Stage(_GRAFT | length(10000, 0.0025, 0.6, 3) | _WHOLE)),
   ),
-  "default": Plan(
-    model="default",
+  "cascade": Plan(
+    model="cascade",
     init="compact_open",
     sources=REAL,
     terms=NON_COMMERCIAL,

@@ -81,9 +81,9 @@ OPEN = replace(
     stray_weight=3.0,
   ),
 )
-DEFAULT = replace(
+CASCADE = replace(
   OPEN,
-  name="default",
+  name="cascade",
   reading=Reading(finder="finder"),
   patches=replace(
     OPEN.patches,
@@ -146,5 +146,5 @@ FINETUNE = Recipe(
 
 RECIPES = {
   recipe.name: recipe
-  for recipe in (DEFAULT, OPEN, MANUSCRIPT, FINETUNE, ADAPT, COMPACT_DEFAULT, COMPACT_OPEN)
+  for recipe in (CASCADE, OPEN, MANUSCRIPT, FINETUNE, ADAPT, COMPACT_DEFAULT, COMPACT_OPEN)
 }

@@ -103,7 +103,7 @@ PLANS = {
   "finder": Plan(
     model="finder",
     init="finder_open",
-    teacher="runs/default/stage-3",
+    teacher="runs/cascade/stage-3",
     sources=dataclasses.replace(REAL, symbols=(), scans=("real/train", "mensural/train")),
     terms=NON_COMMERCIAL,
     stages=(

@@ -9,10 +9,9 @@ import optax
 from jax.typing import DTypeLike
 
 from staffjax._src.data.patches.targets import Target
-from staffjax._src.networks.blocks import fold
+from staffjax._src.networks.blocks import fold_bytes
 from staffjax._src.networks.ink import BLOCK
 from staffjax._src.networks.line import Heads
-from staffjax._src.networks.products import materialised
 from staffjax._src.pages import labels as label
 from staffjax._src.pages.staves.bands import SAMPLES_A_POSITION
 from staffjax._src.training.recipe import Recipe
@@ -82,7 +81,7 @@ def ink_loss(logits: list[jax.Array], batch: Batch, settings: Loss) -> jax.Array
   """`logits` are in blocks."""
 
   def in_blocks(name: str) -> jax.Array:
-    return materialised(lambda plane: fold(plane[..., None], BLOCK), batch[name])
+    return fold_bytes(batch[name][..., None], BLOCK)
 
   targets = in_blocks("targets")
   weights = _by_target(
@@ -96,7 +95,7 @@ def ink_loss(logits: list[jax.Array], batch: Batch, settings: Loss) -> jax.Array
     },
   )
   total = _damped(
-    weights * _cross_entropy(logits[0], targets >= Target.STAFF), 2 * settings.damping
+    weights * _cross_entropy(logits[0], targets >= Target.STAFF), 4 * settings.damping
   )
   if len(logits) == 1:
     return total

@@ -54,17 +54,21 @@ class Pages(Corpus):
 
 
 def example(pages: Pages, recipe: Recipe, number: int) -> Patch:
-  """Each scene comes back `echo` times, with other bands, and shifted and flipped."""
+  """Each scene comes back `echo` times, with other bands, and shifted, turned and toned."""
   settings = recipe.patches
   latest, turn = divmod(number, settings.echo)
   scene = latest + (settings.echo - 1 - turn) * _LAG
   bands, picture = _drawn(pages, settings, recipe.seed, len(recipe.classes), scene)
   rows = slice(turn * settings.bands, (turn + 1) * settings.bands)
-  flip = (scene + turn) % 4 - 1
-  top, left = np.random.default_rng([recipe.seed, number, 1]).integers(_SLACK, size=2)
+  rng = np.random.default_rng([recipe.seed, number, 1])
+  top, left = rng.integers(_SLACK, size=2)
   picture = {name: a[top:, left:][: settings.size, : settings.size] for name, a in picture.items()}
-  flipped = {name: a if flip == 2 else cv2.flip(a, flip) for name, a in picture.items()}
-  return flipped | {name: array[rows] for name, array in bands.items()}
+  if turn % 2:
+    # Never mirrored: that is how show-through is known.
+    picture = {name: cv2.flip(array, -1) for name, array in picture.items()}
+  tones = 255 * np.linspace(0, 1, 256) ** np.exp(rng.normal(0, 0.1)) * rng.normal(1, 0.02)
+  picture["pixels"] = cv2.LUT(picture["pixels"], tones.round().clip(0, 255).astype(np.uint8))
+  return picture | {name: array[rows] for name, array in bands.items()}
 
 
 @functools.lru_cache(maxsize=10 * _LAG)
@@ -102,7 +106,8 @@ def ink_scene(rng: Rng, pages: Pages, settings: Patches) -> scenes.Scene:
   """Gray or colour, or else bilevel and enlarged."""
   entry = _entry(rng, pages.ink, settings.ink)
   warp, coarse = _warp(rng, entry, settings)
-  centre = _place(rng, entry, settings.junctions / 2, astray=0.3) + rng.uniform(-60, 60, 2)
+  junctions, astray = (settings.junctions / 2, 0.4) if entry.spacing else (0, 0.8)
+  centre = _place(rng, entry, junctions, astray) + rng.uniform(-60, 60, 2)
   side = (settings.size + _SLACK) >> coarse
   crop = Crop(entry=entry, centre=centre.round(), warp=warp, shape=(side, side))
   scene = _scene(rng, crop, pages, settings, bilevel=coarse and chance(rng, 0.15), colour=0.5)
@@ -132,6 +137,9 @@ def _scene(
 
 def _picture(rng: Rng, scene: scenes.Scene, classes: int) -> Patch:
   pixels, targets = scene.pixels, targets_of(scene)
+  if not scene.staves:
+    # Writing has thin strokes and loops all over. To favour them would keep its show-through.
+    targets[targets > Target.SOLID] = Target.SYMBOL
   if chance(rng, 0.06):
     # The page ends, and its last column is repeated as in a tile.
     edge = int(rng.integers(len(targets) // 2, len(targets)))

@@ -9,36 +9,44 @@ from staffjax._src.training.plans import NON_COMMERCIAL, OPEN_TERMS, SCORES, Pla
 from staffjax._src.training.recipe import Optimiser, Recipe, Validation
 from staffjax._src.training.tasks.line_ink.settings import Loss, Patches, Weights
 
-LINE_INK = Recipe(
-  name="line_ink",
+DEFAULT = Recipe(
+  name="default",
   network=LineInk(),
   reading=Reading(finder="finder"),
   patches=Patches(
     line=Weights(
-      labelled=0.25, masks=0.01, generated=0.14, written=0.12, engraved=0.29, scans=0.08, boxed=0.11
+      labelled=0.24,
+      masks=0.01,
+      generated=0.11,
+      written=0.11,
+      borrowed=0.06,
+      engraved=0.29,
+      scans=0.07,
+      boxed=0.11,
     ),
     ink=Weights(
-      labelled=0.08, masks=0.24, generated=0.14, written=0.14, engraved=0.12, scans=0.07, boxed=0.21
+      labelled=0.08, masks=0.34, generated=0.11, written=0.12, engraved=0.11, scans=0.06, boxed=0.18
     ),
     generated=260,
     written=260,
+    borrowed=120,
     engraved=260,
     engravers=(*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4),
   ),
   loss=Loss(),
   optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.7, average=300),
-  validation=Validation(every=3500, generated=4, engraved=3, measure="wholeness"),
-  steps=14000,
+  validation=Validation(every=15000, generated=4, engraved=3, measure="wholeness"),
+  steps=30000,
   batch=16,
 )
-LINE_INK_OPEN = dataclasses.replace(
-  LINE_INK, name="line_ink_open", reading=Reading(finder="finder_open")
+DEFAULT_OPEN = dataclasses.replace(
+  DEFAULT, name="default_open", reading=Reading(finder="finder_open")
 )
 
 # What `finetune` and `adapt` mean for a run that starts from these networks.
 _OWN_PAGES = Weights(labelled=1.0, masks=1.0)
 FINETUNE = dataclasses.replace(
-  LINE_INK,
+  DEFAULT,
   name="finetune",
   classes=(),
   fit_to_data=True,
@@ -50,7 +58,7 @@ FINETUNE = dataclasses.replace(
 # Generated pages keep what the book's scans cannot teach.
 _OWN_SCANS = Weights(generated=0.1, written=0.25, scans=0.65, boxed=0.65)
 ADAPT = dataclasses.replace(
-  LINE_INK,
+  DEFAULT,
   name="adapt",
   patches=Patches(line=_OWN_SCANS, ink=_OWN_SCANS, generated=24, written=40, relined=0.6),
   optimiser=Optimiser(rate=8e-4, decay=0.9, average=100),
@@ -58,17 +66,18 @@ ADAPT = dataclasses.replace(
   steps=1000,
 )
 
-RECIPES = {recipe.name: recipe for recipe in (LINE_INK, LINE_INK_OPEN)}
+RECIPES = {recipe.name: recipe for recipe in (DEFAULT, DEFAULT_OPEN)}
 _ALL_DATA = Sources(
   data=("handwritten/train", "dibco/train"),
   val=("handwritten/val",),
+  symbols=("handwritten/train", "handwritten/train", "chant-shapes"),
   paper="paper",
   scores="scores/train",
   scans=("real/train", "mensural/train", "debussy/train", "chant-staves/train"),
 )
 PLANS = {
-  "line_ink": Plan(model="line_ink", sources=_ALL_DATA, terms=NON_COMMERCIAL, stages=(Stage({}),)),
-  "line_ink_open": Plan(
-    model="line_ink_open", sources=SCORES, terms=OPEN_TERMS, stages=(Stage({}),)
+  "default": Plan(
+    model="default", teacher="cascade", sources=_ALL_DATA, terms=NON_COMMERCIAL, stages=(Stage({}),)
   ),
+  "default_open": Plan(model="default_open", sources=SCORES, terms=OPEN_TERMS, stages=(Stage({}),)),
 }

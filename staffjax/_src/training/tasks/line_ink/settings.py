@@ -83,7 +83,7 @@ class Patches(Feeding):
   relined: float = 0.35
   ruled: float = 0.3
   false_lines: float = 0.15
-  echo: int = 6
+  echo: int = 8
 
   def __post_init__(self) -> None:
     require(self.size > 0 and self.size % 32 == 0, "size must be a multiple of 32")
@@ -126,7 +126,7 @@ class Loss:
     faint_rim_weight: For it, the same where it closes a hole.
     solid_weight: For both, the inside of a head or beam.
     stray_weight: For it, paper clear of all ink, in which any would be a speck.
-    damping: The loss beyond which a patch counts for less and less, and twice that for the
+    damping: The loss beyond which a patch counts for less and less, and four times that for the
       ink network; 0 for none.
   """
 
