@@ -12,8 +12,7 @@ from flax import nnx
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
-from staffjax._src.networks.blocks import fold
-from staffjax._src.networks.products import materialised, product
+from staffjax._src.networks.products import materialised, moved, narrowed, product
 
 
 def linear(inputs: int, outputs: int, rngs: nnx.Rngs, gain: float = 1.0) -> nnx.Linear:
@@ -29,19 +28,32 @@ def linear(inputs: int, outputs: int, rngs: nnx.Rngs, gain: float = 1.0) -> nnx.
 
 
 def activated(x: Array, dtype: DTypeLike) -> Array:
-  return materialised(lambda x: jax.nn.relu(x).astype(dtype), x)
+  return materialised(lambda x: _activated(x, dtype), x)
 
 
 def halved(x: Array, dtype: DTypeLike) -> Array:
   """Activated, with each 2×2 positions as one."""
-  return fold(activated(x, dtype), 2)
+  batch, height, width, channels = x.shape
+  pairs = x.reshape(batch, height // 2, 2, width // 2, 2 * channels)
+  # Stored before the last reshape, which would keep XLA from vectorising.
+  blocks = materialised(lambda pairs: _activated(pairs.swapaxes(2, 3), dtype), pairs)
+  return blocks.reshape(batch, height // 2, width // 2, -1)
+
+
+def joined(*parts: Array) -> Array:
+  """With the channels of one after those of another."""
+  return moved(lambda *parts: jnp.concatenate(parts, axis=-1), *parts)
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
 def taps(x: Float[Array, "batch length n"], step: int) -> Float[Array, "batch length 3*n"]:
   """Each position's channels between those `step` before and after it. The ends wrap around."""
-  ring, length = _ring(x, step), x.shape[1]
-  return jnp.concatenate([ring[:, k * step : k * step + length] for k in range(3)], axis=-1)
+
+  def side_by_side(x: Array) -> Array:
+    ring, length = _ring(x, step), x.shape[1]
+    return jnp.concatenate([ring[:, k * step : k * step + length] for k in range(3)], axis=-1)
+
+  return moved(side_by_side, x)
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
@@ -59,6 +71,10 @@ taps.defvjp(lambda x, step: (taps(x, step), None), lambda step, _, g: (overlap_a
 overlap_add.defvjp(
   lambda x, step: (overlap_add(x, step), None), lambda step, _, g: (taps(g, step),)
 )
+
+
+def _activated(x: Array, dtype: DTypeLike) -> Array:
+  return narrowed(jnp.where(x > 0, x, 0), dtype)
 
 
 def _ring(x: Array, margin: int) -> Array:

@@ -21,14 +21,14 @@ from staffjax._src.networks.blocks import fold_bytes, trim, trim_to, unfold, unf
 from staffjax._src.networks.dense import activated, halved, linear, overlap_add, taps
 from staffjax._src.networks.hairlines import EVEN, FINE, Plane
 from staffjax._src.networks.layers import Features, Tiles
-from staffjax._src.networks.products import materialised, product
+from staffjax._src.networks.products import materialised, moved, narrowed
 from staffjax._src.pages.levels import shade
 
 BLOCK = 8
 _PIXELS = BLOCK**2
-# From a block's RGB bytes to the mean red less green, and green less blue, of each of its quarters.
+# From the column sums of a block's halves to each quarter's red less green, and green less blue.
 _HALVES = np.repeat(np.eye(2), BLOCK // 2, axis=0)
-_TINTS = np.kron(np.kron(_HALVES, _HALVES), [[1, 0], [-1, 1], [0, -1]]).astype(np.float32) / 512
+_TINTS = np.kron(np.kron(np.eye(2), _HALVES), [[1, 0], [-1, 1], [0, -1]]).astype(np.float32) / 512
 # The lightest and darkest shade, their contrast and the steepest edge: in a block, and around it.
 _STATISTICS = 8
 
@@ -95,13 +95,13 @@ class InkNetwork(nnx.Module):
     statistics, middle, scale = materialised(_contrast, *extremes)
     tints = jnp.zeros((*edge.shape[:3], _TINTS.shape[1]))
     if pixels.shape[-1] == 3:
-      tints = product(fold_bytes(pixels, BLOCK).astype(dtype), jnp.asarray(_TINTS))
+      tints = _tints(pixels)
     inputs = (
       (self.stem, (middle - trim(gray, 2)) * scale),
       (self.ridges, valley * (1 / 256)),
       (self.summary, jnp.concatenate([statistics, trim_to(tints, edge.shape[1])], axis=-1)),
     )
-    x = sum(layer(trim(each, 2 * valid).astype(dtype)) for layer, each in inputs)
+    x = sum(layer(narrowed(trim(each, 2 * valid), dtype)) for layer, each in inputs)
     x = self._features(x, dtype, valid)
     gates = self.gate(x)
     # Like softplus, and far cheaper.
@@ -124,7 +124,7 @@ class InkNetwork(nnx.Module):
       if not valid:
         rows = inputs.reshape(len(x), -1, channels)
         return x + overlap_add(layer(taps(rows, 1)), width).reshape(x.shape)
-      y = layer(jnp.concatenate([inputs[:, :, k : k + width - 2] for k in range(3)], axis=-1))
+      y = layer(moved(_in_threes, inputs))
       parts = (y[:, 2 - k : height - k, :, k * channels : (k + 1) * channels] for k in range(3))
       return sum(parts, trim(x, 1))
 
@@ -135,13 +135,24 @@ class InkNetwork(nnx.Module):
     for block in self.blocks:
       x = residual(block, x)
     for level in (1, 0):
-      x = unfold(self.ups[level](activated(x, dtype)), 2)
-      x = residual(self.merges[level], materialised(_joined, x, skips[level]))
+      x = _with_skip(self.ups[level](activated(x, dtype)), skips[level])
+      x = residual(self.merges[level], x)
     return activated(x, dtype)
 
 
-def _joined(x: Features, skip: Features) -> Features:
-  return x + trim_to(skip, x.shape[1])
+def _in_threes(x: Features) -> Features:
+  return jnp.concatenate([x[:, :, k : k + x.shape[2] - 2] for k in range(3)], axis=-1)
+
+
+def _with_skip(x: Features, skip: Features) -> Features:
+  """`x` is at half the size, with 2×2 positions in the channels of each."""
+  batch, rows, columns, _ = x.shape
+
+  def added(x: Array, skip: Array) -> Array:
+    own = trim_to(skip, 2 * rows).reshape(batch, rows, 2, columns, -1)
+    return own + x.reshape(batch, rows, columns, 2, -1).swapaxes(2, 3)
+
+  return materialised(added, x, skip).reshape(batch, 2 * rows, 2 * columns, -1)
 
 
 def _filtered(shades: Plane) -> tuple[Plane, ...]:
@@ -153,6 +164,17 @@ def _filtered(shades: Plane) -> tuple[Plane, ...]:
 def _bridged(logits: Plane, valley: Plane) -> Plane:
   inner = trim(logits, BLOCK)
   return inner + hairlines.bridges(logits, trim_to(valley, inner.shape[1]))
+
+
+def _tints(pixels: Tiles) -> Features:
+  batch, height, width, _ = pixels.shape
+  rows = pixels.reshape(batch, height // BLOCK, 2, BLOCK // 2, width // BLOCK, -1)
+
+  def summed(rows: Array) -> Array:
+    return functools.reduce(jnp.add, jnp.unstack(rows.astype(jnp.uint16), axis=3))
+
+  sums = materialised(summed, rows).swapaxes(2, 3).astype(jnp.float32)
+  return jnp.dot(sums.reshape(*sums.shape[:3], -1), _TINTS, precision="highest")
 
 
 def _as_bytes(logits: Features) -> Plane:

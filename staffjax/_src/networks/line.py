@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from flax import nnx
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
 from staffjax._src.networks.architectures import LineInk
-from staffjax._src.networks.dense import linear, taps
+from staffjax._src.networks.dense import activated, joined, linear, taps
+from staffjax._src.networks.products import materialised, moved, narrowed
 from staffjax._src.pages.staves.bands import MIDDLE, MIDDLE_ROWS, ROWS, SAMPLES_A_POSITION
 
 # Shades from 0 to 255, as bytes or floats. `samples` is a multiple of 8.
@@ -49,26 +49,29 @@ class LineNetwork(nnx.Module):
     self.output = linear(head, _FACE + 3, rngs, gain=0.2)
 
   def __call__(self, bands: Bands, dtype: DTypeLike = jnp.float32) -> Heads:
-    def activated(x: Array) -> Array:
-      return jax.nn.relu(x).astype(dtype)
-
     batch, samples, _ = bands.shape
-    positions, half = samples // SAMPLES_A_POSITION, SAMPLES_A_POSITION // 2
-    darkness = _darkness(bands).astype(dtype)
-    staggered = jnp.pad(darkness, ((0, 0), (half, half), (0, 0))).reshape(batch, positions + 1, -1)
-    fine = activated(self.stem(jnp.concatenate([staggered[:, :-1], staggered[:, 1:]], axis=-1)))
+    positions = samples // SAMPLES_A_POSITION
+    darkness = materialised(lambda bands: narrowed(_darkness(bands), dtype), bands)
+    fine = activated(self.stem(moved(_in_windows, darkness)), dtype)
     x = self.down(fine.reshape(batch, positions // 2, -1))
     for block, step in zip(self.blocks, self.dilations, strict=True):
-      x += block(taps(activated(x), step))
-    near = jnp.concatenate([fine, darkness[..., MIDDLE].reshape(batch, positions, -1)], axis=-1)
-    x = self.up(activated(x)).reshape(batch, positions, -1) + self.skip(near)
-    out = self.output(activated(x))
+      x += block(taps(activated(x, dtype), step))
+    near = joined(fine, moved(lambda d: d[..., MIDDLE].reshape(batch, positions, -1), darkness))
+    x = self.up(activated(x, dtype)).reshape(batch, positions, -1) + self.skip(near)
+    out = self.output(activated(x, dtype))
     return Heads(
       symbol=2 * out[..., :_FACE].reshape(batch, samples, MIDDLE_ROWS),
       on_line=out[..., -3] + 2,
       centre=0.1 * out[..., -2],
       risk=out[..., -1] - 3,
     )
+
+
+def _in_windows(bands: Array) -> Array:
+  """Each position's samples, with half as many more from each side."""
+  half, width = SAMPLES_A_POSITION // 2, SAMPLES_A_POSITION * bands.shape[2]
+  staggered = jnp.pad(bands, ((0, 0), (half, half), (0, 0))).reshape(len(bands), -1, width)
+  return jnp.concatenate([staggered[:, :-1], staggered[:, 1:]], axis=-1)
 
 
 def _darkness(bands: Bands) -> Array:

@@ -1,10 +1,12 @@
 """Matrix products in bfloat16, and control over what XLA fuses."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.typing import DTypeLike
 from jaxtyping import Array
 
 
@@ -24,6 +26,34 @@ def materialised(function: Callable[..., Any], *arrays: Array) -> Any:
     return jax.lax.cond(always, function, nothing, *arrays)
 
   return jax.lax.platform_dependent(*arrays, cpu=in_a_branch, default=function)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def narrowed(x: Array, dtype: DTypeLike) -> Array:
+  """Finite float32 as `dtype`. XLA's own rounding to bfloat16 takes a CPU three times as long."""
+
+  def by_bits(x: Array) -> Array:
+    upper = (jax.lax.bitcast_convert_type(x, jnp.uint32) + 0x8000) >> 16
+    return jax.lax.bitcast_convert_type(upper.astype(jnp.uint16), jnp.bfloat16)
+
+  if dtype != jnp.bfloat16:
+    return x.astype(dtype)
+  return jax.lax.platform_dependent(x, cpu=by_bits, default=lambda x: x.astype(dtype))
+
+
+narrowed.defjvp(lambda dtype, x, change: (narrowed(*x, dtype), change[0].astype(dtype)))
+
+
+def moved(function: Callable[..., Array], *arrays: Array) -> Array:
+  """`function(*arrays)`, which only moves numbers. A CPU would first widen those in bfloat16."""
+
+  @jax.custom_jvp
+  def as_bits(*arrays: Array) -> Array:
+    bits = function(*(jax.lax.bitcast_convert_type(array, jnp.uint16) for array in arrays))
+    return jax.lax.bitcast_convert_type(bits, jnp.bfloat16)
+
+  as_bits.defjvp(lambda arrays, changes: (as_bits(*arrays), function(*changes)))
+  return (as_bits if arrays[0].dtype == jnp.bfloat16 else function)(*arrays)
 
 
 def product(x: Array, kernel: Array) -> Array:

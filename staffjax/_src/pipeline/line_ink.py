@@ -35,6 +35,8 @@ from staffjax._src.pipeline.tracks import find_spans, taken
 
 # The steps of a chunk that fits a CPU's cache.
 _CHUNK = 512
+# It holds A4 at 300 dpi.
+_USUAL_SIDE = 3584
 # An accelerator's chunk has a step for this many pixels, so that most pages need only one.
 _PIXELS_A_STEP = 600
 
@@ -53,6 +55,10 @@ class LineInkProgram(Program):
   @property
   def fixed(self) -> bool:
     return self.wide
+
+  def compiled_for(self, shape: tuple[int, ...], side: int) -> Pair:
+    # The lines' answer is cleared for each page, over all the room that was compiled for.
+    return super().compiled_for(shape, _USUAL_SIDE if max(shape[:2]) <= _USUAL_SIDE else side)
 
   def for_page(self, bilevel: bool | None, probabilities: bool) -> Program:
     return dataclasses.replace(self, bilevel=bilevel, probabilities=probabilities)

@@ -28,7 +28,7 @@ _HARM = np.array([1.0, 0.4, 0.5], np.float32)
 # A block is a place by itself from the first risk on, and takes in neighbours from the second.
 _PLAIN_RISK, _NEIGHBOUR_RISK = 0.3, 0.2
 # Pairs of blocks are searched for breaks from this risk on, out of 255, but only so many.
-_SEARCHED_RISK, _MOST_WINDOWS = 8, 256
+_SEARCHED_RISK, _MOST_WINDOWS = 8, 64
 # In spacings: the widest break, and the room around a window and around a break's place.
 _GAP, _MARGIN = 0.25, 0.75
 # For joins and for holes, fitted to `default` on engraved/val and a third of mensural/train.
