@@ -95,7 +95,7 @@ def ink_loss(logits: list[jax.Array], batch: Batch, settings: Loss) -> jax.Array
     },
   )
   total = _damped(
-    weights * _cross_entropy(logits[0], targets >= Target.STAFF), 4 * settings.damping
+    weights * _cross_entropy(logits[0], targets >= Target.STAFF), 8 * settings.damping
   )
   if len(logits) == 1:
     return total

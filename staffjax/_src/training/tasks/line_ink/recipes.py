@@ -25,8 +25,9 @@ DEFAULT = Recipe(
       boxed=0.11,
     ),
     ink=Weights(
-      labelled=0.08, masks=0.34, generated=0.11, written=0.12, engraved=0.11, scans=0.06, boxed=0.18
+      labelled=0.07, masks=0.34, generated=0.1, written=0.12, engraved=0.13, scans=0.06, boxed=0.18
     ),
+    bold_masks=True,
     generated=260,
     written=260,
     borrowed=120,

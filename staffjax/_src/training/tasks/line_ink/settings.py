@@ -59,13 +59,15 @@ class Patches(Feeding):
     coarse: The share of them that are scanned at half size and enlarged, as coarse pages are.
     junctions: The share of scenes that are centred where a thin stroke runs along a line.
     relined: The share of model-labelled scenes whose lines are moved under their symbols.
+    bold_masks: Whether to pass over pages of masks whose ink is pale even when levelled. They
+      would teach that show-through is ink.
     ruled: The share of scenes of masks that get staves laid over them.
     false_lines: How likely a band is to follow a false line, beside a true one that is as busy.
     echo: Patches that each scene serves, since drawing one takes longer than learning from it.
   """
 
-  size: int = 224
-  bands: int = 8
+  size: int = 192
+  bands: int = 10
   samples: int = 160
   line: Weights
   ink: Weights
@@ -81,6 +83,7 @@ class Patches(Feeding):
   coarse: float = 0.07
   junctions: float = 0.5
   relined: float = 0.35
+  bold_masks: bool = False
   ruled: float = 0.3
   false_lines: float = 0.15
   echo: int = 8
@@ -126,7 +129,7 @@ class Loss:
     faint_rim_weight: For it, the same where it closes a hole.
     solid_weight: For both, the inside of a head or beam.
     stray_weight: For it, paper clear of all ink, in which any would be a speck.
-    damping: The loss beyond which a patch counts for less and less, and four times that for the
+    damping: The loss beyond which a patch counts for less and less, and eight times that for the
       ink network; 0 for none.
   """
 
@@ -137,7 +140,7 @@ class Loss:
   bare_weight: float = 1.0
   ink_weight: float = 0.5
   faint_spine_weight: float = 5.0
-  faint_rim_weight: float = 16.0
+  faint_rim_weight: float = 20.0
   solid_weight: float = 3.0
   stray_weight: float = 1.5
   damping: float = 0.1

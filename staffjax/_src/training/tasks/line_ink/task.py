@@ -8,7 +8,7 @@ import numpy as np
 
 from staffjax._src.data.datasets.example import Example, LabelledPage
 from staffjax._src.data.patches.cache import Entry
-from staffjax._src.data.patches.scenes import is_redrawn
+from staffjax._src.data.patches.scenes import is_bold, is_redrawn
 from staffjax._src.data.synthesis.damage import read_papers
 from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.networks.folder import Model
@@ -48,7 +48,8 @@ def gather(
     if any(entry.spacing for entry in entries) or not sources.val:
       pools["labelled"].append([entry for entry in entries if entry.counts])
     else:
-      pools["masks"].append([e for n, e in enumerate(entries, 1) if n % _ASIDE and e.counts])
+      masks = [e for n, e in enumerate(entries, 1) if n % _ASIDE and e.counts]
+      pools["masks"].append(list(filter(_has_bold_ink, masks)) if settings.bold_masks else masks)
   for folder in sources.scans:
     name = "boxed" if (pathlib.Path(folder) / "boxes").is_dir() else "scans"
     pools[name].append(corpus.cache_scans(cache, folder, teacher, distil=bool(sources.distil)))
@@ -84,6 +85,11 @@ def _staffless_if_unlined(example: Example) -> Example:
     return dataclasses.replace(truth, staves=()) if unlined else truth
 
   return dataclasses.replace(example, load=load, variant=f"{example.variant} staffless if unlined")
+
+
+def _has_bold_ink(entry: Entry) -> bool:
+  planes = entry.window(0, 0, *entry.shape)[0][::3, ::3]
+  return is_bold(planes[..., planes.shape[2] // 2 - 1].copy(), planes[..., -1].copy())
 
 
 def _generators(settings: Patches, sources: corpus.Sources) -> dict[str, Generator]:
