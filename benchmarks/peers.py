@@ -79,12 +79,12 @@ def torch_work(logits: Callable[[np.ndarray], np.ndarray], gray: Gray, seconds: 
   return lambda: sum(logits(best).size for _ in range(calls)) / gray.size
 
 
-def onnx_work(gray: Gray, folder: pathlib.Path) -> Work:
+def onnx_work(gray: Gray, folder: pathlib.Path, *flags: str) -> Work:
   """What `staffjax export` writes, in ONNX Runtime on all cores, with the page as one tile."""
   import onnxruntime
 
   size = f"--tile={gray.shape[1]},{len(gray)}"
-  commands.cost(("-m", "staffjax", "export", f"--out={folder}", "--format=onnx", size))
+  commands.cost(("-m", "staffjax", "export", f"--out={folder}", "--format=onnx", size, *flags))
   options = onnxruntime.SessionOptions()
   options.intra_op_num_threads = usable_cores()
   session = onnxruntime.InferenceSession(folder / "model.onnx", options)

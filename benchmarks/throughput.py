@@ -33,6 +33,7 @@ from staffjax._src.system.machine import usable_cores
 from staffjax._src.system.tables import table
 
 _TEST = flags.DEFINE_string("test", None, "Labelled pages, for the plot.", required=True)
+_METHOD = flags.DEFINE_string("method", "default", "The model in the rows of default.")
 _ONLY = flags.DEFINE_string("only", "", "Time only the contenders with this in their name.")
 _TORCH = "published SAE, PyTorch float32"
 # The time of the first contender over that of the second.
@@ -55,7 +56,8 @@ _RATIOS = (
 
 def main(run: study.Study) -> None:
   methods = {name: load_method(name) for name in NETWORKS + CLASSICAL} | {
-    "opening": peers.Opening()
+    "default": load_method(_METHOD.value),
+    "opening": peers.Opening(),
   }
   print(hardware())
 
@@ -101,7 +103,7 @@ def main(run: study.Study) -> None:
 def _default(
   pages: Mapping[str, Sequence[Page]], folder: pathlib.Path
 ) -> dict[str, Callable[[], Work]]:
-  method, count = load_method("default"), sample_archive.PAGES.value
+  method, count = load_method(_METHOD.value), sample_archive.PAGES.value
 
   def files(form: str, count: int) -> pathlib.Path:
     return workloads.write_pages(pages[form], count, folder / f"{form}-{count}")
@@ -113,17 +115,24 @@ def _default(
 
     return work
 
+  named = f"--method={_METHOD.value}"
+
+  def remove(form: str, count: int) -> Work:
+    return process((*commands.remove(files(form, count)), named), count)
+
   return {
     "default": lambda: workloads.in_memory(method, pages["bilevel"], 16),
     "default, files": lambda: workloads.files_to_files(method, files("bilevel", 16)),
     "default, gray": lambda: workloads.in_memory(method, pages["gray"], 16),
     "default, gray files": lambda: workloads.files_to_files(method, files("gray", 16)),
-    "default, ONNX Runtime": lambda: peers.onnx_work(pages["bilevel"][0].gray, folder / "onnx"),
-    "staffjax remove, bilevel": lambda: process(commands.remove(files("bilevel", count)), count),
-    "staffjax remove, gray": lambda: process(commands.remove(files("gray", count)), count),
+    "default, ONNX Runtime": lambda: peers.onnx_work(
+      pages["bilevel"][0].gray, folder / "onnx", named
+    ),
+    "staffjax remove, bilevel": lambda: remove("bilevel", count),
+    "staffjax remove, gray": lambda: remove("gray", count),
     "files alone, bilevel": lambda: process(commands.files_alone(files("bilevel", count)), count),
     "files alone, gray": lambda: process(commands.files_alone(files("gray", count)), count),
-    "one page, cold process": lambda: process(commands.remove(files("bilevel", 1))),
+    "one page, cold process": lambda: remove("bilevel", 1),
     "import jax": lambda: process(("-c", "import jax")),
   }
 

@@ -112,10 +112,10 @@ class PixelCNN(_Labeller):
 class Compact(_Labeller):
   """The project's own labeller. Logits of background, staff and symbol for each pixel.
 
-  Its perceptrons label every cell here. `staffjax.load` gives the form that skips the easy ones.
-  A new one is the form that needs no staff finder, as in `manuscript`. `pretrained("default")`
-  holds a finder, whose weights are no `nnx.Param`. It measures each image that it is given, so a
-  few labels depend on how a page is tiled.
+  A new one is the compact network of `manuscript`, which needs no staff finder.
+  `pretrained("default")` is the line and ink networks with their finder, whose weights are no
+  `nnx.Param`. It measures each image that it is given, so a few labels depend on how a page is
+  tiled.
   """
 
   def __init__(self, *, classes: int = 3, colour: bool = False, rngs: nnx.Rngs) -> None:

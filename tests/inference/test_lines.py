@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from staffjax._src.networks.assembly import assemble
+from staffjax._src.networks.hairlines import EVEN, FINE
 from staffjax._src.pages.staves.bands import MIDDLE
 from staffjax._src.pages.staves.maps import staff_maps
 from staffjax._src.pages.staves.staff import Staff
-from staffjax._src.pipeline import bands, tracks
+from staffjax._src.pipeline import bands, centring, tracks
 from tests.samples import handwriting, untrained
 
 FACTOR, SHAPE, SPACING = 3, (204, 48), 7.0
@@ -70,6 +71,14 @@ def test_a_gap_in_a_wavy_line_is_bridged_along_its_staff():
   assert_follow(tracks_in(maps), STAVES)
 
 
+def test_a_line_that_a_beam_pulls_aside_keeps_to_its_staff():
+  true = staff(60)
+  pulled = true.lines[-1].copy()
+  pulled[:, 1] += 0.3 * SPACING * np.clip(2 - abs(pulled[:, 0] - 176) / 14, 0, 1)
+  seen = Staff(lines=(*true.lines[:-1], pulled), spacing=SPACING, thickness=1)
+  assert abs(tracks_in(maps_of([seen]))[-1][:, 1] - true.lines[-1][0, 1]).max() < 0.18 * SPACING
+
+
 def test_lines_outside_every_staff_are_no_tracks():
   assert tracks_in(maps_of(STAVES) * np.uint8([1, 0])) == []
 
@@ -116,4 +125,32 @@ def test_the_ink_networks_centre_is_its_plain_form_inside_the_halo():
   network, halo = assemble(model.architecture, 3, model.weights).ink, model.architecture.halo
   tiles = handwriting(0, "colour").page.pixels[None, :256, :288]
   plain, (centre,) = jax.jit(lambda x: (network(x), network.centre(x, jnp.float32)))(tiles)
-  np.testing.assert_allclose(centre, plain[:, halo:-halo, halo:-halo, 0], atol=1e-3)
+  # It answers in bytes, which hold only so much.
+  wanted = ((FINE * plain[:, halo:-halo, halo:-halo, 0] + EVEN).round() - EVEN) / FINE
+  np.testing.assert_allclose(centre.clip(-7, 7), wanted.clip(-7, 7), atol=1e-3)
+
+
+@pytest.mark.parametrize("at_once", [True, False])
+@pytest.mark.parametrize("error", [-1.2, 0.0, 0.7])
+def test_spans_move_onto_their_lines_and_notes_do_not_pull_them(error, at_once):
+  gentle = staff(20.3, wave=2)
+  spans = _spans(maps_of([gentle]))
+  rows, columns = np.indices((FACTOR * SHAPE[0], 8 * FACTOR * SHAPE[1]))
+  page = np.full(rows.shape, 235, np.float32)
+  centres = [
+    np.interp((columns[0] + 0.5) / FACTOR - 0.5, *line.T) * FACTOR + (FACTOR - 1) / 2 + error
+    for line in gentle.lines
+  ]
+  for centre in centres:
+    page -= 200 * np.clip(1.5 - abs(rows - centre), 0, 1)
+  for x in range(150, 1000, 90):
+    cv2.ellipse(page, (x, round(centres[2][x] + 10)), (13, 10), 0, 0, 360, 20, -1)
+
+  def shades(y, x):
+    return jnp.asarray(page)[y.clip(0, len(page) - 1), x.clip(0, page.shape[1] - 1)]
+
+  moved = jax.jit(lambda s: centring.centred(s, shades, jnp.int32(FACTOR), at_once=at_once))(spans)
+  x = (np.asarray(spans.column)[: spans.used] + 0.5) * WIDTH
+  found = np.asarray(moved.heights)[: spans.used, tracks.COLUMNS // 2]
+  misses = np.min([abs(found - np.interp(x - 0.5, columns[0], c)) for c in centres], axis=0)
+  assert np.quantile(misses[(x > 100) & (x < 1000)], 0.9) < 0.25

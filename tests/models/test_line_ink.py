@@ -8,6 +8,7 @@ import pytest
 from staffjax._src.networks import assembly
 from staffjax._src.networks.architectures import LineInk
 from staffjax._src.networks.dense import overlap_add, taps
+from staffjax._src.networks.products import moved, narrowed
 
 SHAPE = LineInk(line_widths=(8, 8, 8), line_dilations=(1, 2), ink_widths=(8, 8, 8), ink_depth=1)
 
@@ -31,6 +32,18 @@ def test_taps_and_their_transpose_have_the_gradients_of_the_plain_forms(step):
   np.testing.assert_array_equal(ours, plain)
   np.testing.assert_array_equal(back(wide), plain_back(wide))
   np.testing.assert_array_equal(jax.vjp(lambda w: overlap_add(w, step), wide)[1](x)[0], plain)
+
+
+def test_bfloat16_by_its_bits_is_the_plain_kind_with_the_same_gradient():
+  x = np.random.default_rng(0).normal(0, 30, (4, 999)).astype("f")
+
+  def ours(x):
+    return moved(jnp.transpose, narrowed(x, jnp.bfloat16))
+
+  found, back = jax.vjp(jax.jit(ours), x)
+  wanted, plain_back = jax.vjp(lambda x: x.astype(jnp.bfloat16).T, x)
+  np.testing.assert_array_equal(found, wanted)
+  np.testing.assert_array_equal(back(wanted), plain_back(wanted))
 
 
 def test_the_line_network_sees_no_further_than_its_reach():

@@ -87,13 +87,14 @@ def test_sigterm_to_one_process_makes_both_save_and_stop(data, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-  "name", ["sae", "gan", "default", "manuscript", "finder", "scale", "sae_published"]
+  "name", ["sae", "gan", "default", "cascade", "manuscript", "finder", "scale", "sae_published"]
 )
 def test_the_training_step_lowers_for_accelerators_in_mixed_precision(name, tmp_path):
   recipe = named_recipe(name, {"steps": "10"})
   learner = learner_of(recipe, "bfloat16")
   pages = (staffjax.Example.of("page", handwriting().page.pixels, handwriting().labels),)
-  few = {"patches.generated": "0", "patches.written": "0", "patches.shares": "1,1,0,0"}
+  few = {"patches.generated": "0", "patches.written": "0"}
+  few |= {} if name == "default" else {"patches.shares": "1,1,0,0"}
   small = named_recipe(name, {"steps": "1", "batch": "1", "validation.generated": "0"} | few)
   corpus = runs.gather(small, Sources(data_pages=pages, val_pages=pages), tmp_path)
   batch = {

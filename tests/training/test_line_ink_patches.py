@@ -5,14 +5,15 @@ import pytest
 
 from staffjax._src.data.patches.targets import Target
 from staffjax._src.data.synthesis.dataset import write_labelled
+from staffjax._src.data.synthesis.mishaps import with_show_through
 from staffjax._src.pages.page import Page
 from staffjax._src.training.corpus import Sources
-from staffjax._src.training.recipes import named_recipe
+from staffjax._src.training.recipes import changed, named_recipe
 from staffjax._src.training.tasks.line_ink.patches import example
 from tests.samples import handwriting, write_dataset
 from tests.training.runs import gather
 
-RECIPE = named_recipe("line_ink", {"patches.generated": "0", "patches.size": "96"})
+RECIPE = named_recipe("default", {"patches.generated": "0", "patches.size": "96"})
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +32,31 @@ def pages(tmp_path_factory):
 
 
 def test_masked_ink_is_a_source_of_its_own_with_every_eighth_page_aside(pages):
-  assert (pages.census()["labelled"], pages.census()["masks"]) == (2, 7)
+  assert (pages.census()["pages"], pages.census()["pages_of_masks"]) == (2, 7)
   assert not any(entry.staves() for entry in pages.ink["masks"][0])
+
+
+@pytest.mark.parametrize(("bold_masks", "count"), [("true", 1), ("false", 2)])
+def test_masks_of_pale_ink_can_be_passed_over(bold_masks, count, tmp_path):
+  truth = handwriting()
+  lined, ink = str(write_dataset(tmp_path / "lined", 1)), truth.labels > 0
+  for shade in (40, 200):
+    gray = np.where(ink, shade, 230 + np.arange(420) % 3).astype("u1")
+    # With a blot, levelling cannot darken the ink.
+    gray[100:130, 100:130] = 10
+    masked = dataclasses.replace(truth, page=Page.of(gray), labels=ink * np.uint8(2), staves=None)
+    write_labelled(masked, tmp_path / "masks", f"page{shade}")
+  recipe = changed(RECIPE, {"patches.bold_masks": bold_masks})
+  sources = Sources(data=(lined, str(tmp_path / "masks")), val=(lined,))
+  assert gather(recipe, sources, tmp_path / "cache").census()["pages_of_masks"] == count
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_show_through_is_paler_than_the_ink_that_it_comes_from(seed):
+  ink = handwriting().labels > 0
+  pixels = np.where(ink, 20, 230).astype("u1")
+  paper = with_show_through(np.random.default_rng(seed), pixels, ink)[~ink]
+  assert 40 < paper.min() < 215 and paper.max() == 230
 
 
 def test_a_patch_depends_on_its_number_alone_and_each_echo_differs(pages):

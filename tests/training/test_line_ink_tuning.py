@@ -48,6 +48,7 @@ def test_adapting_keeps_the_network_and_may_distil(start, data, tmp_path):
   done = staffjax.train("adapt", init=start, distil="open", workdir=tmp_path / "run", **given)
   before, after = read_model(start), read_model(done.model)
   assert (after.architecture, after.reading) == (before.architecture, before.reading)
-  assert after.about["data"]["scans"] == 1
+  assert after.about["data"]["model_labelled_pages"] == 1
+  assert after.about["data"]["scans"] == [str(scans)]
   for name in ("ink/stem/kernel", "ink/output/kernel"):
     assert 0 < np.abs(after.weights[name] - before.weights[name]).max() < 0.01

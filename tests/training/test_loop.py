@@ -115,7 +115,7 @@ def test_patches_keep_their_labels_in_place(data, tmp_path):
     changes = {"patches.generated": "0", "patches.written": "0", "patches.size": "64"}
     changes["patches.augment"] = augment
     recipe = named_recipe(
-      "default",
+      "cascade",
       changes | {"validation.generated": "0", "patches.bilevel_share": "1", "patches.coarse": "0"},
     )
     corpus = runs.gather(recipe, Sources(data=(str(data),), val=(str(data),)), tmp_path)

@@ -26,14 +26,14 @@ def corpus_of(folder, labels, staves=STAVES):
 
 
 def mined(corpus, start):
-  return with_mined(corpus, named_recipe("default", {"patches.mined": "1"}), start)
+  return with_mined(corpus, named_recipe("cascade", {"patches.mined": "1"}), start)
 
 
 def test_patches_go_where_the_starting_model_cuts_a_stroke(tmp_path):
   labels = draw(STAVES, notes=False)
   # No model can tell this stroke from the line that it hides.
   labels[280:296, 600:660] *= 2
-  corpus = mined(corpus_of(tmp_path, labels), load_model("default"))
+  corpus = mined(corpus_of(tmp_path, labels), load_model("cascade"))
   (entry,) = corpus.entries()
   assert (np.abs(entry.mistakes - (630, 288)) <= (40, 10)).all()
 
@@ -65,7 +65,7 @@ def test_mining_needs_a_model_to_start_from(tmp_path):
 
 @pytest.mark.slow
 def test_a_widened_cascade_starts_with_the_same_answers():
-  old = load_model("default")
+  old = load_model("cascade")
   shape = dataclasses.replace(old.architecture, hidden=(72, 80), junction=(288, 256, 200))
   fresh = assembly.initial_weights(shape, 3)
   new = dataclasses.replace(old, architecture=shape, weights=grafted(old, fresh, 3))

@@ -44,7 +44,7 @@ def test_the_last_stage_is_blended_with_the_one_before(data, tmp_path, monkeypat
   stages = tuple(plans.Stage(runs.SETTINGS["sae"] | {"seed": seed}) for seed in "01")
   sources = Sources(data=(data.name,))
   plan = plans.Plan(
-    model="m", sources=sources, terms="Free.", stages=stages, finish=all_plans()["default"].finish
+    model="m", sources=sources, terms="Free.", stages=stages, finish=all_plans()["cascade"].finish
   )
   monkeypatch.setitem(published.PLANS, "sae", plan)
   staffjax.train("sae", stages="all", workdir=tmp_path, root=data.parent, config={"steps": 2})

@@ -35,7 +35,7 @@ def valleys(shades: Plane) -> Plane:
   Unlike a linear ridge filter, it does not dip where a hairline leaves a thick stroke.
   """
   depth = _above(_both_sides(shades, _ACROSS), inside(shades))
-  return 8 * jnp.minimum(depth, 12) + 2 * jnp.minimum(depth, 60)
+  return 8 * jnp.minimum(depth, 10) + jnp.minimum(depth, 175)
 
 
 def edges(shades: Plane) -> Plane:
@@ -50,10 +50,10 @@ def bridges(logits: Plane, valley: Plane) -> Plane:
   """What to add to the logits of ink, which have a margin that `valley` lacks.
 
   A pixel between two surer ones rises towards them, and further where it lies in a valley. So a
-  gap in a stroke closes, and a speck gains nothing.
+  gap in a stroke closes, and a speck gains nothing. Any more would fatten dark strokes.
   """
   shortfall = _above(_both_sides(logits, _ALONG), inside(logits))
-  return jnp.minimum(shortfall, 9 + jax.lax.div(valley, np.uint8(4)))
+  return jnp.minimum(shortfall, 9 + jax.lax.div(jnp.minimum(valley, 100), np.uint8(4)))
 
 
 def _above(one: Plane, other: Plane) -> Plane:

@@ -1,8 +1,8 @@
 """The ink network: it tells ink from paper on gray and colour pages, by setting local thresholds.
 
 A U-Net on blocks of 8×8 pixels gives each pixel an offset, and each block positive weights for a
-pixel's darkness, a blur of it and a valley filter. So of two neighbours the darker seldom goes.
-Last, short gaps in strokes are bridged.
+pixel's darkness, both sharpened and blurred, and a valley filter. So of two neighbours the darker
+seldom goes. Last, short gaps in strokes are bridged.
 """
 
 import functools
@@ -31,6 +31,8 @@ _HALVES = np.repeat(np.eye(2), BLOCK // 2, axis=0)
 _TINTS = np.kron(np.kron(np.eye(2), _HALVES), [[1, 0], [-1, 1], [0, -1]]).astype(np.float32) / 512
 # The lightest and darkest shade, their contrast and the steepest edge: in a block, and around it.
 _STATISTICS = 8
+# It undoes a scanner's blur, without which thin strokes come out a pixel too wide.
+_SHARPENING = 0.8
 
 
 class InkNetwork(nnx.Module):
@@ -110,7 +112,11 @@ class InkNetwork(nnx.Module):
       trim_to(plane, x.shape[1]) for plane in (gray, soft, valley, middle, scale)
     )
     offsets, *others = jnp.split(4 * self.output(x), self.output.out_features // _PIXELS, axis=-1)
-    darker = gates[..., :1] * (middle - gray) + gates[..., 1:2] * (middle - soft)
+    plain, blurry = (
+      (1 + _SHARPENING) * gates[..., :1],
+      gates[..., 1:2] - _SHARPENING * gates[..., :1],
+    )
+    darker = plain * (middle - gray) + blurry * (middle - soft)
     return [
       offsets + darker * scale + gates[..., 2:3] * (1 / 256) * valley - gates[..., 3:] + 2,
       *others,

@@ -8,8 +8,11 @@ import jax.numpy as jnp
 from flax import nnx
 from jaxtyping import Array
 
+from staffjax._src.networks.architectures import Finder
 from staffjax._src.networks.folder import Model
 from staffjax._src.networks.layers import Features
+from staffjax._src.pages.staves.decoder import SHORTEST
+from staffjax._src.pages.staves.maps import shrink_factor
 from staffjax._src.pipeline import bands, scale
 from staffjax._src.pipeline.program import FINDER_HALO, Program, bounded_logits
 
@@ -38,8 +41,16 @@ class LineInkModule(nnx.Module):
     spacing = scale.measured_spacings(self.sizer, weights["scale"], pixels[None])[0]
     canvas, metadata = self.program.as_page(pixels, bilevel, spacing)
     maps = Program.find(self.program, size, weights, canvas, metadata)["maps"]
+    maps = _trusted_at_the_sides(maps, size[1] / shrink_factor(metadata["spacing"]))
     padded = jnp.pad(image, ((halo, halo), (halo, halo), (0, 0)), "edge")
     painted = self.program.read_lines(self.network, maps, size, padded, metadata, jnp.float32)
     staff = painted.staff[None, bands.ABOVE :][:, : size[0], : size[1]]
     logits = self.program.logits(self.network, padded[None], staff, 0.0)[0]
     return bounded_logits(logits, pixels[..., 0] < 128, bilevel)
+
+
+def _trusted_at_the_sides(maps: Array, width: Array) -> Array:
+  """The picture may be a window on a page, so a staff that reaches its side need not be long."""
+  column, inside = jnp.arange(maps.shape[1]), maps[..., 1]
+  at_a_side = (column < SHORTEST) | (column >= width // Finder.block[1] - SHORTEST)
+  return maps.at[..., 1].set(jnp.where(at_a_side & (inside >= 128), 255, inside))

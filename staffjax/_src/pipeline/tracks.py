@@ -36,6 +36,8 @@ _TO_KNOTS = abs(_WINDOW[:, None] + 0.5 - np.arange(COLUMNS + 1, dtype=np.float32
 _NEAR, _OVERHANG = 1.5, 0.6
 # No staff's spacing is more than this many times the page's.
 _WIDEST = 2.2
+# This many spans to each side guide one that lies further aside than this share of the spacing.
+_GUIDES, _ASIDE = 3, 0.04
 _TILER = Tiler(size=(624, 112), halo=(96, 32))
 
 
@@ -78,13 +80,16 @@ def find_spans(
   def fill(slots: Array, tiles: Array, corners: Corners) -> Array:
     return placed(slots, centre(tiles[0])[None], corners // step)
 
-  empty = jnp.zeros((*tiler.covered(maps.shape) // step, COLUMNS + 4), jnp.float32)
+  empty = jnp.zeros((*tiler.covered(maps.shape) // step, COLUMNS + 5), jnp.float32)
   slots = centre(padded) if extent is None else tiler.scan(fill, empty, padded, extent)
   return _linked(slots[: -(-len(maps) // SLOT), : -(-maps.shape[1] // COLUMNS)], factor)
 
 
 def _slots(maps: Array, spacing: Array) -> Float[Array, "slots spans fields"]:
-  """For each slot: its knots' heights below its first row, its extent, and its spacing or 0."""
+  """For each slot: its knots' heights below its first row, its staff's fall, extent and spacing.
+
+  The spacing of an empty slot is 0.
+  """
   nearest = materialised(lambda maps: nearest_centres(maps[None])[0], maps)
   drift = materialised(_drift, nearest, spacing).repeat(4, axis=1)
   misses = materialised(_misses, materialised(_windows, nearest), drift)
@@ -100,11 +105,13 @@ def _slots(maps: Array, spacing: Array) -> Float[Array, "slots spans fields"]:
   row = (np.arange(len(maps), dtype=np.float32) % SLOT)[None, :, None]
   seen, misses, drift = map(of_best, (1.0 * (abs(misses) < _NEAR), misses, drift + row))
   around = np.maximum(1 - _TO_KNOTS / 3, 0.02)
-  heights = drift @ np.maximum(1 - _TO_KNOTS, 0) + (seen * misses) @ around / (seen @ around + 1e-6)
+  shape = drift @ np.maximum(1 - _TO_KNOTS, 0)
+  heights = shape + (seen * misses) @ around / (seen @ around + 1e-6)
   start = jnp.clip(jnp.where(seen > 0, _WINDOW, FAR).min(-1) - _OVERHANG, 0, COLUMNS)
   stop = jnp.clip(jnp.where(seen > 0, _WINDOW, -FAR).max(-1) + 1 + _OVERHANG, 0, COLUMNS)
   own = materialised(_spacings, jnp.where(start < stop, heights[..., COLUMNS // 2], FAR), spacing)
-  return jnp.concatenate([heights, jnp.stack([start, stop, own], axis=-1)], axis=-1)
+  fall = shape[..., -1] - shape[..., 0]
+  return jnp.concatenate([heights, jnp.stack([fall, start, stop, own], axis=-1)], axis=-1)
 
 
 def _drift(nearest: Array, spacing: Array) -> Float[Array, "window blocks spans"]:
@@ -171,14 +178,41 @@ def _linked(slots: Float[Array, "slots spans fields"], factor: Array) -> Spans:
   order = _put(own, jnp.where(used, taken(ends, last) - 1 - to_go, spare))
   fields = taken(slots.reshape(used.size, -1), order)
   top = SLOT * jax.lax.div(order, np.int32(width))[:, None]
+  joined = taken(joined, order) & (own < ends[-1])
+  heights = _in_parallel(top + fields[:, : COLUMNS + 1], fields[:, -4], fields[:, -1], joined)
   return Spans(
     used=ends[-1],
     column=jax.lax.rem(order, np.int32(width)),
-    heights=(top + fields[:, : COLUMNS + 1] + 0.5) * factor - 0.5,
+    heights=(heights + 0.5) * factor - 0.5,
     spacing=fields[:, -1] * factor,
     extent=fields[:, -3:-1] / COLUMNS,
-    joined=taken(joined, order) & (own < ends[-1]),
+    joined=joined,
   )
+
+
+def _in_parallel(heights: Array, fall: Array, spacing: Array, joined: Array) -> Array:
+  """A beam pulls a line aside. Its span goes back to where the track's other spans lead."""
+  middle = heights[:, COLUMNS // 2]
+  guesses, valid = [middle], [jnp.ones_like(joined)]
+  for way, linked in ((1, joined), (-1, shifted(joined, -1, 0))):
+    guess, known = middle, valid[0]
+    for _ in range(_GUIDES):
+      guess = shifted(guess + way * fall / 2, way, 0) + way * fall / 2
+      known = shifted(known, way, 0) & linked
+      guesses, valid = [*guesses, guess], [*valid, known]
+
+  def median(guesses: Array, valid: Array) -> Array:
+    misfit = sum(abs(guesses - guess) * known for guess, known in zip(guesses, valid, strict=True))
+    misfit = jnp.where(valid, misfit, FAR)
+    near = misfit < misfit.min(0) + 0.01
+    return (guesses * near).sum(0) / near.sum(0)
+
+  level = materialised(median, jnp.stack(guesses), jnp.stack(valid))
+  aside = heights - level[:, None] - fall[:, None] * np.linspace(-0.5, 0.5, COLUMNS + 1, dtype="f")
+  # A steep or wavy staff's fall is known less well.
+  doubt = _smoothed(abs(fall), [0.07] * 3, 0)
+  pulled = abs(middle - level) / (_ASIDE * spacing + doubt + 1e-6)
+  return heights - aside * jnp.clip(pulled - 1, 0, 1)[:, None]
 
 
 def _neighbour(side: int, ends: Array, others: Array) -> Int[Array, "slots spans"]:

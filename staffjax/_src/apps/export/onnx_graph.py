@@ -20,7 +20,7 @@ _PLAIN = {
   "exp": "Exp", "log": "Log", "neg": "Neg", "abs": "Abs", "floor": "Floor", "ceil": "Ceil",
   "round": "Round", "sign": "Sign", "eq": "Equal", "gt": "Greater", "ge": "GreaterOrEqual",
   "lt": "Less", "le": "LessOrEqual", "and": "And", "or": "Or", "not": "Not",
-  "logistic": "Sigmoid", "stop_gradient": "Identity", "copy": "Identity",
+  "sqrt": "Sqrt", "logistic": "Sigmoid", "stop_gradient": "Identity", "copy": "Identity",
 }  # fmt: skip
 _REDUCTIONS = {
   "reduce_max": "ReduceMax", "reduce_or": "ReduceMax", "reduce_sum": "ReduceSum",

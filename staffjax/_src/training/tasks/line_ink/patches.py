@@ -37,7 +37,7 @@ class Pages(Corpus):
   line: Pools
   ink: Pools
   papers: Sequence[Gray] = ()
-  derived = ("scans", "boxed")
+  derived = ("model_labelled_pages",)
 
   @property
   def real(self) -> list[Entry]:
@@ -45,12 +45,21 @@ class Pages(Corpus):
     return [e for name in ("labelled", "masks") for data in pools.get(name, ()) for e in data]
 
   def __len__(self) -> int:
-    return sum(self.census()[name] for name in {*self.line, *self.ink})
+    return self._count(*self.line.keys() | self.ink.keys())
 
   def census(self) -> dict[str, int]:
+    return {
+      "pages": self._count("labelled"),
+      "pages_of_masks": self._count("masks"),
+      "generated_pages": self._count("generated", "written", "borrowed", "engraved"),
+      "model_labelled_pages": self._count("scans", "boxed"),
+      "validation_pages": len(self.validation),
+      "papers": len(self.papers),
+    }
+
+  def _count(self, *sources: str) -> int:
     pools = {**self.ink, **self.line}
-    counts = {name: sum(map(len, datasets)) for name, datasets in pools.items()}
-    return counts | {"validation_pages": len(self.validation), "papers": len(self.papers)}
+    return sum(len(dataset) for name in sources for dataset in pools.get(name, ()))
 
 
 def example(pages: Pages, recipe: Recipe, number: int) -> Patch:

@@ -37,7 +37,7 @@ DEFAULT = Recipe(
   loss=Loss(),
   optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.7, average=300),
   validation=Validation(every=15000, generated=4, engraved=3, measure="wholeness"),
-  steps=30000,
+  steps=20000,
   batch=16,
 )
 DEFAULT_OPEN = dataclasses.replace(

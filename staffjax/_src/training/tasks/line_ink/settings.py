@@ -66,7 +66,7 @@ class Patches(Feeding):
     echo: Patches that each scene serves, since drawing one takes longer than learning from it.
   """
 
-  size: int = 192
+  size: int = 160
   bands: int = 10
   samples: int = 160
   line: Weights
