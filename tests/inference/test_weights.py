@@ -22,8 +22,10 @@ PAGES = {
 SEED = 77
 # In percent, the damaged share and the line left: about a fifth above what the weights score.
 BOUNDS = {
-  ("default", "print"): (11.8, 0.4),
-  ("default", "pen"): (12.0, 4.2),
+  ("default", "print"): (9.7, 0.14),
+  ("default", "pen"): (7.5, 3.5),
+  ("cascade", "print"): (11.8, 0.4),
+  ("cascade", "pen"): (12.0, 4.2),
   ("open", "print"): (8.6, 0.7),
   ("open", "pen"): (13.2, 5.9),
   ("manuscript", "chant"): (44.0, 1.6),
