@@ -7,6 +7,7 @@ seldom goes. Last, short gaps in strokes are bridged.
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -103,7 +104,7 @@ class InkNetwork(nnx.Module):
       (self.ridges, valley * (1 / 256)),
       (self.summary, jnp.concatenate([statistics, trim_to(tints, edge.shape[1])], axis=-1)),
     )
-    x = sum(layer(narrowed(trim(each, 2 * valid), dtype)) for layer, each in inputs)
+    x: Any = sum(layer(narrowed(trim(each, 2 * valid), dtype)) for layer, each in inputs)
     x = self._features(x, dtype, valid)
     gates = self.gate(x)
     # Like softplus, and far cheaper.
@@ -112,11 +113,8 @@ class InkNetwork(nnx.Module):
       trim_to(plane, x.shape[1]) for plane in (gray, soft, valley, middle, scale)
     )
     offsets, *others = jnp.split(4 * self.output(x), self.output.out_features // _PIXELS, axis=-1)
-    plain, blurry = (
-      (1 + _SHARPENING) * gates[..., :1],
-      gates[..., 1:2] - _SHARPENING * gates[..., :1],
-    )
-    darker = plain * (middle - gray) + blurry * (middle - soft)
+    blurry = gates[..., 1:2] - _SHARPENING * gates[..., :1]
+    darker = (1 + _SHARPENING) * gates[..., :1] * (middle - gray) + blurry * (middle - soft)
     return [
       offsets + darker * scale + gates[..., 2:3] * (1 / 256) * valley - gates[..., 3:] + 2,
       *others,
