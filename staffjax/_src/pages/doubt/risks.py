@@ -26,7 +26,7 @@ Suspect = tuple[float, Place]
 # Line that is left in, and ink that is unclear, do less harm than a cut symbol.
 _HARM = np.array([1.0, 0.4, 0.5], np.float32)
 # A block is a place by itself from the first risk on, and takes in neighbours from the second.
-_PLAIN_RISK, _NEIGHBOUR_RISK = 0.45, 0.2
+_PLAIN_RISK, _NEIGHBOUR_RISK = 0.3, 0.2
 # Pairs of blocks are searched for breaks from this risk on, out of 255, but only so many.
 _SEARCHED_RISK, _MOST_WINDOWS = 8, 128
 # In spacings: the widest break, and the room around a window and around a break's place.
@@ -39,7 +39,7 @@ _WEIGHTS = np.array(
     [0.61, -0.22, -2.58, -1.8, 0.18, 0.32, 1.85, -0.34, -0.11],
   ]
 )
-_LEAST_CHANCE = 0.25
+_LEAST_CHANCE = 0.2
 # Unclear ink far from any symbol counts from this risk on. So much of it together is a passage.
 _FAINT_RISK, _PASSAGE, _MOST_PASSAGES = 0.1, 2.5, 3
 _MOST_AREA = 0.025  # Of a page, for all places but passages and whole staves.
