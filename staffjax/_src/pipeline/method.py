@@ -159,6 +159,7 @@ class NetworkMethod:
       found = fitted(found, labels)
       staves = reading_order(confirmed(found, proposals, labels))
       self.program.settle(labels, planes, staves, found)
+      self._reread_lone_lines(page, staves, labels, planes)
       outline, on_page = self._outliner.page_in(page, staves) if self._outliner else (None, None)
       cropped = page.cut and np.array_equal(page.cut.region, page.cut.outline)
       if on_page is not None and not page.bilevel and (self._masks or cropped):
@@ -184,6 +185,15 @@ class NetworkMethod:
       _doubt=doubt,
       _outline=outline,
     )
+
+  def _reread_lone_lines(
+    self, page: Page, staves: Sequence[Staff], labels: label.Labels, planes: Sequence[np.ndarray]
+  ) -> None:
+    """A line with no neighbours to lead it is followed better by the decoder than by its track."""
+    lone = [staff for staff in staves if len(staff.lines) == 1]
+    for along in self.read_lines(page, lone) if lone and self.reads_lines else ():
+      left = (along.symbol < 0) & (labels[along.pixels] == label.SYMBOL)
+      decisions.relabel(labels, planes, along.pixels[0][left], along.pixels[1][left], label.STAFF)
 
   def find_staves(self, page: Page, geometry: Geometry | None = None) -> list[Staff]:
     """By the staff finder alone."""
