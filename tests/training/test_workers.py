@@ -2,13 +2,13 @@
 
 import contextlib
 import os
-import pathlib
 import signal
 import subprocess
 import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 from staffjax._src.data.synthesis.generator import Generator
@@ -26,13 +26,12 @@ if __name__ == "__main__":
 
 
 def is_running(pid):
-  with contextlib.suppress(OSError):
-    return pathlib.Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+  with contextlib.suppress(psutil.NoSuchProcess):
+    return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
   return False
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
 def test_a_worker_ends_when_its_trainer_is_killed(tmp_path):
   (tmp_path / "trainer.py").write_text(TRAINER)
   pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
