@@ -117,7 +117,8 @@ def _scores(source: str, root: pathlib.Path, tests: Sequence[str]) -> dict[str, 
 
 
 def _sets_used(plan: Plan) -> list[str]:
-  folders = ",".join(map(settings.as_text, settings.to_json(plan.sources).values())).split(",")
+  sources = [settings.to_json(stage.sources or plan.sources) for stage in plan.stages]
+  folders = ",".join(settings.as_text(v) for each in sources for v in each.values()).split(",")
   own = [folder.partition("/")[0] for folder in folders if folder]
   return list(dict.fromkeys(own + (_sets_used(plans()[plan.init]) if plan.init else [])))
 

@@ -7,6 +7,7 @@ A fault is a damaged symbol on a page with labels, and an opened white note on a
 No other fault counts, so the share of the places that hold one is a lower bound.
 """
 
+import collections
 from collections.abc import Sequence
 from typing import Any
 from unittest import mock
@@ -54,24 +55,28 @@ def measure(method: Method, folder: str) -> dict[str, Any]:
   }
 
 
-def fit(method: Method, folders: Sequence[str]) -> list[list[float]]:
-  """Logistic regression, for joins and for holes."""
-  rows: tuple[list[np.ndarray], ...] = [], []
+def fit(method: Method, folders: Sequence[str]) -> dict[str, list[float]]:
+  """Logistic regression, for each kind of break."""
+  rows: dict[str, list[np.ndarray]] = collections.defaultdict(list)
   for truth in (example.load() for folder in folders for example in open_dataset(folder)):
-    with mock.patch.object(risks, "risky_breaks", wraps=risks.risky_breaks) as search:
+    with mock.patch.object(risks, "suspect_breaks", wraps=risks.suspect_breaks) as search:
       faults = faults_of(method.separate(truth.page), truth)
     for call in search.call_args_list:
       reach = np.array([-0.5, -0.5, 0.5, 0.5]) * call.args[-1]
-      for middle, closes, features in zip(*risks.risky_breaks(*call.args), strict=True):
-        box = tuple((np.tile(middle, 2) + reach).astype(int))
-        rows[int(closes)].append(np.r_[features, any(fault.meets(box) for fault in faults)])
+      for kind, breaks in risks.suspect_breaks(*call.args).items():
+        for middle, features in zip(breaks.middles, breaks.features, strict=True):
+          box = tuple((np.tile(middle, 2) + reach).astype(int))
+          rows[kind].append(np.r_[features, any(fault.meets(box) for fault in faults)])
 
   def loss(weights: np.ndarray, known: np.ndarray) -> float:
     margins = known[:, :-1] @ weights * (2 * known[:, -1] - 1)
     return _WEIGHT_DECAY * weights @ weights - special.log_expit(margins).sum()
 
-  fits = (optimize.minimize(loss, np.zeros(len(kind[0]) - 1), np.array(kind)) for kind in rows)
-  return [found.x.round(2).tolist() for found in fits]
+  return {
+    kind: optimize.minimize(loss, np.zeros(len(known[0]) - 1), np.array(known)).x.round(2).tolist()
+    for kind, known in rows.items()
+    if known
+  }
 
 
 def main(_: Sequence[str]) -> None:

@@ -83,3 +83,15 @@ def test_a_page_has_twenty_places_at_most():
     len(doubt(risks_with(*((5 * r, 3 * c, 0, 99) for r in range(5) for c in range(9)))).places)
     == 20
   )
+
+
+def test_on_a_worn_page_a_hairline_gap_in_any_head_is_a_place_and_a_risky_junction_is_not():
+  spacing, labels = round(STAVES[0].spacing), np.zeros(SHAPE, np.uint8)
+  for x, y in ((200, 88), (400, 88), (400, 180)):
+    cv2.ellipse(labels, (x, y), (spacing // 2, spacing // 2 - 1), 0, 0, 360, 2, 2)
+  labels[70:88, 400] = labels[160:180, 400] = 0
+  risks = risks_with((16, 20, 0, 99))
+  assert [place.box for place in assessed(labels, risks).places] == [(320, 256, 336, 272)]
+  risks[19:, :, 2] = 10
+  [(left, top, right, bottom)] = [place.box for place in assessed(labels, risks).places]
+  assert left < 400 < right < left + 2 * spacing and top < 82 < bottom

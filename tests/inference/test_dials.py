@@ -53,9 +53,17 @@ def test_a_wrong_dial_is_named(wrong):
     staffjax.load("lth", **wrong)
 
 
+def labels_along(method, page, staves, known):
+  labels = np.full(page.shape, label.UNLABELLED, np.uint8)
+  for along in method.read_lines(page, staves):
+    ink = np.where(along.symbol < 0, label.STAFF, label.SYMBOL)
+    labels[along.pixels] = ink * (known[along.pixels] != label.BACKGROUND)
+  return labels
+
+
 def test_given_staves_are_read_alike_at_any_angle():
   method = NetworkMethod(untrained("line_ink"), precision="float32")
-  level = method.label_lines(BILEVEL.page, BILEVEL.staves, BILEVEL.labels)
+  level = labels_along(method, BILEVEL.page, BILEVEL.staves, BILEVEL.labels)
   near = level != label.UNLABELLED
   assert near[BILEVEL.labels == label.STAFF].mean() > 0.99 and near.mean() < 0.5
   np.testing.assert_array_equal(level[near] > 0, BILEVEL.labels[near] > 0)
@@ -67,7 +75,7 @@ def test_given_staves_are_read_alike_at_any_angle():
     for each in BILEVEL.staves
   ]
   pixels, known = (np.rot90(a, -1).copy() for a in (BILEVEL.page.pixels, BILEVEL.labels))
-  upright = method.label_lines(Page.of(pixels), staves, known)
+  upright = labels_along(method, Page.of(pixels), staves, known)
   assert (np.rot90(upright) != level).mean() < 1e-4
   along = method.read_lines(Page.of(pixels), staves)[0]
   assert along.on_line.shape == along.centre.shape == along.risk.shape == (len(along.points),)

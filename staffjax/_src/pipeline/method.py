@@ -159,13 +159,15 @@ class NetworkMethod:
       found = fitted(found, labels)
       staves = reading_order(confirmed(found, proposals, labels))
       self.program.settle(labels, planes, staves, found)
-      self._reread_lone_lines(page, staves, labels, planes)
+      # The decoder follows a lone line better than its track does, and a mended staff has none.
+      again = [staff for staff in staves if len(staff.lines) == 1 or staff not in found]
+      self._take_lines(page, again, labels, planes)
       outline, on_page = self._outliner.page_in(page, staves) if self._outliner else (None, None)
       cropped = page.cut and np.array_equal(page.cut.region, page.cut.outline)
       if on_page is not None and not page.bilevel and (self._masks or cropped):
         staves = clear_off_page(on_page, labels, planes, staves)
-        if "risks" in answer:
-          answer["risks"] = _risks_on_page(answer["risks"], framing, on_page)
+      if on_page is not None and not page.bilevel and "risks" in answer:
+        answer["risks"] = _risks_on_page(answer["risks"], framing, on_page)
       if self.min_speck:
         y, x = np.nonzero(find_specks(labels, staves, self.min_speck))
         decisions.relabel(labels, planes, y, x, speck_label(page.bilevel))
@@ -186,12 +188,11 @@ class NetworkMethod:
       _outline=outline,
     )
 
-  def _reread_lone_lines(
+  def _take_lines(
     self, page: Page, staves: Sequence[Staff], labels: label.Labels, planes: Sequence[np.ndarray]
   ) -> None:
-    """A line with no neighbours to lead it is followed better by the decoder than by its track."""
-    lone = [staff for staff in staves if len(staff.lines) == 1]
-    for along in self.read_lines(page, lone) if lone and self.reads_lines else ():
+    """Labels as staff what the line network takes for it along these staves."""
+    for along in self.read_lines(page, staves) if staves and self.reads_lines else ():
       left = (along.symbol < 0) & (labels[along.pixels] == label.SYMBOL)
       decisions.relabel(labels, planes, along.pixels[0][left], along.pixels[1][left], label.STAFF)
 
@@ -206,7 +207,7 @@ class NetworkMethod:
 
   @property
   def reads_lines(self) -> bool:
-    """Whether it has a line network, which `read_lines` and `label_lines` need."""
+    """Whether it has a line network, which `read_lines` needs."""
     return isinstance(self.labeller, LineInk)
 
   def read_lines(self, page: Page, staves: Sequence[Staff]) -> list[AlongLine]:
@@ -220,22 +221,6 @@ class NetworkMethod:
     usual = median_spacing(staves) or PLAIN_SPACING
     lines = [(line, staff.spacing or usual) for staff in staves for line in staff.lines]
     return [read_along(network, shape.reach, shades, *line) for line in lines]
-
-  def label_lines(
-    self, page: Page, staves: Sequence[Staff], known: label.Labels | None = None
-  ) -> label.Labels:
-    """The labels within reach of exactly these staves' lines, and `UNLABELLED` elsewhere.
-
-    `known` labels say what is ink, and what is text. By default they are the method's own.
-    """
-    known = self.separate(page).labels if known is None else known
-    labels = np.full(page.shape, label.UNLABELLED, np.uint8)
-    for along in self.read_lines(page, staves):
-      before = known[along.pixels]
-      staff = (along.symbol < 0) | (labels[along.pixels] == label.STAFF)
-      ink = np.where(staff, label.STAFF, np.maximum(before, label.SYMBOL))
-      labels[along.pixels] = ink * (before != label.BACKGROUND)
-    return labels
 
   def answer(self, page: Page, framing: Framing, probabilities: bool) -> Answer:
     """What the page program gives, in the framed page's pixels."""
@@ -282,9 +267,12 @@ def _inputs(
 
 
 def _risks_on_page(risks: np.ndarray, framing: Framing, on_page: Mask) -> np.ndarray:
-  rows, columns = np.indices(risks.shape[:2]).reshape(2, -1)
-  middles = framing.to_page((np.c_[columns, rows] + 0.5) * RISK_BLOCK)
-  return risks * lie_on(middles, on_page).reshape(*risks.shape[:2], 1)
+  """The desk and the book's edges are no places."""
+  rows, columns = np.nonzero(risks[..., 0] | risks[..., 1] | risks[..., 2])
+  off = ~lie_on(framing.to_page((np.c_[columns, rows] + 0.5) * RISK_BLOCK), on_page)
+  kept = risks.copy()
+  kept[rows[off], columns[off]] = 0
+  return kept
 
 
 def _decoded(answer: Answer, framing: Framing) -> tuple[list[Staff], list[Staff]]:

@@ -26,6 +26,7 @@ from staffjax._src.data.synthesis.engraving import installed_engravers
 from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.networks.architectures import Labeller
 from staffjax._src.networks.folder import Model
+from staffjax._src.pages import labels as label
 from staffjax._src.pages.levels import levelled
 from staffjax._src.pages.staves.from_points import staves_of_labels
 from staffjax._src.pages.staves.staff import Staff, median_spacing
@@ -194,6 +195,9 @@ def known_staves(truth: LabelledPage) -> tuple[Staff, ...]:
   """The page's own, or else those that its labels show, or else those that the finder sees."""
   if truth.staves is not None:
     return truth.staves
+  if not np.isin(truth.labels, (label.STAFF, label.UNLABELLED)).any():
+    # Labelled all over and nowhere as staff, it leaves nothing for a finder to guess.
+    return ()
   # Where only a part is labelled, the lines that cross it are all that training needs.
   return staves_of_labels(truth.labels) or tuple(_finder().find_staves(truth.page))
 

@@ -14,13 +14,13 @@ class Stage:
   Attributes:
     config: Changes to the recipe.
     recipe: Another recipe than the plan's; likewise `sources`.
-    teacher: The earlier stage whose model labels the scans, if not the one before.
+    teacher: The earlier stage or the shipped model that labels the scans, if not the stage before.
   """
 
   config: dict[str, str]
   recipe: str = ""
   sources: Sources | None = None
-  teacher: int = 0
+  teacher: int | str = 0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

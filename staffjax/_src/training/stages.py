@@ -90,9 +90,10 @@ def run_stages(request: Request, wanted: str, root: pathlib.Path, folder: pathli
 
 
 def _teacher(plan: Plan, stage: int, folder: pathlib.Path) -> str:
-  if plan.teacher in SHIPPED:
-    return plan.teacher
   number = plan.stages[stage - 1].teacher
+  for name in (number, plan.teacher):
+    if name in SHIPPED:
+      return str(name)
   earlier = folder / f"stage-{number}"
   if number and not (earlier / "model").is_dir():
     raise UsageError(

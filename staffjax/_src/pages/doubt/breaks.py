@@ -10,7 +10,7 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Mask
 
 # In square spacings: the areas that a notehead's hole may have, and a typical one.
-_LEAST_HOLE, _MOST_HOLE, _USUAL_HOLE = 0.04, 1.2, 0.35
+HOLE_AREAS, _USUAL_HOLE = (0.04, 1.2), 0.35
 _LEAST_PIECE = 10  # Pixels.
 _NEIGHBOURS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
@@ -82,7 +82,7 @@ def find_breaks(labels: label.Labels, wider: Mask, spacing: float) -> Breaks:
   np.minimum.at(smaller, filling, pieces.areas[piece] / spacing**2)
 
   sizes = holes.areas / spacing**2
-  filling, hole = beside(holes, (sizes > _LEAST_HOLE) & (sizes < _MOST_HOLE))
+  filling, hole = beside(holes, (sizes > HOLE_AREAS[0]) & (sizes < HOLE_AREAS[1]))
   inside = np.zeros(fillings.count, int)
   inside[filling] = hole
   inside *= fillings.mean((flooded.ravel()[around] == 2).any(axis=0)) > 0
@@ -91,7 +91,7 @@ def find_breaks(labels: label.Labels, wider: Mask, spacing: float) -> Breaks:
   hole, closes = inside[numbers], ~joins[numbers]
   wide, high = holes.moments()[1][hole].T
   ellipse = 4 * np.pi * np.sqrt(wide * high)
-  unusual = np.log(sizes[hole].clip(_LEAST_HOLE) / _USUAL_HOLE) ** 2
+  unusual = np.log(sizes[hole].clip(HOLE_AREAS[0]) / _USUAL_HOLE) ** 2
   features = [
     np.ones(len(numbers)),
     np.log(fillings.areas[numbers] / spacing**2),

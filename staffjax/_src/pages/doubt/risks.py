@@ -1,25 +1,28 @@
 """A page's doubt and places, from the networks' own estimates of where they are wrong.
 
-A risk is about a few pixels, and most wrong pixels harm nothing. So the riskiest blocks are
-searched for breaks in symbols, and a logistic model gives each break its chance of being a fault.
+A logistic model gives each suspect break its chance of being a fault.
 """
 
 import collections
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
-from jaxtyping import Bool, Float, UInt8
+from jaxtyping import Float
 
 from staffjax._src.pages import labels as label
-from staffjax._src.pages.doubt.breaks import closed, find_breaks
 from staffjax._src.pages.doubt.places import MOST_PLACES, Doubt, Place, staff_box
+from staffjax._src.pages.doubt.suspects import (
+  MARGIN,
+  MOST_WINDOWS,
+  RiskMap,
+  Risks,
+  ToPage,
+  suspect_breaks,
+)
 from staffjax._src.pages.staves.staff import Polyline, Staff, median_spacing
 
-# For each block of a page, out of 255: the chance of each of these errors.
-Risks = UInt8[np.ndarray, "rows columns 3"]
 RISKS = ("symbols_lost", "line_left", "unclear_ink")
-ToPage = Callable[[Polyline], Polyline]
 # The chance that a place holds a fault, and the place.
 Suspect = tuple[float, Place]
 
@@ -27,19 +30,15 @@ Suspect = tuple[float, Place]
 _HARM = np.array([1.0, 0.4, 0.5], np.float32)
 # A block is a place by itself from the first risk on, and takes in neighbours from the second.
 _PLAIN_RISK, _NEIGHBOUR_RISK = 0.3, 0.2
-# Pairs of blocks are searched for breaks from this risk on, out of 255, but only so many.
-_SEARCHED_RISK, _MOST_WINDOWS = 8, 128
-# In spacings: the widest break, and the room around a window and around a break's place.
-_GAP, _MARGIN = 0.25, 0.75
-# For joins and for holes, fitted to `default` on engraved/val and a third of mensural/train.
+# On a worn page most junctions are risky, so a block needs more to stand out, and so does a break.
+_WORN_RISK, _LEAST_CHANCE, _WORN_CHANCE = 0.6, 0.2, 0.3
+# For each kind of break, fitted to `default` on engraved/val and mensural/train.
 # `python -m benchmarks.places --fit` fits them to any model and pages.
-_WEIGHTS = np.array(
-  [
-    [-2.65, 0.45, 0.83, -0.59, 0.0, 0.0, -0.27, -0.13, 0.01],
-    [0.61, -0.22, -2.58, -1.8, 0.18, 0.32, 1.85, -0.34, -0.11],
-  ]
-)
-_LEAST_CHANCE = 0.2
+_WEIGHTS = {
+  "pieces": [-2.65, 0.45, 0.83, -0.59, 0.0, 0.0, -0.27, -0.13, 0.01],
+  "hole": [0.61, -0.22, -2.58, -1.8, 0.18, 0.32, 1.85, -0.34, -0.11],
+  "head": [-0.2, -0.22, -2.0, -1.05, -0.94, -4.51, 0.23, 0.19, -0.21],
+}
 # Unclear ink far from any symbol counts from this risk on. So much of it together is a passage.
 _FAINT_RISK, _PASSAGE, _MOST_PASSAGES = 0.1, 2.5, 3
 _MOST_AREA = 0.025  # Of a page, for all places but passages and whole staves.
@@ -58,18 +57,20 @@ def doubt_from_risks(
   labels: label.Labels | None = None,
 ) -> Doubt:
   """`to_page` takes points from the picture whose blocks of side `block` have the risks."""
-  suspects = _risky_blocks(np.ascontiguousarray(risks) * (_HARM / 255), block, to_page, shape)
+  risk_map, harm = RiskMap(risks, block, to_page), np.ascontiguousarray(risks) * (_HARM / 255)
+  worn = labels is not None and risk_map.is_worn
+  suspects = _risky_blocks(harm, _WORN_RISK if worn else _PLAIN_RISK, block, to_page, shape)
   faults = float((risks[..., :2] / np.float32(255) - _NEIGHBOUR_RISK).clip(0).sum())
   faint = _faint_marks(risks[..., 2], block, to_page, labels)
   if labels is not None and (spacing := median_spacing(staves)):
-    middles, closes, features = risky_breaks(risks, block, to_page, labels, spacing)
-    chances = 1 / (1 + np.exp(-(features * _WEIGHTS[closes.astype(int)]).sum(axis=1)))
-    faults += float(chances.sum())
-    suspects += [
-      (float(chance), _place(middle + np.c_[[-1, 1]] * _MARGIN * spacing, RISKS[0], shape))
-      for chance, middle in zip(chances, middles, strict=True)
-      if chance >= _LEAST_CHANCE
-    ]
+    for kind, breaks in suspect_breaks(risk_map, labels, staves, spacing).items():
+      chances = 1 / (1 + np.exp(-breaks.features @ _WEIGHTS[kind]))
+      faults += float(chances.sum())
+      suspects += [
+        (float(chance), _place(middle + np.c_[[-1, 1]] * MARGIN * spacing, RISKS[0], shape))
+        for chance, middle in zip(chances, breaks.middles, strict=True)
+        if chance >= (_WORN_CHANCE if worn else _LEAST_CHANCE)
+      ]
   odd = doubtful_staves(staves)
   places = [Place(box=staff_box(staff, shape), reason="odd_staff") for staff in odd]
   places += _passages(faint, block, to_page, shape) if labels is not None else []
@@ -78,39 +79,6 @@ def doubt_from_risks(
   total = 100 * (faults + float(faint.sum())) / max(spacings, 400) + _HALF_DOUBT * len(odd) ** 0.5
   reason = places[0].reason if places and total >= _STANDS_OUT else None
   return Doubt(score=total / (total + _HALF_DOUBT), places=tuple(places), reason=reason)
-
-
-def risky_breaks(
-  risks: Risks, block: int, to_page: ToPage, labels: label.Labels, spacing: float
-) -> tuple[Polyline, Bool[np.ndarray, " breaks"], Float[np.ndarray, "breaks 9"]]:
-  """The middle of each break in the riskiest blocks, whether it closes a hole, and its features."""
-  pairs = cv2.dilate(np.ascontiguousarray(risks), np.ones((2, 2), np.uint8), anchor=(0, 0))[
-    ::2, ::2
-  ]
-  urgency = pairs.astype(np.int16) @ np.array([3, 1, 1], np.int16)
-  rows, columns = np.nonzero(urgency >= 3 * _SEARCHED_RISK)
-  worst = np.argsort(-urgency[rows, columns], kind="stable")[:_MOST_WINDOWS]
-  rows, columns = rows[worst], columns[worst]
-  centres = to_page(np.c_[2 * columns + 1, 2 * rows + 1] * block - 0.5)
-  reach = float(np.hypot(*np.diff(to_page(np.array([[0.0, 0], [block, 0]])), axis=0)[0]))
-  side = min(2 * round(reach + _MARGIN * spacing), *labels.shape)
-  corners = np.rint(centres - side / 2).astype(int).clip(0, np.array(labels.shape[::-1]) - side)
-
-  # The windows go one below the other, with paper between, so that each step is one call.
-  gap = _GAP * spacing
-  pad = int(gap / 2) + 3
-  stack = np.zeros((max(len(corners), 1), side + 2 * pad, side + 2 * pad), np.uint8)
-  views = np.lib.stride_tricks.sliding_window_view(labels, (side, side))
-  stack[: len(corners), pad:-pad, pad:-pad] = views[corners[:, 1], corners[:, 0]]
-  stack = stack.reshape(-1, side + 2 * pad)
-  breaks = find_breaks(stack, closed(stack >= label.SYMBOL, gap), spacing)
-  window, y = np.divmod(breaks.middles[:, 1], side + 2 * pad)
-  window = window.astype(int)
-  middles = np.c_[breaks.middles[:, 0], y] - pad + corners[window]
-  # Each belongs to the window in whose blocks it lies.
-  own = np.abs(middles - centres[window]).max(axis=1, initial=0) <= reach
-  log_risks = np.log((pairs[rows[window], columns[window]] + 2.0) / 255)
-  return middles[own], breaks.closes[own], np.c_[breaks.features, log_risks][own]
 
 
 def doubtful_staves(staves: Sequence[Staff]) -> list[Staff]:
@@ -122,13 +90,13 @@ def doubtful_staves(staves: Sequence[Staff]) -> list[Staff]:
 
 
 def _risky_blocks(
-  harm: np.ndarray, block: int, to_page: ToPage, shape: tuple[int, int]
+  harm: np.ndarray, least: float, block: int, to_page: ToPage, shape: tuple[int, int]
 ) -> list[Suspect]:
   """The peaks of the risk, each with the risky blocks next to it."""
   worst = cv2.max(cv2.max(harm[..., 0], harm[..., 1]), harm[..., 2])
-  peaks = (worst >= _PLAIN_RISK) & (worst == cv2.dilate(worst, np.ones((3, 3), np.uint8)))
+  peaks = (worst >= least) & (worst == cv2.dilate(worst, np.ones((3, 3), np.uint8)))
   suspects = []
-  for row, column in np.argwhere(peaks)[np.argsort(-worst[peaks], kind="stable")[:_MOST_WINDOWS]]:
+  for row, column in np.argwhere(peaks)[np.argsort(-worst[peaks], kind="stable")[:MOST_WINDOWS]]:
     top, left = max(row - 1, 0), max(column - 1, 0)
     near = np.argwhere(worst[top : row + 2, left : column + 2] >= _NEIGHBOUR_RISK)[:, ::-1]
     ends = np.array([near.min(axis=0), near.max(axis=0) + 1]) + np.array([left, top])

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from staffjax._src.data.synthesis.generator import LAYOUT_MIX, WIDE_MIX
+from staffjax._src.data.synthesis.generator import LAYOUT_MIX, TROUBLE_MIX, WIDE_MIX
 from staffjax._src.networks.architectures import (
   Finder,
   Scale,
@@ -80,6 +80,17 @@ _MORE_WORKSHEETS = {
   "patches.written": "800",
   "patches.written_kinds": ",".join([*LAYOUT_MIX, *["worksheet"] * 17]),
 }
+_TROUBLE = {
+  **weighted(bilevel=0.02, gray=0.12, generated=0.18, written=0.52, engraved=0.06, scans=0.1),
+  "patches.generated": "260",
+  "patches.written": "720",
+  "patches.written_kinds": ",".join([*LAYOUT_MIX, *["worksheet"] * 10, *TROUBLE_MIX * 2]),
+  "patches.engraved": "260",
+  "patches.engravers": ",".join([*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4]),
+}
+_FINDER_SOURCES = dataclasses.replace(REAL, symbols=(), scans=("real/train", "mensural/train"))
+# Old handwriting with no music on it.
+_WITH_LETTERS = dataclasses.replace(_FINDER_SOURCES, data=(*REAL.data, "dibco/train"))
 PLANS = {
   "scale": Plan(
     sources=SCORES,
@@ -104,11 +115,14 @@ PLANS = {
     model="finder",
     init="finder_open",
     teacher="runs/cascade/stage-3",
-    sources=dataclasses.replace(REAL, symbols=(), scans=("real/train", "mensural/train")),
+    sources=_FINDER_SOURCES,
     terms=NON_COMMERCIAL,
     stages=(
       Stage(length(11000, 0.003, 0.7, 1) | MINED | _MOSTLY_GENERATED),
       Stage(length(12000, 0.002, 0.85, 2) | MINED | _MORE_WORKSHEETS),
+      Stage(
+        length(10000, 0.0015, 0.85, 3) | MINED | _TROUBLE, sources=_WITH_LETTERS, teacher="cascade"
+      ),
     ),
   ),
 }

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from staffjax._src.data.datasets.example import Example, LabelledPage
 from staffjax._src.data.patches.cache import Entry
 from staffjax._src.data.patches.scenes import is_bold, is_redrawn
 from staffjax._src.data.synthesis.damage import read_papers
@@ -25,7 +24,6 @@ from staffjax._src.training.transfer import transferred
 
 # Of a dataset without staves, one page in this many is set aside, as of one with boxes.
 _ASIDE = 8
-_MAY_BE_STAFF = label.STAFF, label.UNLABELLED
 
 
 def gather(
@@ -44,7 +42,7 @@ def gather(
 
   pools: dict[str, list[list[Entry]]] = {name: [] for name in vars(settings.line)}
   for examples in datasets:
-    entries = corpus.cache_examples(cache, [_staffless_if_unlined(page) for page in examples])
+    entries = corpus.cache_examples(cache, examples)
     if any(entry.spacing for entry in entries) or not sources.val:
       pools["labelled"].append([entry for entry in entries if entry.counts])
     else:
@@ -74,17 +72,6 @@ def gather(
     ink=ink,
     papers=read_papers(sources.paper),
   )
-
-
-def _staffless_if_unlined(example: Example) -> Example:
-  """A page that is labelled all over, and nowhere as staff, has no staves for a finder to guess."""
-
-  def load() -> LabelledPage:
-    truth = example.load()
-    unlined = truth.staves is None and not np.isin(truth.labels, _MAY_BE_STAFF).any()
-    return dataclasses.replace(truth, staves=()) if unlined else truth
-
-  return dataclasses.replace(example, load=load, variant=f"{example.variant} staffless if unlined")
 
 
 def _has_bold_ink(entry: Entry) -> bool:
