@@ -9,6 +9,7 @@ from staffjax._src.data.synthesis.mishaps import with_show_through
 from staffjax._src.pages.page import Page
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.recipes import changed, named_recipe
+from staffjax._src.training.tasks.line_ink import patches
 from staffjax._src.training.tasks.line_ink.patches import example
 from tests.samples import handwriting, write_dataset
 from tests.training.runs import gather
@@ -66,3 +67,14 @@ def test_a_patch_depends_on_its_number_alone_and_each_echo_differs(pages):
     np.testing.assert_equal(example(anew, RECIPE, number), forwards[number])
   assert len({patch["bands"].tobytes() for patch in forwards}) == 12
   assert any((patch["band_targets"] == Target.STAFF).any() for patch in forwards)
+
+
+@pytest.mark.parametrize("workers", [7, 15])
+def test_the_supply_counts_on_echoes_only_where_one_worker_has_them(pages, workers, monkeypatch):
+  recipe = changed(RECIPE, {"batch": "16", "patches.echo": "8"})
+  scene, asked = patches._drawn(pages, recipe.patches, 0, 3, 0), []
+  monkeypatch.setattr(patches, "_drawn", lambda *given: asked.append(given[-1]) or scene)
+  for number in range(1000):
+    example(pages, recipe, number)
+  drawn = {(scene, number // 16 % workers) for number, scene in enumerate(asked)}
+  assert (len(drawn) == len(set(asked))) == (recipe.patches.supply(workers, 16) > workers)

@@ -86,6 +86,8 @@ def batches(corpus: Corpus, recipe: Recipe, start: int, mesh: Mesh) -> Iterator[
     workers = 0 if mesh.devices.flat[0].platform == "cpu" else min(_MOST_WORKERS, cores - 1)
   if workers and len(dataset):
     workers = within_shared_memory(workers, sum(a.nbytes for a in dataset[0].values()))
+  if recipe.patches.workers < 0:
+    workers = max(range(workers + 1), key=lambda n: recipe.patches.supply(n, recipe.batch))
   sharding = NamedSharding(mesh, PartitionSpec("data"))
   with (
     prefetched(dataset, workers=workers, threads=max(1, cores // 3)) as iterator,

@@ -35,10 +35,14 @@ class Feeding:
 
   Attributes:
     workers: Processes that make patches; 0 for threads. By default, -1, threads on a CPU and a
-      process for each spare core beside an accelerator. The patches are the same either way.
+      process for about each spare core beside an accelerator. The patches are the same either way.
   """
 
   workers: int = -1
+
+  def supply(self, workers: int, batch: int) -> int:
+    """How fast so many workers make patches, in any unit. They take the batches in turn."""
+    return workers
 
   def for_distilling(self) -> Self:
     """With half of the patches from scans, if these would otherwise give none."""

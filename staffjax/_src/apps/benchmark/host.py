@@ -31,6 +31,7 @@ from staffjax._src.training import feed
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.recipes import named_recipe
 from staffjax._src.training.task import task_of
+from staffjax._src.training.tasks.line_ink.settings import LAG
 
 INPUTS = ("png", "jpeg", "pdf", "mixed", "patches")
 DEVICES = 8
@@ -143,8 +144,8 @@ def _patches(root: pathlib.Path, seconds: float) -> dict[str, Any]:
   with contextlib.ExitStack() as stack:
     dataset = feed.local_batches(corpus, recipe, 0)
     batches = stack.enter_context(feed.prefetched(dataset, workers=usable_cores()))
-    # Until every worker has started, and what the first made meanwhile is used up.
-    for _ in range(12):
+    # Until every worker has started, and scenes come back as often as in a long run.
+    for _ in range(LAG * recipe.patches.echo * (recipe.patches.echo - 1) // recipe.batch):
       next(batches)
     gil = stack.enter_context(GilProbe())
     start, count = time.perf_counter(), 0

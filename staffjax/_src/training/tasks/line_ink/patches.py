@@ -18,12 +18,10 @@ from staffjax._src.pages import labels as label
 from staffjax._src.pages.page import Gray
 from staffjax._src.training.corpus import Corpus
 from staffjax._src.training.recipe import Recipe
-from staffjax._src.training.tasks.line_ink.settings import Patches, Weights
+from staffjax._src.training.tasks.line_ink.settings import LAG, Patches, Weights
 
 # The datasets of each source that has any, by the names in `Weights`.
 Pools = Mapping[str, Sequence[Sequence[Entry]]]
-# Scenes that are drawn between two uses of one.
-_LAG = 61
 # A picture is drawn this much too large, so that each use meets the network's blocks differently.
 _SLACK = 8
 # A scene for bands, in spacings: one staff with a line's room to each side.
@@ -66,7 +64,7 @@ def example(pages: Pages, recipe: Recipe, number: int) -> Patch:
   """Each scene comes back `echo` times, with other bands, and shifted, turned and toned."""
   settings = recipe.patches
   latest, turn = divmod(number, settings.echo)
-  scene = latest + (settings.echo - 1 - turn) * _LAG
+  scene = latest + (settings.echo - 1 - turn) * LAG
   bands, picture = _drawn(pages, settings, recipe.seed, len(recipe.classes), scene)
   rows = slice(turn * settings.bands, (turn + 1) * settings.bands)
   rng = np.random.default_rng([recipe.seed, number, 1])
@@ -80,7 +78,7 @@ def example(pages: Pages, recipe: Recipe, number: int) -> Patch:
   return picture | {name: array[rows] for name, array in bands.items()}
 
 
-@functools.lru_cache(maxsize=10 * _LAG)
+@functools.lru_cache(maxsize=10 * LAG)
 def _drawn(
   pages: Pages, settings: Patches, seed: int, classes: int, number: int
 ) -> tuple[Patch, Patch]:

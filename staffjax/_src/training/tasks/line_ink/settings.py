@@ -7,6 +7,9 @@ from typing import Self
 from staffjax._src.data.synthesis.generator import PEN_MIX, WIDE_MIX
 from staffjax._src.training.recipe import Feeding, require, require_counts, require_shares
 
+# Scenes that are drawn between two uses of one. It has many divisors, for `Patches.supply`.
+LAG = 60
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Weights:
@@ -98,6 +101,10 @@ class Patches(Feeding):
       not self.spacing or (len(self.spacing) == 2 and 0 < self.spacing[0] <= self.spacing[1]),
       "spacing must be empty, or a least and a greatest value above 0",
     )
+
+  def supply(self, workers: int, batch: int) -> int:
+    """A scene is drawn only once if all its uses fall to one worker."""
+    return workers * (self.echo if workers and LAG * self.echo % (workers * batch) == 0 else 1)
 
   def for_distilling(self) -> Self:
     def with_scans(weights: Weights) -> Weights:
