@@ -59,7 +59,7 @@ def test_probabilities_follow_the_labels():
   assert (np.sum(planes, axis=0) == 255).all()
 
 
-@pytest.mark.parametrize(("name", "helped"), [("compact_open", True), ("open", False)])
+@pytest.mark.parametrize(("name", "helped"), [("compact_open", True), ("cascade_open", False)])
 def test_only_compact_networks_are_helped(name, helped, monkeypatch):
   thick = draw([staff(118, lines=1, thickness=5)], PAGE.shape, notes=False)
   page = (np.maximum(PAGE, thick) == 0) * np.uint8(255)

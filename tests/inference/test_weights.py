@@ -28,6 +28,8 @@ BOUNDS = {
   ("cascade", "pen"): (12.0, 4.2),
   ("open", "print"): (8.6, 0.7),
   ("open", "pen"): (13.2, 5.9),
+  ("cascade_open", "print"): (8.6, 0.7),
+  ("cascade_open", "pen"): (13.2, 5.9),
   ("manuscript", "chant"): (44.0, 1.6),
 }
 

@@ -91,10 +91,11 @@ def test_a_photograph_knows_its_page(view):
 
 
 def test_the_desk_is_no_symbol_and_a_bare_page_is_left_whole():
-  remover, page = staffjax.load(mask_background=True), printed()
+  remover, page = staffjax.load(), printed()
   picture = on_desk(page)
   cv2.putText(picture, "Mus. ms. 30", (200, 915), cv2.FONT_HERSHEY_SIMPLEX, 0.8, 235, 2)
-  alone, result, unmasked = remover(page), remover(picture), staffjax.remove_staff(picture)
+  alone, result = remover(page), remover(picture)
+  unmasked = staffjax.load(mask_background=False)(picture)
   np.testing.assert_array_equal(unmasked.outline, result.outline)
   assert unmasked.labels[880:].any()
   np.testing.assert_array_equal(alone.outline, outline.whole_picture(page.shape))

@@ -60,3 +60,26 @@ def test_pieces_are_joined_only_where_their_lines_go_on(lines, parted):
   pieces = [staff(100, 30, 380, lines=lines), staff(100, 420, 770, lines=lines)]
   truth = pieces if parted else [staff(100, lines=lines)]
   assert_same(confirmed(pieces, [], draw(truth)), truth)
+
+
+@pytest.mark.parametrize("others", [0, 2])
+def test_a_doubtful_staff_gains_a_whole_line_beside_it(others):
+  truth = [staff(30 + 130 * n, lines=6) for n in range(others + 1)]
+  found = [dataclasses.replace(doubted(truth[0]), lines=truth[0].lines[1:]), *truth[1:]]
+  assert_same(confirmed(found, [], draw(truth)), truth)
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_unlikely_staves_need_one_whole_among_them(broken):
+  found = [dataclasses.replace(staff(top, lines=4), confidence=0.25) for top in (30, 200)]
+  labels = draw(found, notes=False)
+  labels[:, broken & (np.arange(800) % 50 < 15)] = 0
+  assert confirmed(found, [], labels) == ([] if broken else found)
+
+
+def test_a_short_lone_line_is_a_staff_only_beside_another():
+  short = staff(40, 300, 500, lines=1)
+  short = dataclasses.replace(short, lines=(short.lines[0][::3],))
+  both = [short, staff(200, lines=1)]
+  assert confirmed([short], [], draw([short])) == []
+  assert confirmed(both, [], draw(both)) == both

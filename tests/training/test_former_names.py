@@ -24,6 +24,13 @@ from staffjax._src.training.run import Request, as_meant, defaults_for, init_of
     ({"recipe": "adapt"}, "adapt", "default"),
     ({"recipe": "adapt", "changes": {"patches.mined": "0.4"}}, "adapt", "cascade"),
     ({"recipe": "open", "init": "default"}, "open", "cascade"),
+    ({"recipe": "open", "init": "open"}, "open", "cascade_open"),
+    ({"recipe": "adapt", "init": "open"}, "adapt", "open"),
+    (
+      {"recipe": "adapt", "init": "open", "changes": {"patches.mined": "0.4"}},
+      "adapt",
+      "cascade_open",
+    ),
     ({"recipe": "sae", "init": "default"}, "sae", "default"),
   ],
 )

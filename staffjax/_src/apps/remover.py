@@ -245,7 +245,7 @@ def load(
   device: int | None = None,
   binarize: str | None = None,
   staff_lines: int = 5,
-  mask_background: bool = False,
+  mask_background: bool | None = None,
   accurate_lines: bool = True,
   ink: float = 0.0,
   min_speck: float = 0.0,
@@ -261,7 +261,8 @@ def load(
     device: Networks: use only this local device, counted from 0.
     binarize: Classical methods: "otsu", "sauvola", "wolf" or "blist".
     staff_lines: Classical methods: the lines in a staff.
-    mask_background: Drop what is off the page. Classical methods drop the ink far from every staff.
+    mask_background: Drop what is off the page, as the project's own networks do unless it is
+      False. If it is True, classical methods drop the ink far from every staff.
     accurate_lines: `stave_dp`: False leaves out its exact tracing, as its paper's ablation does.
     ink: On gray and colour pages, 1 keeps paler marks and -1 fewer. Any number will do.
     min_speck: Drop loose specks narrower than this many staff spacings, but no dot of the music.
@@ -276,6 +277,8 @@ def load(
     raise arguments.wrong("precision", precision, "auto, float32 or bfloat16")
   if not isinstance(binarize, str | None):
     raise arguments.wrong("binarize", binarize, "otsu, sauvola, wolf or blist")
+  if mask_background is not None:
+    mask_background = arguments.switch("mask_background", mask_background)
   return Remover(
     *load_portable(
       method,
@@ -286,7 +289,7 @@ def load(
       device=arguments.whole_or_none("device", device, 0),
       binarize=binarize,
       staff_lines=staff_lines,
-      mask_background=arguments.switch("mask_background", mask_background),
+      mask_background=mask_background,
       accurate_lines=arguments.switch("accurate_lines", accurate_lines),
       ink=arguments.number("ink", ink),
       min_speck=arguments.number("min_speck", min_speck, least=0),

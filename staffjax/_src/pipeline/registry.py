@@ -13,7 +13,8 @@ from staffjax._src.system import arguments
 from staffjax._src.system.errors import UsageError
 
 # `cascade` labels the scans that `default` learns from; `manuscript` starts from `compact_open`.
-SHIPPED = (*NETWORKS, *FINDERS, "scale", "outline", "cascade", "compact_open")
+# Recipes for cascades that are told to start from `open` need `cascade_open`.
+SHIPPED = (*NETWORKS, *FINDERS, "scale", "outline", "cascade", "cascade_open", "compact_open")
 
 
 @arguments.checked(method=arguments.one(str | os.PathLike, "a name, or a model's folder"))
@@ -59,7 +60,7 @@ def load_method(
   device: int | None = None,
   binarize: str | None = None,
   staff_lines: int = 5,
-  mask_background: bool = False,
+  mask_background: bool | None = None,
   accurate_lines: bool = True,
   ink: float = 0.0,
   min_speck: float = 0.0,
@@ -71,7 +72,7 @@ def load_method(
       method,
       binarize=binarize,
       staff_lines=staff_lines,
-      mask_background=mask_background,
+      mask_background=bool(mask_background),
       accurate_lines=accurate_lines,
       ink=ink,
       min_speck=min_speck,
@@ -90,5 +91,5 @@ def load_method(
     on=on,
     ink=ink,
     min_speck=min_speck,
-    mask_background=mask_background,
+    mask_background=mask_background is not False,
   )

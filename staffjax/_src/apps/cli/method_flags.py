@@ -66,8 +66,9 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   )
   absl_flags.DEFINE_bool(
     "mask_background",
-    False,
-    "Drop what is off the page. Classical methods drop ink far from staves.",
+    None,
+    "Drop what is off the page, as the project's own networks do unless it is switched off. With "
+    "it, classical methods drop ink far from staves.",
     flag_values=flags,
   )
 

@@ -1,4 +1,4 @@
-"""Up to 0.3, the name `default` meant the cascade. A request that suits only that one gets it."""
+"""Up to 0.3, `default` and `open` were cascades. A request that suits only those gets them."""
 
 import contextlib
 import dataclasses
@@ -14,6 +14,7 @@ from staffjax._src.training.run import Request, init_of
 from staffjax._src.training.task import task_of
 
 _OLD = Cascade, Compact
+_FORMER = {"default": "cascade", "open": "cascade_open"}
 
 
 def as_meant(
@@ -32,8 +33,8 @@ def as_meant(
   old = not today or (_suits(former, changes) and not _suits(today, changes))
   if name == "default" and (old or _needs_the_cascade(request, folder, stages)):
     name, old = "cascade", True
-  init = "cascade" if old and init_of(request) == "default" else request.init
-  starts = tuple("cascade" if old and each == "default" else each for each in request.starts)
+  init = _FORMER.get(init_of(request), request.init) if old else request.init
+  starts = tuple(_FORMER.get(each, each) if old else each for each in request.starts)
   return dataclasses.replace(request, recipe=name, init=init, starts=starts)
 
 

@@ -93,7 +93,7 @@ PLANS = {
   "compact_open": _COMPACT_OPEN,
   "open": dataclasses.replace(
     _COMPACT_OPEN,
-    model="open",
+    model="cascade_open",
     stages=(*_COMPACT_OPEN.stages, Stage(_GRAFT | length(10000, 0.0025, 0.6, 3) | _WHOLE)),
   ),
   "cascade": Plan(

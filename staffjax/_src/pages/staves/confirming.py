@@ -25,6 +25,8 @@ Marks = Bool[np.ndarray, "lines samples"]
 _CONFIRMED, _WHOLE = 0.75, 0.9
 # A line is weak below this share of its staff's usual support, if the finder has doubts too.
 _WEAK, _DOUBTFUL = 0.85, 0.8
+# Rows of handwriting, seen from afar, make staves of less confidence than this.
+_UNLIKELY = 0.5
 # An outer line that is this many spacings from the next is a rule.
 _OUT_OF_STEP = 1.2
 # In spacings: the longest gap that is bridged, stub of a facing page, and ledger line.
@@ -40,12 +42,12 @@ def confirmed(
 
   A staff that needs no mending comes back as the same object.
   """
-  if not staves:
-    return []
   labels = np.ascontiguousarray(labels)
+  if not any(_can_stand_alone(staff, labels) for staff in staves):
+    return []
   counts = [len(staff.lines) - _ledgers(staff, labels).sum() for staff in staves]
   usual = int(np.bincount(counts, [s.confidence**2 * len(s.lines[0]) for s in staves]).argmax())
-  mended = [part for staff in staves for part in _recounted(staff, usual, labels)]
+  mended = [part for staff in staves for part in _recounted(staff, usual, len(staves), labels)]
   # Short pieces stand beside full staves. Alone they are more likely strokes of handwriting.
   has_music = usual > 3 and max(len(staff.lines[0]) for staff in staves) >= _FULL_STAFF
   for staff in fitted([s for s in proposals if has_music and len(s.lines) == usual], labels):
@@ -55,8 +57,21 @@ def confirmed(
   return [staff if staff in staves else fitted([staff], labels)[0] for staff in mended]
 
 
-def _recounted(staff: Staff, usual: int, labels: label.Labels) -> list[Staff]:
-  """Without weak lines beyond the page's `usual` count, and with one that has vanished."""
+def _can_stand_alone(staff: Staff, labels: label.Labels) -> bool:
+  """A page with no such staff has only rows of writing or of neumes."""
+  lines = np.array(staff.lines)
+  if len(lines) == 1:
+    return (
+      lines.shape[1] >= _FULL_STAFF or (np.ptp(lines[0], axis=0) * 2 > labels.shape[::-1]).any()
+    )
+  return staff.confidence >= _UNLIKELY or _support(labels, lines, staff.spacing).min() >= _WHOLE
+
+
+def _recounted(staff: Staff, usual: int, of: int, labels: label.Labels) -> list[Staff]:
+  """Without weak lines beyond the page's `usual` count, and with one that has vanished.
+
+  The page has `of` staves.
+  """
   lines, count = np.array(staff.lines), len(staff.lines)
   if count == 3:
     # Where the second line of five has vanished, the finder takes the first for a rule.
@@ -67,6 +82,11 @@ def _recounted(staff: Staff, usual: int, labels: label.Labels) -> list[Staff]:
   if count < 3 or not (count > usual > 2 or doubtful):
     return [staff]
   support = _support(labels, lines, staff.spacing)
+  if count == usual - 1 or of == 1:
+    wider = np.array([2 * lines[0] - lines[1], *lines, 2 * lines[-1] - lines[-2]])
+    first, last = _support(labels, wider[[0, -1]], staff.spacing) > _WHOLE
+    if first != last:
+      return [_with_lines(staff, wider[:-1] if first else wider[1:])]
   if not count > usual > 2:
     # With no ink to place it, a line belongs half way between its neighbours.
     (gone,) = (np.minimum(support[:-2], support[2:]) - support[1:-1] > _WHOLE).nonzero()

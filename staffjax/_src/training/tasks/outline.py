@@ -176,5 +176,8 @@ RECIPES = {
     precision="float32",
   )
 }
-_STAGES = (Stage(length(1500, 0.005, 0, 0)),)
+_STAGES = (
+  Stage(length(1500, 0.005, 0, 0)),
+  Stage(length(5000, 0.004, 0.8, 1) | {"patches.generated": "200", "patches.engraved": "100"}),
+)
 PLANS = {"outline": Plan(model="outline", sources=SCORES, terms=OPEN_TERMS, stages=_STAGES)}

@@ -80,5 +80,5 @@ PLANS = {
   "default": Plan(
     model="default", teacher="cascade", sources=_ALL_DATA, terms=NON_COMMERCIAL, stages=(Stage({}),)
   ),
-  "default_open": Plan(model="default_open", sources=SCORES, terms=OPEN_TERMS, stages=(Stage({}),)),
+  "default_open": Plan(model="open", sources=SCORES, terms=OPEN_TERMS, stages=(Stage({}),)),
 }
