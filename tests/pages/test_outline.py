@@ -103,3 +103,19 @@ def test_the_desk_is_no_symbol_and_a_bare_page_is_left_whole():
   np.testing.assert_allclose(corners, [(70, 70), (669, 869)], atol=14)
   assert not result.labels[~outline.inside(result.outline, result.labels.shape)].any()
   assert result.symbols.sum() == pytest.approx(alone.symbols.sum(), rel=0.05)
+
+
+@pytest.mark.parametrize(("beyond", "cut"), [(238, False), (200, True), (20, True)])
+def test_a_rule_is_no_edge_of_the_page_unless_the_paper_changes_there(beyond, cut):
+  maps = maps_of(left=20)
+  small = np.full((*maps.shape[:2], 3), 240, np.uint8)
+  small[:, :18], small[:, 18:20] = beyond, 30
+  found = outline.decode_outline(outline.where_paper_changes(maps, small), SHAPE)
+  assert (found[:, 0].min() > 0) == cut
+
+
+def test_a_strip_is_left_whole_and_a_blank_page_loses_the_facing_stubs():
+  strip = outline.decode_outline(maps_of(left=20), (300, 1920))
+  np.testing.assert_array_equal(strip, outline.whole_picture((300, 1920)))
+  page = np.array([(200, 0), (799, 0), (799, 899), (200, 899)])
+  np.testing.assert_array_equal(outline.with_music(page, [staff(30, 0, 150)], (900, 800)), page)

@@ -30,6 +30,12 @@ _LEAST_PAGE, _LEAST_HALF = 0.15, 0.3
 _LONGEST_STUB = 0.5
 # The spacings above and below a staff that belong to the page, whatever the network says.
 _AROUND_A_STAFF = 2.5
+# No mass of ink is thicker than one such part of the picture's side.
+_INK_SIDES = 16
+# Paper that differs from the page's by the first share must make up the second of what is off it.
+_OTHER_PAPER, _LEAST_OTHER = 0.05, 0.1
+# A picture that is this many times as long as wide was cut from a page.
+_STRIP = 2.75
 # The most that one side of a page exceeds the other. A line along a narrower strip is no gutter.
 _MOST_OBLONG = 2.5
 
@@ -42,13 +48,26 @@ def thumbnail(pixels: Pixels, side: int) -> Pixels:
   return small if small.ndim == 3 else cv2.merge([small] * 3)
 
 
+def where_paper_changes(maps: OutlineMaps, small: Pixels) -> OutlineMaps:
+  """All is page if what the network cuts off has the page's own paper, as beyond a long rule."""
+  off = maps[..., 0] < _OFF
+  if off.all() or not off.any():
+    return maps
+  side, square = len(small) // _INK_SIDES, np.ones((len(small) // _INK_SIDES | 1,) * 2, np.uint8)
+  wider = cv2.copyMakeBorder(small, side, side, side, side, cv2.BORDER_REPLICATE)
+  paper = cv2.morphologyEx(wider, cv2.MORPH_CLOSE, square)[side:-side, side:-side]
+  usual = np.median(paper[~off][::7], axis=0)
+  differs = (np.abs(paper[off] - usual) > _OTHER_PAPER * usual).any(axis=1)
+  return maps if differs.mean() >= _LEAST_OTHER else np.maximum(maps, np.float32([1, 0]))
+
+
 def whole_picture(shape: tuple[int, ...]) -> Polygon:
   return np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * (np.array(shape[1::-1]) - 1)
 
 
 def decode_outline(maps: OutlineMaps, shape: tuple[int, int]) -> Polygon:
   """The page, or both pages of a spread, in a picture of `shape`. In doubt, the whole picture."""
-  if maps[..., 0].min() > _SURELY_OFF:
+  if maps[..., 0].min() > _SURELY_OFF or max(shape) > _STRIP * min(shape):
     return whole_picture(shape)
   on_page = cv2.resize(maps[..., 0], (_GRID, _GRID))
   count, regions = cv2.connectedComponents((on_page < _OFF).view(np.uint8))
@@ -110,7 +129,9 @@ def with_music(outline: Polygon, staves: Sequence[Staff], shape: tuple[int, int]
   on_page = inside(outline, shape)
   lengths = np.array([np.hypot(*np.ptp(staff.ends, axis=0)) for staff in staves])
   shares = np.array([_share_on(staff, on_page) for staff in staves])
-  if staves and (lengths * (1 - shares)).max() > _LONGEST_STUB * lengths.max():
+  # A blank page has no staff of its own to compare with.
+  longest = lengths.max(initial=min(shape) / 2)
+  if (lengths * (1 - shares)).max(initial=0) > _LONGEST_STUB * longest:
     return whole_picture(shape)
   zones = [
     geometry.outline(staff, _AROUND_A_STAFF * geometry.nominal_spacing(staff))

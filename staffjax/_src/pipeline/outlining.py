@@ -16,6 +16,7 @@ from staffjax._src.pages.outline import (
   decode_outline,
   inside,
   thumbnail,
+  where_paper_changes,
   whole_picture,
   with_music,
 )
@@ -53,7 +54,7 @@ class Outliner:
         weights = jax.device_put(self.model.weights, self._device)
         call = compiled(function, shapes_of([weights, small]), self._device, [self.model])
         self._call = functools.partial(call, weights)
-    return np.asarray(self._call(small))
+    return where_paper_changes(np.asarray(self._call(small)), small)
 
 
 @functools.cache
