@@ -70,11 +70,13 @@ def test_a_doubtful_staff_gains_a_whole_line_beside_it(others):
 
 
 @pytest.mark.parametrize("broken", [False, True])
-def test_unlikely_staves_need_one_whole_among_them(broken):
+def test_short_unlikely_staves_need_one_whole_among_them(broken):
   found = [dataclasses.replace(staff(top, lines=4), confidence=0.25) for top in (30, 200)]
+  short = [dataclasses.replace(s, lines=tuple(line[:20] for line in s.lines)) for s in found]
   labels = draw(found, notes=False)
   labels[:, broken & (np.arange(800) % 50 < 15)] = 0
-  assert confirmed(found, [], labels) == ([] if broken else found)
+  assert confirmed(short, [], labels) == ([] if broken else short)
+  assert confirmed(found, [], labels) == found
 
 
 def test_a_short_lone_line_is_a_staff_only_beside_another():
@@ -83,3 +85,11 @@ def test_a_short_lone_line_is_a_staff_only_beside_another():
   both = [short, staff(200, lines=1)]
   assert confirmed([short], [], draw([short])) == []
   assert confirmed(both, [], draw(both)) == both
+
+
+@pytest.mark.parametrize("notes", [False, True])
+def test_a_pages_only_line_is_a_rule_unless_it_has_notes(notes):
+  only = [staff(100, lines=1)]
+  labels = draw(only, notes=False)
+  labels[80:120, np.arange(800) % 100 < 12] |= 2 * notes
+  assert confirmed(only, [], labels) == only * notes

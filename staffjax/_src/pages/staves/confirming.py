@@ -32,6 +32,7 @@ _OUT_OF_STEP = 1.2
 # In spacings: the longest gap that is bridged, stub of a facing page, and ledger line.
 _LONGEST_GAP, _LONGEST_STUB, _LONGEST_LEDGER = 30, 12, 3
 _FULL_STAFF = 3 * _LONGEST_STUB
+_FEWEST_SYMBOLS = 3  # on a page's only line
 _SAMPLES = 4  # between two points of a line
 
 
@@ -43,7 +44,7 @@ def confirmed(
   A staff that needs no mending comes back as the same object.
   """
   labels = np.ascontiguousarray(labels)
-  if not any(_can_stand_alone(staff, labels) for staff in staves):
+  if not any(_is_plain_staff(staff, labels) for staff in staves) or _is_one_rule(staves, labels):
     return []
   counts = [len(staff.lines) - _ledgers(staff, labels).sum() for staff in staves]
   usual = int(np.bincount(counts, [s.confidence**2 * len(s.lines[0]) for s in staves]).argmax())
@@ -57,14 +58,22 @@ def confirmed(
   return [staff if staff in staves else fitted([staff], labels)[0] for staff in mended]
 
 
-def _can_stand_alone(staff: Staff, labels: label.Labels) -> bool:
+def _is_plain_staff(staff: Staff, labels: label.Labels) -> bool:
   """A page with no such staff has only rows of writing or of neumes."""
   lines = np.array(staff.lines)
+  if lines.shape[1] >= _FULL_STAFF:
+    return True
   if len(lines) == 1:
-    return (
-      lines.shape[1] >= _FULL_STAFF or (np.ptp(lines[0], axis=0) * 2 > labels.shape[::-1]).any()
-    )
+    return bool((2 * np.ptp(lines[0], axis=0) > labels.shape[::-1]).any())
   return staff.confidence >= _UNLIKELY or _support(labels, lines, staff.spacing).min() >= _WHOLE
+
+
+def _is_one_rule(staves: Sequence[Staff], labels: label.Labels) -> bool:
+  """Whether the page has a single line, with next to nothing on it."""
+  if sum(len(staff.lines) for staff in staves) > 1:
+    return False
+  _, (covered,) = _marks(labels, np.array(staves[0].lines), nominal_spacing(staves[0]))
+  return np.count_nonzero(covered[1:] > covered[:-1]) < _FEWEST_SYMBOLS
 
 
 def _recounted(staff: Staff, usual: int, of: int, labels: label.Labels) -> list[Staff]:
