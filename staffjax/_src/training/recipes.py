@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 RECIPES = {
   name: f"staffjax._src.{module}"
   for module, names in (
-    ("training.tasks.line_ink.recipes", "default default_open"),
+    ("training.tasks.line_ink.recipes", "default default_open default_manuscript"),
     ("legacy.training.recipes", "open manuscript finetune adapt"),
     ("training.tasks.staff_recipes", "finder finder_open scale"),
     ("training.tasks.outline", "outline"),

@@ -1,8 +1,8 @@
 """Breaks where a symbol may be damaged, with the features that tell how likely that is.
 
 A risk is about a few pixels, and most wrong pixels harm nothing. So the riskiest blocks are
-searched for breaks in symbols. On a worn page hairlines fade without a sign, so there every
-notehead is searched too.
+searched for breaks in symbols. On a worn page those blocks hold scraps, while hairlines fade
+without a sign. So there every notehead is searched instead.
 """
 
 import dataclasses
@@ -55,7 +55,9 @@ class RiskMap:
 
   @property
   def is_worn(self) -> bool:
-    return np.count_nonzero(self._pairs[..., 2] >= _SEARCHED_RISK) >= _WORN
+    """On a page that was enlarged, all ink is somewhat unclear."""
+    unclear = np.count_nonzero(self._pairs[..., 2] >= _SEARCHED_RISK)
+    return bool(unclear >= _WORN) and round(self.reach) >= self.block
 
   def riskiest(self) -> Polyline:
     """The middles of the pairs to search."""
@@ -73,19 +75,18 @@ class RiskMap:
 def suspect_breaks(
   risks: RiskMap, labels: label.Labels, staves: Sequence[Staff], spacing: float
 ) -> dict[str, Suspects]:
-  """The breaks that part two "pieces", that open a "hole", and that open a worn page's "head"."""
+  """The breaks that part two "pieces" or open a "hole"; on a worn page, that open a "head"."""
 
   def suspects(middles: Polyline, features: np.ndarray, own: np.ndarray) -> Suspects:
     both = np.c_[features[own], risks.features(middles[own])]
     return Suspects(middles=middles[own], features=both)
 
+  if risks.is_worn:
+    heads = _leaking_heads(labels, staves, spacing)
+    *found, closes = _breaks_around(heads, MARGIN * spacing, _HAIRLINE_GAP, labels, spacing)
+    return {"head": suspects(*found, closes)}
   *found, closes = _breaks_around(risks.riskiest(), risks.reach, _GAP, labels, spacing)
-  pieces = {"pieces": suspects(*found, ~closes)}
-  if not risks.is_worn:
-    return pieces | {"hole": suspects(*found, closes)}
-  heads = _leaking_heads(labels, staves, spacing)
-  *found, closes = _breaks_around(heads, MARGIN * spacing, _HAIRLINE_GAP, labels, spacing)
-  return pieces | {"head": suspects(*found, closes)}
+  return {"pieces": suspects(*found, ~closes), "hole": suspects(*found, closes)}
 
 
 def _breaks_around(

@@ -4,8 +4,17 @@ import dataclasses
 
 from staffjax._src.networks.architectures import LineInk
 from staffjax._src.networks.folder import Reading
+from staffjax._src.pages import labels as label
 from staffjax._src.training.corpus import Sources
-from staffjax._src.training.plans import NON_COMMERCIAL, OPEN_TERMS, SCORES, Plan, Stage
+from staffjax._src.training.plans import (
+  CHANT,
+  NON_COMMERCIAL,
+  OPEN_TERMS,
+  SCORES,
+  UNCLEAR,
+  Plan,
+  Stage,
+)
 from staffjax._src.training.recipe import Optimiser, Recipe, Validation
 from staffjax._src.training.tasks.line_ink.settings import Loss, Patches, Weights
 
@@ -43,6 +52,26 @@ DEFAULT = Recipe(
 DEFAULT_OPEN = dataclasses.replace(
   DEFAULT, name="default_open", reading=Reading(finder="finder_open")
 )
+# Its labels are brush strokes, whose middles are no hairlines.
+DEFAULT_MANUSCRIPT = dataclasses.replace(
+  DEFAULT,
+  name="default_manuscript",
+  classes=label.CLASSES,
+  reading=Reading(spacing=(16.0, 20.0)),
+  patches=Patches(
+    line=Weights(labelled=0.6, generated=0.4),
+    ink=Weights(labelled=0.75, generated=0.25),
+    generated=260,
+    bands=4,
+    spacing=(14.0, 23.0),
+    bilevel_share=0.15,
+    coarse=0.0,
+  ),
+  loss=Loss(faint_spine_weight=1.0, faint_rim_weight=1.0, solid_weight=1.0, stray_weight=1.0),
+  optimiser=Optimiser(rate=3e-3, warmup=50, decay=0.8, average=200),
+  validation=Validation(every=4500, measure="macro_f1"),
+  steps=4500,
+)
 
 # What `finetune` and `adapt` mean for a run that starts from these networks.
 _OWN_PAGES = Weights(labelled=1.0, masks=1.0)
@@ -67,7 +96,7 @@ ADAPT = dataclasses.replace(
   steps=1000,
 )
 
-RECIPES = {recipe.name: recipe for recipe in (DEFAULT, DEFAULT_OPEN)}
+RECIPES = {recipe.name: recipe for recipe in (DEFAULT, DEFAULT_OPEN, DEFAULT_MANUSCRIPT)}
 _ALL_DATA = Sources(
   data=("handwritten/train", "dibco/train"),
   val=("handwritten/val",),
@@ -81,4 +110,7 @@ PLANS = {
     model="default", teacher="cascade", sources=_ALL_DATA, terms=NON_COMMERCIAL, stages=(Stage({}),)
   ),
   "default_open": Plan(model="open", sources=SCORES, terms=OPEN_TERMS, stages=(Stage({}),)),
+  "default_manuscript": Plan(
+    model="manuscript", init="open", sources=CHANT, terms=UNCLEAR, stages=(Stage({}),)
+  ),
 }
