@@ -91,9 +91,10 @@ def _recounted(staff: Staff, usual: int, of: int, labels: label.Labels) -> list[
   if count < 3 or not (count > usual > 2 or doubtful):
     return [staff]
   support = _support(labels, lines, staff.spacing)
-  if count == usual - 1 or of == 1:
+  # One staff or two set no usual count.
+  if count == usual - 1 or (of <= 2 and count <= usual):
     wider = np.array([2 * lines[0] - lines[1], *lines, 2 * lines[-1] - lines[-2]])
-    first, last = _support(labels, wider[[0, -1]], staff.spacing) > _WHOLE
+    first, last = _support(labels, wider[[0, -1]], staff.spacing) > _WHOLE * np.median(support)
     if first != last:
       return [_with_lines(staff, wider[:-1] if first else wider[1:])]
   if not count > usual > 2:

@@ -85,13 +85,15 @@ FINETUNE = dataclasses.replace(
   validation=Validation(every=400, share=0.1, measure="macro_f1"),
   steps=1200,
 )
-# Generated pages keep what the book's scans cannot teach.
+# Generated pages keep what the book's scans cannot teach. The ink network is left as it is, since
+# on its own labels it learns to drop hairlines.
 _OWN_SCANS = Weights(generated=0.1, written=0.25, scans=0.65, boxed=0.65)
 ADAPT = dataclasses.replace(
   DEFAULT,
   name="adapt",
-  patches=Patches(line=_OWN_SCANS, ink=_OWN_SCANS, generated=24, written=40, relined=0.6),
-  optimiser=Optimiser(rate=8e-4, decay=0.9, average=100),
+  patches=Patches(line=_OWN_SCANS, ink=_OWN_SCANS, size=32, generated=24, written=40, relined=0.6),
+  loss=Loss(ink_weight=0.0),
+  optimiser=Optimiser(rate=8e-4, decay=0.9, weight_decay=0.0, average=100),
   validation=Validation(every=1000, generated=2, measure="wholeness"),
   steps=1000,
 )
@@ -111,6 +113,6 @@ PLANS = {
   ),
   "default_open": Plan(model="open", sources=SCORES, terms=OPEN_TERMS, stages=(Stage({}),)),
   "default_manuscript": Plan(
-    model="manuscript", init="open", sources=CHANT, terms=UNCLEAR, stages=(Stage({}),)
+    model="default_manuscript", init="open", sources=CHANT, terms=UNCLEAR, stages=(Stage({}),)
   ),
 }
