@@ -25,6 +25,8 @@ def test_default_learns_from_the_scans_and_keeps_its_finder(book, tmp_path):
   assert model.about["data"]["model_labelled_pages"] == 1
   assert (model.architecture, model.reading) == (start.architecture, start.reading)
   assert model.digest() != start.digest()
+  ink = [name for name in start.weights if name.startswith("ink/")]
+  assert ink and all((model.weights[name] == start.weights[name]).all() for name in ink)
 
 
 def test_it_needs_scans_and_a_cascade(book, tmp_path):

@@ -175,6 +175,7 @@ def defaults_for(request: Request, start: Model | None) -> Recipe:
     if not isinstance(network, Labeller):
       raise UsageError(f"the recipe {recipe.name} labels no pixels. Leave out --distil.")
     recipe = dataclasses.replace(recipe, patches=recipe.patches.for_distilling())
+    recipe = task_of(network).for_distilling(recipe)
   if request.network:
     if recipe.fit_to_data and not start:
       raise UsageError(f"the recipe {recipe.name} starts from a model. Give init, or another one.")

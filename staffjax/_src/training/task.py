@@ -54,6 +54,7 @@ class Task:
     recipes: Its own forms of named recipes, for a run that starts from a model of its kind.
     transfer: Gives a starting model's weights the shapes of fresh ones, for so many classes.
     from_start: Fits a named recipe to the starting model and the user's changes.
+    for_distilling: Further changes to a recipe that learns all of a teacher's answers.
     prepare: Brings the starting model to bear on the corpus, as in mining.
     finished: The architecture to write on the card.
     learner: Makes the `Learner` from the recipe and precision, where the plain one will not do.
@@ -72,6 +73,7 @@ class Task:
   check: Callable[[Recipe], None] = lambda recipe: None
   unused: Callable[[Recipe], Collection[str]] = lambda recipe: ()
   recipes: Mapping[str, Recipe] = dataclasses.field(default_factory=dict)
+  for_distilling: Callable[[Recipe], Recipe] = lambda recipe: recipe
   transfer: Callable[[Model, dict[str, np.ndarray], int], dict[str, np.ndarray]] = transferred
   from_start: Callable[[Recipe, Model | None, Mapping[str, str]], Recipe] = lambda recipe, *_: (
     recipe

@@ -107,6 +107,14 @@ def _from_start(recipe: Recipe, start: Model | None, changes: Mapping[str, str])
   return dataclasses.replace(recipe, network=start.architecture)
 
 
+def _for_distilling(recipe: Recipe) -> Recipe:
+  """A teacher can teach the ink network, which `adapt` otherwise leaves as it is."""
+  if recipe.loss.ink_weight:
+    return recipe
+  patches = dataclasses.replace(recipe.patches, size=Patches.size)
+  return dataclasses.replace(recipe, patches=patches, loss=Loss())
+
+
 def _transfer(source: Model, fresh: dict[str, np.ndarray], classes: int) -> dict[str, np.ndarray]:
   """Each class from text on is a block of the ink network's outputs. A new one starts unlikely."""
   weights, width = dict(source.weights), (classes - label.SYMBOL) * BLOCK**2
@@ -127,5 +135,6 @@ TASK = Task(
   unused=lambda recipe: ["reading.threshold"],
   recipes={recipe.name: recipe for recipe in (FINETUNE, ADAPT)},
   from_start=_from_start,
+  for_distilling=_for_distilling,
   transfer=_transfer,
 )
