@@ -39,6 +39,7 @@ def main() -> None:
       tab.mouse("mouseMoved", 840, 330)
       reviewer.shows("#counted", f"{_CHECKED} of")
       tab.wait_for(f"document.querySelectorAll('.row.checked').length == {_CHECKED}")
+      tab.wait_for("review.page.choices?.byBox")
       reviewer.settle()
       picture = Image.open(io.BytesIO(tab.screenshot())).convert("RGB")
   picture.save(pathlib.Path(__file__).parents[1] / "docs" / "review.jpg", quality=90, subsampling=0)

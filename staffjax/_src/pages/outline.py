@@ -58,7 +58,7 @@ def where_paper_changes(maps: OutlineMaps, small: Pixels) -> OutlineMaps:
   paper = cv2.morphologyEx(wider, cv2.MORPH_CLOSE, square)[side:-side, side:-side]
   usual = np.median(paper[~off][::7], axis=0)
   differs = (np.abs(paper[off] - usual) > _OTHER_PAPER * usual).any(axis=1)
-  return maps if differs.mean() >= _LEAST_OTHER else np.maximum(maps, np.float32([1, 0]))
+  return maps if differs.mean() >= _LEAST_OTHER else np.maximum(maps, np.array([1, 0], np.float32))
 
 
 def whole_picture(shape: tuple[int, ...]) -> Polygon:

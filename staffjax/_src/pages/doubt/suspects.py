@@ -83,10 +83,15 @@ def suspect_breaks(
 
   if risks.is_worn:
     heads = _leaking_heads(labels, staves, spacing)
-    *found, closes = _breaks_around(heads, MARGIN * spacing, _HAIRLINE_GAP, labels, spacing)
-    return {"head": suspects(*found, closes)}
-  *found, closes = _breaks_around(risks.riskiest(), risks.reach, _GAP, labels, spacing)
-  return {"pieces": suspects(*found, ~closes), "hole": suspects(*found, closes)}
+    middles, features, closes = _breaks_around(
+      heads, MARGIN * spacing, _HAIRLINE_GAP, labels, spacing
+    )
+    return {"head": suspects(middles, features, closes)}
+  middles, features, closes = _breaks_around(risks.riskiest(), risks.reach, _GAP, labels, spacing)
+  return {
+    "pieces": suspects(middles, features, ~closes),
+    "hole": suspects(middles, features, closes),
+  }
 
 
 def _breaks_around(
@@ -112,7 +117,8 @@ def _leaking_heads(labels: label.Labels, staves: Sequence[Staff], spacing: float
   least, most = np.multiply(HOLE_AREAS, spacing**2)
   holes = [cv2.boundingRect(o) for o in outlines if least < cv2.contourArea(o, True) < most]
   middles = np.reshape([(left + x + w // 2, top + y + h // 2) for x, y, w, h in holes], (-1, 1, 2))
-  middles = middles[((boxes[:, :2] <= middles) & (middles < boxes[:, 2:])).all(2).any(1), 0]
+  within = np.all((boxes[:, :2] <= middles) & (middles < boxes[:, 2:]), axis=2)
+  middles = middles[np.any(within, axis=1), 0]
   stack, corners = _windows(labels, middles, spacing, 1)
   flooded = (stack >= label.SYMBOL).view(np.uint8)
   cv2.floodFill(flooded.reshape(-1, stack.shape[2]), None, (0, 0), (2,))

@@ -73,7 +73,7 @@ def _is_one_rule(staves: Sequence[Staff], labels: label.Labels) -> bool:
   if sum(len(staff.lines) for staff in staves) > 1:
     return False
   _, (covered,) = _marks(labels, np.array(staves[0].lines), nominal_spacing(staves[0]))
-  return np.count_nonzero(covered[1:] > covered[:-1]) < _FEWEST_SYMBOLS
+  return int(np.count_nonzero(covered[1:] > covered[:-1])) < _FEWEST_SYMBOLS
 
 
 def _recounted(staff: Staff, usual: int, of: int, labels: label.Labels) -> list[Staff]:
