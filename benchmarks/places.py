@@ -75,7 +75,6 @@ def fit(method: Method, folders: Sequence[str]) -> dict[str, list[float]]:
   return {
     kind: optimize.minimize(loss, np.zeros(len(known[0]) - 1), np.array(known)).x.round(2).tolist()
     for kind, known in rows.items()
-    if known
   }
 
 

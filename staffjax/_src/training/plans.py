@@ -65,6 +65,8 @@ OPEN_TERMS = (
   "Apache-2.0, like the code. Trained on generated pages and on engravings of CC0 scores."
 )
 SCORES = Sources(scores="scores/train")
+# Mostly the quicker engravers. Recipes that share this mix share their cached pages.
+ENGRAVER_MIX = (*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4)
 MINED = {"patches.mined": "0.45"}
 
 

@@ -5,6 +5,7 @@ import dataclasses
 from staffjax._src.networks.folder import Model
 from staffjax._src.training.plans import (
   CHANT,
+  ENGRAVER_MIX,
   MINED,
   NON_COMMERCIAL,
   OPEN_TERMS,
@@ -23,7 +24,7 @@ _PRINT_FIRST = {**weighted(generated=0.45, engraved=0.55), "patches.written": "0
 
 def _pages(generated: int, engraved: int) -> dict[str, str]:
   """A small pool, mostly from the quicker engravers."""
-  engravers = ",".join(["musescore"] * 9 + ["verovio"] * 4 + ["lilypond"] * 4)
+  engravers = ",".join(ENGRAVER_MIX)
   counts = {"patches.generated": str(generated), "patches.engraved": str(engraved)}
   return counts | {"patches.engravers": engravers}
 

@@ -25,14 +25,13 @@ from staffjax._src.pages.page import Page
 from staffjax._src.pipeline.outlining import Outliner
 from staffjax._src.system.errors import UsageError
 from staffjax._src.training.corpus import Corpus, Sources, cache_generated
-from staffjax._src.training.plans import OPEN_TERMS, SCORES, Plan, Stage, length
+from staffjax._src.training.plans import ENGRAVER_MIX, OPEN_TERMS, SCORES, Plan, Stage, length
 from staffjax._src.training.recipe import Feeding, Optimiser, Recipe, Validation, require
 from staffjax._src.training.task import Batch, Metrics, Task
 from staffjax._src.training.validation import Verdict
 
 # Pages are kept in memory at this many pixels to a staff spacing.
 _SPACING = 2.5
-_ENGRAVERS = (*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4)
 _VALIDATION_SEED, _VALIDATION_SIDE = 1_000_003, 800
 
 
@@ -85,7 +84,7 @@ def gather(recipe: Recipe, sources: Sources, cache: pathlib.Path, _: Model | Non
   pages = cache_generated(cache, Generator(kinds=WIDE_MIX, spacing=(15.0, 34.0)), count)
   pages += cache_generated(cache, Generator(kinds=PEN_MIX, spacing=(20.0, 34.0)), count // 4)
   if sources.scores:
-    engraver = Generator(kinds=_ENGRAVERS, scores=sources.scores, spacing=(15.0, 30.0))
+    engraver = Generator(kinds=ENGRAVER_MIX, scores=sources.scores, spacing=(15.0, 30.0))
     pages += cache_generated(cache, engraver, recipe.patches.engraved)
   validation = [
     Example(name=f"book-{n}", files=(), load=functools.partial(_validation_book, n))

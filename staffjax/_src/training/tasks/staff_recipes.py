@@ -8,6 +8,7 @@ from staffjax._src.networks.architectures import (
   Scale,
 )
 from staffjax._src.training.plans import (
+  ENGRAVER_MIX,
   MINED,
   NON_COMMERCIAL,
   OPEN_TERMS,
@@ -86,7 +87,7 @@ _TROUBLE = {
   "patches.written": "720",
   "patches.written_kinds": ",".join([*LAYOUT_MIX, *["worksheet"] * 10, *TROUBLE_MIX * 2]),
   "patches.engraved": "260",
-  "patches.engravers": ",".join([*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4]),
+  "patches.engravers": ",".join(ENGRAVER_MIX),
 }
 _FINDER_SOURCES = dataclasses.replace(REAL, symbols=(), scans=("real/train", "mensural/train"))
 # Old handwriting with no music on it.

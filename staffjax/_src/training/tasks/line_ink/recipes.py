@@ -8,6 +8,7 @@ from staffjax._src.pages import labels as label
 from staffjax._src.training.corpus import Sources
 from staffjax._src.training.plans import (
   CHANT,
+  ENGRAVER_MIX,
   NON_COMMERCIAL,
   OPEN_TERMS,
   SCORES,
@@ -41,7 +42,7 @@ DEFAULT = Recipe(
     written=260,
     borrowed=120,
     engraved=260,
-    engravers=(*["musescore"] * 9, *["verovio"] * 4, *["lilypond"] * 4),
+    engravers=ENGRAVER_MIX,
   ),
   loss=Loss(),
   optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.7, average=300),
