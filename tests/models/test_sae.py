@@ -3,9 +3,10 @@ import jax.numpy as jnp
 import numpy as np
 import onnxruntime
 import pytest
+from flax import nnx
 
 from staffjax._src.apps.cli.main import run
-from staffjax._src.networks import assembly, winograd
+from staffjax._src.networks import assembly, sae, winograd
 from staffjax._src.networks.architectures import Sae
 from staffjax._src.networks.bands import in_bands
 from staffjax._src.networks.blocks import trim
@@ -69,3 +70,17 @@ def test_a_convolution_by_products_has_the_same_values_and_gradients(side):
   found = jax.jit(lambda: both_ways(convolve_by_products, jax.numpy.bfloat16))()
   for a, b in zip(found, wanted, strict=True):
     np.testing.assert_array_equal(np.asarray(a, np.float32), b)
+
+
+def test_the_wide_network_trains_on_the_values_and_gradients_of_the_published_one():
+  graph, weights = nnx.split(sae.Sae(Sae(filters=48), 2, nnx.Rngs(0)))
+  # Not a multiple of Winograd's tile at every level.
+  pixels = np.random.default_rng(0).integers(0, 256, (2, 24, 40, 1), np.uint8)
+
+  def both_ways(form):
+    loss = jax.value_and_grad(lambda w: (form(nnx.merge(graph, w), pixels) ** 2).mean())
+    return jax.tree.leaves(jax.jit(loss)(weights))
+
+  pairs = zip(both_ways(sae.Sae.__call__), both_ways(sae.Sae.as_published), strict=True)
+  for found, wanted in pairs:
+    np.testing.assert_allclose(found, wanted, atol=2e-3 * np.abs(wanted).max())

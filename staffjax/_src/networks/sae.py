@@ -20,7 +20,7 @@ from staffjax._src.networks.layers import (
   convolve,
   max_pool,
 )
-from staffjax._src.networks.unrolled import convolve_by_products
+from staffjax._src.networks.unrolled import convolve_by_products, convolve_by_taps, windows
 
 # With fewer filters, Winograd's extra passes over memory cost more than its products save.
 _WIDE = 48
@@ -34,10 +34,12 @@ def _plain(x: Features, kernel: jax.Array) -> Features:
   return convolve(x, kernel, "SAME")
 
 
-def _for_training(x: Features, kernel: jax.Array) -> Features:
-  if x.dtype != jnp.bfloat16 or x.shape[-1] < _WIDE:
-    return _plain(x, kernel)
-  return jax.lax.platform_dependent(x, kernel, cpu=convolve_by_products, default=_plain)
+def _by_products(x: Features, kernel: jax.Array) -> Features:
+  if kernel.shape[-1] < _WIDE:
+    return convolve_by_taps(x, kernel)
+  if x.dtype == jnp.bfloat16:
+    return convolve_by_products(x, kernel)
+  return winograd.convolve_by_tiles(x, kernel)
 
 
 class Sae(Network):
@@ -59,10 +61,17 @@ class Sae(Network):
     return self.output.conv(x)
 
   def __call__(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
-    return self._decode(self.encode(pixels, dtype, _for_training), convolution=_for_training)
+    def plain(pixels: Tiles) -> Features:
+      return self._decode(self.encode(pixels, dtype))
+
+    def by_products(pixels: Tiles) -> Features:
+      return self._decode(self._encode_by_products(pixels, dtype), convolution=_by_products)
+
+    if not self._is_wide():
+      return plain(pixels)
+    return jax.lax.platform_dependent(pixels, cpu=by_products, default=plain)
 
   def centre(self, tiles: Tiles, dtype: DTypeLike) -> Features:
-    size, _, _, filters = self.encoder[0].kernel.shape
     rows = tiles.shape[1] - 2 * self.halo
 
     def whole(tiles: Tiles) -> Features:
@@ -71,17 +80,31 @@ class Sae(Network):
     def banded(tiles: Tiles) -> Features:
       return self._decode_in_bands(self._encode_in_bands(tiles), rows)
 
-    wide = size == 5 and filters >= _WIDE and len(self.encoder) > 1
-    if not wide or jnp.dtype(dtype) != jnp.float32:
+    if not self._is_wide() or jnp.dtype(dtype) != jnp.float32:
       return whole(tiles)
     # Accelerators and ONNX runtimes have fast convolutions of their own.
     return jax.lax.platform_dependent(tiles, cpu=banded, default=whole)
 
-  def encode(
-    self, pixels: Tiles, dtype: DTypeLike = jnp.float32, convolution: Convolution = _plain
-  ) -> Features:
+  def encode(self, pixels: Tiles, dtype: DTypeLike = jnp.float32) -> Features:
     """The intermediate code."""
-    x = self._first_layer()(as_ink(fold(pixels, 2), dtype))
+    return self._later_layers(self._first_layer()(as_ink(fold(pixels, 2), dtype)), _plain)
+
+  def _is_wide(self) -> bool:
+    size, _, _, filters = self.encoder[0].kernel.shape
+    return size == 5 and filters >= _WIDE and len(self.encoder) > 1
+
+  def _encode_by_products(self, pixels: Tiles, dtype: DTypeLike) -> Features:
+    """Equals `encode`."""
+    layer = self.encoder[0]
+    kernel = refolding.for_folded_both(layer.kernel[...])
+    ink = windows(as_ink(fold(pixels, 2), dtype), len(kernel))
+    rows = ink.reshape(-1, ink.shape[-1])
+    phases = jnp.split(kernel.reshape(rows.shape[1], -1).astype(dtype), 4, axis=1)
+    a, b, c, d = (rows @ phase for phase in phases)
+    x = jax.nn.relu(layer.add_bias(jnp.maximum(jnp.maximum(a, b), jnp.maximum(c, d))))
+    return self._later_layers(x.reshape(*ink.shape[:3], -1), _by_products)
+
+  def _later_layers(self, x: Features, convolution: Convolution) -> Features:
     for layer in self.encoder[1:]:
       x = jax.nn.relu(layer.add_bias(max_pool(convolution(x, layer.kernel[...]))))
     return x

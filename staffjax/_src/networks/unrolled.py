@@ -1,8 +1,4 @@
-"""A convolution as matrix products, which a CPU can do in bfloat16, as it cannot convolutions.
-
-Only the kernel's columns are unrolled into the input. Its rows go into the output, and are summed
-afterwards, so a 5×5 kernel copies each array 5 times and not 25.
-"""
+"""Convolutions as matrix products, which a CPU trains faster, and can do in bfloat16."""
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +9,11 @@ from staffjax._src.networks.products import materialised
 
 @jax.custom_vjp
 def convolve_by_products(x: Array, kernel: Array) -> Array:
-  """Equals a "SAME" convolution with a square kernel of odd side. `x` is bfloat16."""
+  """Equals a "SAME" convolution with a square kernel of odd side. `x` is bfloat16.
+
+  Only the kernel's columns are unrolled into the input. Its rows go into the output, and are summed
+  afterwards, so a 5×5 kernel copies each array 5 times and not 25.
+  """
   return _forward(x, kernel)[0]
 
 
@@ -32,6 +32,24 @@ def _backward(saved: tuple[Array, Array], gradient: Array) -> tuple[Array, Array
 
 
 convolve_by_products.defvjp(_forward, _backward)
+
+
+def windows(x: Array, side: int) -> Array:
+  """Each position's `side` × `side` neighbours, as channels. It suits few inputs."""
+  return jnp.concatenate([_moved(x, tap, side) for tap in range(side**2)], axis=-1)
+
+
+def convolve_by_taps(x: Array, kernel: Array) -> Array:
+  """Equals a "SAME" convolution, as one product whose taps are summed. It suits few outputs."""
+  side, _, inputs, _ = kernel.shape
+  matrix = kernel.transpose(2, 0, 1, 3).reshape(inputs, -1).astype(x.dtype)
+  taps = _product(x.reshape(-1, inputs), matrix).reshape(*x.shape[:3], side**2, -1)
+  first, *rest = (_moved(taps[..., tap, :], tap, side) for tap in range(side**2))
+  return sum(rest, first).astype(x.dtype)
+
+
+def _moved(x: Array, tap: int, side: int) -> Array:
+  return _shifted(_shifted(x, tap // side - side // 2, 1), tap % side - side // 2, 2)
 
 
 def _unrolled(x: Array, side: int, axis: int) -> Array:

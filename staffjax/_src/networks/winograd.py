@@ -53,6 +53,31 @@ def convolution(kernel: Array, columns: str) -> Stage:
   return convolve
 
 
+def convolve_by_tiles(x: Features, kernel: Array) -> Features:
+  """Equals a "SAME" convolution. It filters both ways, and is products alone, gradient and all.
+
+  It needs more memory than `convolution`, so it suits patches and not pages.
+  """
+  size, (batch, height, width, channels) = len(kernel), x.shape
+  span, reach = ROWS + size - 1, size // 2
+  down, across = -(-height // ROWS), -(-width // ROWS)
+
+  def transformed(array: Array, matrix: np.ndarray) -> Array:
+    both_ways = np.kron(matrix, matrix).astype(np.float32)
+    return both_ways @ array.reshape(both_ways.shape[1], -1)
+
+  below, right = ROWS * (down + 1) - height - reach, ROWS * (across + 1) - width - reach
+  x = jnp.pad(x, ((0, 0), (reach, below), (reach, right), (0, 0)))
+  x = x.reshape(batch, down + 1, ROWS, across + 1, ROWS, channels).transpose(2, 4, 0, 1, 3, 5)
+  x = jnp.concatenate([x[:, :, :, :-1], x[: size - 1, :, :, 1:]], axis=0)
+  x = jnp.concatenate([x[..., :-1, :], x[:, : size - 1, ..., 1:, :]], axis=1)
+  tiles = transformed(x, np.linalg.inv(_powers(span, span)).T).reshape(span**2, -1, channels)
+  kernels = transformed(kernel, _powers(span, size)).reshape(span**2, channels, -1)
+  y = transformed(tiles @ kernels, _powers(span, ROWS).T)
+  y = y.reshape(ROWS, ROWS, batch, down, across, -1).transpose(2, 3, 0, 4, 1, 5)
+  return y.reshape(batch, ROWS * down, ROWS * across, -1)[:, :height, :width]
+
+
 def _powers(points: int, count: int) -> np.ndarray:
   """Evaluates a polynomial of `count` coefficients at so many points, the last of them infinity."""
   finite = np.vander(_POINTS[: points - 1], count, increasing=True)
