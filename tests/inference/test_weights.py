@@ -20,17 +20,18 @@ PAGES = {
   "chant": (["manuscript"], ["colour"]),
 }
 SEED = 77
-# In percent, the damaged share and the line left: about a fifth above what the weights score.
+# In percent, the damaged share and the line left, about a fifth above what the weights score, and
+# what symbol F lacks of 100, a twentieth above. That counts pixels, so chance moves it less.
 BOUNDS = {
-  ("default", "print"): (9.7, 0.14),
-  ("default", "pen"): (7.5, 3.5),
-  ("cascade", "print"): (11.8, 0.4),
-  ("cascade", "pen"): (12.0, 4.2),
-  ("open", "print"): (8.6, 0.7),
-  ("open", "pen"): (13.2, 5.9),
-  ("cascade_open", "print"): (8.6, 0.7),
-  ("cascade_open", "pen"): (13.2, 5.9),
-  ("manuscript", "chant"): (44.0, 1.6),
+  ("default", "print"): (9.7, 0.115, 0.82),
+  ("default", "pen"): (6.8, 3.5, 10.6),
+  ("cascade", "print"): (11.5, 0.29, 0.92),
+  ("cascade", "pen"): (12.0, 4.0, 11.8),
+  ("open", "print"): (5.8, 0.13, 0.7),
+  ("open", "pen"): (8.9, 5.0, 10.9),
+  ("cascade_open", "print"): (8.6, 0.59, 0.91),
+  ("cascade_open", "pen"): (13.2, 5.9, 12.3),
+  ("manuscript", "chant"): (44.0, 1.2, 19.8),
 }
 
 
@@ -44,7 +45,7 @@ def examples(name):
 
 def harm(model, pages):
   scores = validate(model, examples(pages), wholeness=True).scores
-  return scores["damaged"], scores["line_left"]
+  return scores["damaged"], scores["line_left"], 100 - scores["symbol_f"]
 
 
 @pytest.mark.parametrize(("name", "pages"), BOUNDS)
@@ -54,8 +55,8 @@ def test_symbols_stay_whole_and_lines_go(name, pages):
 
 def test_slightly_worse_weights_would_fail():
   model, rng = load_model("default"), np.random.default_rng(0)
-  noisy = {
-    k: w + rng.normal(0, 0.15 * w.std(), w.shape).astype("f") for k, w in model.weights.items()
-  }
+  # A file's weights load in no fixed order.
+  weights = sorted(model.weights.items())
+  noisy = {k: w + rng.normal(0, 0.15 * w.std(), w.shape).astype("f") for k, w in weights}
   found = harm(dataclasses.replace(model, weights=noisy), "print")
   assert (np.array(found) > BOUNDS["default", "print"]).any()
