@@ -1,7 +1,10 @@
 import concurrent.futures
 import dataclasses
 import functools
+import os
 import re
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -13,6 +16,7 @@ from staffjax._src.pipeline import caches, compiling, counting, devices, engine,
 from staffjax._src.pipeline import method as methods
 from staffjax._src.pipeline.names import NETWORKS
 from staffjax._src.pipeline.registry import load_model
+from tests.conftest import ROOT
 from tests.samples import handwriting, untrained
 
 PAGE = handwriting().page
@@ -156,3 +160,25 @@ def test_only_the_damaged_entries_of_the_compilation_cache_go(tmp_path):
   (tmp_path / "whole-cache").write_bytes(whole[:20])
   caches.drop_damaged_executables(tmp_path)
   assert not list(tmp_path.glob("*-cache"))
+
+
+_IN_THREADS = """
+import concurrent.futures, numpy as np
+from staffjax._src.pipeline import compiling, devices, engine, method
+from tests.samples import handwriting, untrained
+
+devices.usable_cores, made = lambda: 4, []
+devices.configure()
+engine.compiled = lambda *a: made.append(a[0]) or compiling.compiled(*a)
+loaded, page = method.NetworkMethod(untrained("sae"), tile=128), handwriting().page
+alone, count = loaded.separate(page).labels, len(made)
+with concurrent.futures.ThreadPoolExecutor(6) as threads:
+  assert all(np.array_equal(r.labels, alone) for r in threads.map(loaded.separate, [page] * 6))
+print(len(loaded.engine.devices), len(made) - count)
+"""
+
+
+def test_the_cores_of_a_cpu_share_one_copy_of_each_program():
+  unset = {name: value for name, value in os.environ.items() if name != "JAX_NUM_CPU_DEVICES"}
+  command = [sys.executable, "-c", _IN_THREADS]
+  assert subprocess.check_output(command, env=unset, cwd=ROOT, text=True).split() == ["4", "0"]

@@ -24,12 +24,13 @@ _OUT_OF_MEMORY = (
 
 
 def configure() -> None:
-  """One CPU device a core, and a compilation cache. Choices that the user has made stand."""
+  """One inline CPU device a core, and a compilation cache. Choices that the user has made stand."""
   chosen = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
   if jax.config.jax_num_cpu_devices < 0 and not chosen:  # type: ignore[attr-defined]
     # Too late, and harmless, if the program has already used JAX.
     with contextlib.suppress(RuntimeError):
       jax.config.update("jax_num_cpu_devices", min(usable_cores(), MOST_CPU_DEVICES))
+      jax.config.update("jax_cpu_enable_async_dispatch", False)
   if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
     folder = caches.root() / "xla"
     # A read-only home costs time, not the run.
@@ -54,6 +55,11 @@ def for_inference(only: int | None = None) -> list[jax.Device]:
   if not chosen:
     raise UsageError(f"--device is {only}, but there is no such {local[0].platform} device here.")
   return chosen
+
+
+def runs_inline(device: jax.Device) -> bool:
+  """Whether its programs run in the threads that call them, and so side by side."""
+  return device.platform == "cpu" and not jax.config.read("jax_cpu_enable_async_dispatch")
 
 
 def data_mesh(devices: Sequence[jax.Device]) -> Mesh:

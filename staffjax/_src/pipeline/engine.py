@@ -17,6 +17,7 @@ from staffjax._src.pipeline import scale
 from staffjax._src.pipeline.answers import Answer, cropped, extent_in, paste, steps_of
 from staffjax._src.pipeline.canvas import onto_canvas, padded
 from staffjax._src.pipeline.compiling import compiled, shapes_of
+from staffjax._src.pipeline.devices import runs_inline
 from staffjax._src.pipeline.program import Program
 from staffjax._src.pipeline.tiling import Pair, Tiler
 from staffjax._src.system.stopwatch import stage
@@ -43,6 +44,7 @@ class Engine:
   def __init__(self, models: Mapping[str, Model], devices: Sequence[jax.Device]) -> None:
     self.models, self.devices, self.sent = models, devices, 0
     self._busy = collections.Counter(dict.fromkeys(devices, 0))
+    self._turns = threading.Semaphore(len(devices))
     self._ready: dict[Any, Callable[..., Any]] = {}
     self._counting = threading.Lock()
     self._compiling: dict[Any, threading.Lock] = collections.defaultdict(threading.Lock)
@@ -137,6 +139,11 @@ class Engine:
   @contextlib.contextmanager
   def _device(self) -> Iterator[jax.Device]:
     """The one with the fewest pages. The first wins a tie, so a lone caller needs no other."""
+    if runs_inline(self.devices[0]):
+      # Each further device would compile and hold every program again.
+      with self._turns:
+        yield self.devices[0]
+      return
     with self._counting:
       device = min(self._busy, key=self._busy.__getitem__)
       self._busy[device] += 1

@@ -23,6 +23,8 @@ ToPage = Callable[[Polyline], Polyline]
 
 # Pairs of blocks are searched from this risk on, out of 255, but only so many.
 _SEARCHED_RISK, MOST_WINDOWS = 8, 128
+# Windows that are searched together. More would leave the CPU's cache.
+_AT_ONCE = 16
 # A page is worn if this many pairs have unclear ink of that risk.
 _WORN = 64
 # In spacings: the widest break in a risky block, and in any notehead; the room around a window.
@@ -98,6 +100,10 @@ def _breaks_around(
   centres: Polyline, reach: float, gap: float, labels: label.Labels, spacing: float
 ) -> tuple[Polyline, Float[np.ndarray, "breaks 6"], Bool[np.ndarray, " breaks"]]:
   """The middle of each break within reach, its features, and whether it opens a hole."""
+  if len(centres) > _AT_ONCE:
+    halves = (_breaks_around(c, reach, gap, labels, spacing) for c in np.array_split(centres, 2))
+    middles, features, closes = map(np.concatenate, zip(*halves, strict=True))
+    return middles, features, closes
   stack, corners = _windows(labels, centres, reach + MARGIN * spacing, int(gap * spacing / 2) + 3)
   tall = stack.reshape(-1, stack.shape[2])
   breaks = find_breaks(tall, closed(tall >= label.SYMBOL, gap * spacing), spacing)
