@@ -23,7 +23,7 @@ SEED = 77
 # In percent, the damaged share and the line left, about a fifth above what the weights score, and
 # what symbol F lacks of 100, a twentieth above. That counts pixels, so chance moves it less.
 BOUNDS = {
-  ("default", "print"): (9.7, 0.115, 0.82),
+  ("default", "print"): (6.0, 0.115, 0.78),
   ("default", "pen"): (6.8, 3.5, 10.6),
   ("cascade", "print"): (11.5, 0.29, 0.92),
   ("cascade", "pen"): (12.0, 4.0, 11.8),

@@ -46,12 +46,16 @@ DEFAULT = Recipe(
   ),
   loss=Loss(),
   optimiser=Optimiser(rate=3e-3, warmup=100, decay=0.7, average=300),
-  validation=Validation(every=15000, generated=4, engraved=3, measure="wholeness"),
-  steps=20000,
+  validation=Validation(every=64000, generated=4, engraved=3, measure="wholeness"),
+  steps=64000,
   batch=16,
 )
 DEFAULT_OPEN = dataclasses.replace(
-  DEFAULT, name="default_open", reading=Reading(finder="finder_open")
+  DEFAULT,
+  name="default_open",
+  reading=Reading(finder="finder_open"),
+  validation=dataclasses.replace(DEFAULT.validation, every=15000),
+  steps=20000,
 )
 # Its labels are brush strokes, whose middles are no hairlines.
 DEFAULT_MANUSCRIPT = dataclasses.replace(
@@ -70,8 +74,8 @@ DEFAULT_MANUSCRIPT = dataclasses.replace(
   ),
   loss=Loss(faint_spine_weight=1.0, faint_rim_weight=1.0, solid_weight=1.0, stray_weight=1.0),
   optimiser=Optimiser(rate=3e-3, warmup=50, decay=0.8, average=200),
-  validation=Validation(every=4500, measure="macro_f1"),
-  steps=4500,
+  validation=Validation(every=12000, measure="macro_f1"),
+  steps=12000,
 )
 
 # What `finetune` and `adapt` mean for a run that starts from these networks.
