@@ -53,7 +53,7 @@ _DIFFERENCES = {
   ),
   "sae_published": (
     _INK_ALONE,
-    "Patches of 160 pixels in batches of 4, in place of 256 and 8, and products in bfloat16.",
+    "Patches of 160 pixels in batches of 4, in place of 256 and 8.",
     "The weights are a moving average. The threshold is 0.5, not 0.3.",
     "Pages are tiled with a halo, not cut into windows that do not overlap.",
   ),

@@ -1,4 +1,4 @@
 """The names of the shipped methods, for code that must start without importing JAX."""
 
-NETWORKS = ("default", "open", "manuscript", "sae", "gan", "unet", "pixel_cnn")
+NETWORKS = ("default", "open", "manuscript", "sae", "sae_published", "gan", "unet", "pixel_cnn")
 CLASSICAL = ("stave_dp", "lth", "alth")

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
   from staffjax._src.pages.result import Method
 
 METHOD_HELP = (
-  "default, open, manuscript, sae, gan, unet, pixel_cnn, stave_dp, lth, alth, "
+  "default, open, manuscript, sae, sae_published, gan, unet, pixel_cnn, stave_dp, lth, alth, "
   "or the path of a model folder or training workdir."
 )
 

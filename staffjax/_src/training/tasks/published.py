@@ -89,7 +89,7 @@ SAE_NARROW = Recipe(
   validation=Validation(every=2000, generated=4),
   steps=3000,
 )
-# The paper's network, taught as the narrow ones are. It is sized for about four hours on one core.
+# The paper's network, taught as the narrow ones are. It takes an hour and a half of a fast core.
 SAE_PUBLISHED = replace(
   SAE_NARROW,
   name="sae_published",
@@ -106,10 +106,9 @@ SAE_PUBLISHED = replace(
     junctions=0.25,
   ),
   optimiser=Optimiser(rate=2e-3, warmup=200, decay=0.8, average=300),
-  validation=Validation(every=5000),
-  steps=20000,
+  validation=Validation(every=27000),
+  steps=27000,
   batch=4,
-  precision="bfloat16",
 )
 UNET_NARROW = replace(
   SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=2000
