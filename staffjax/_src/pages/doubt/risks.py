@@ -32,12 +32,12 @@ _HARM = np.array([1.0, 0.4, 0.5], np.float32)
 _PLAIN_RISK, _NEIGHBOUR_RISK = 0.3, 0.2
 # On a worn page most junctions are risky, so a block needs more to stand out, and so does a break.
 _WORN_RISK, _LEAST_CHANCE, _WORN_CHANCE = 0.6, 0.2, 0.3
-# For each kind of break, fitted to `default` on engraved/val and mensural/train.
+# For each kind of break, fitted on engraved/val and mensural/train to runs of the recipe `default`.
 # `python -m benchmarks.places --fit` fits them to any model and pages.
 _WEIGHTS = {
   "pieces": [-2.23, 1.93, 1.38, -1.91, 0.0, 0.0, 0.27, -0.26, -0.27],
   "hole": [-0.4, -1.36, -0.58, -1.12, -0.91, 0.07, -0.51, 1.15, 1.1],
-  "head": [2.28, 0.04, -1.43, -0.68, -1.22, -3.06, 0.29, 0.3, 0.05],
+  "head": [-0.2, -0.22, -2.0, -1.05, -0.94, -4.51, 0.23, 0.19, -0.21],
 }
 # Unclear ink far from any symbol counts from this risk on. So much of it together is a passage.
 _FAINT_RISK, _PASSAGE, _MOST_PASSAGES = 0.1, 2.5, 3
