@@ -80,9 +80,11 @@ def torch_work(logits: Callable[[np.ndarray], np.ndarray], gray: Gray, seconds: 
 
 
 def onnx_work(gray: Gray, folder: pathlib.Path, *flags: str) -> Work:
-  """What `staffjax export` writes, in ONNX Runtime on all cores, with the page as one tile."""
+  """What `staffjax export` writes, in ONNX Runtime on all cores, with half the page as a tile."""
   import onnxruntime
 
+  # The graph of `default` cannot index a whole page.
+  gray = gray[: len(gray) // 2]
   size = f"--tile={gray.shape[1]},{len(gray)}"
   commands.cost(("-m", "staffjax", "export", f"--out={folder}", "--format=onnx", size, *flags))
   options = onnxruntime.SessionOptions()
@@ -90,7 +92,7 @@ def onnx_work(gray: Gray, folder: pathlib.Path, *flags: str) -> Work:
   session = onnxruntime.InferenceSession(folder / "model.onnx", options)
   tiles = np.full(session.get_inputs()[0].shape, 255, np.uint8)
   tiles[0, : len(gray), : gray.shape[1]] = gray[..., None]
-  return lambda: len(session.run(None, {"tiles": tiles, "bilevel": np.array([True])})[0])
+  return lambda: len(session.run(None, {"tiles": tiles, "bilevel": np.array([True])})[0]) / 2
 
 
 def window_work(model: Model, page: Page, count: int = 2048) -> Work:
