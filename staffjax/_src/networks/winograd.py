@@ -64,7 +64,7 @@ def convolve_by_tiles(x: Features, kernel: Array) -> Features:
 
   def transformed(array: Array, matrix: np.ndarray) -> Array:
     both_ways = np.kron(matrix, matrix).astype(np.float32)
-    return both_ways @ array.reshape(both_ways.shape[1], -1)
+    return jnp.matmul(both_ways, array.reshape(both_ways.shape[1], -1))
 
   below, right = ROWS * (down + 1) - height - reach, ROWS * (across + 1) - width - reach
   x = jnp.pad(x, ((0, 0), (reach, below), (reach, right), (0, 0)))
