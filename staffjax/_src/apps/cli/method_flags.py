@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
+from staffjax._src.pipeline.names import CLASSICAL, NETWORKS
+
 if TYPE_CHECKING:
   from staffjax._src.apps.remover import Remover
   from staffjax._src.pages.result import Method
 
 METHOD_HELP = (
-  "default, open, manuscript, sae, sae_published, gan, unet, pixel_cnn, stave_dp, lth, alth, "
-  "or the path of a model folder or training workdir."
+  f"{', '.join(NETWORKS + CLASSICAL)}, or the path of a model folder or training workdir."
 )
 
 
