@@ -107,6 +107,6 @@ def test_a_page_past_its_limits_fails_by_name_and_alone(
 
 
 def test_a_fresh_workers_imports_are_not_counted_as_decoding(monkeypatch):
-  monkeypatch.setattr(processes, "_idle", [])
+  monkeypatch.setattr(processes._shared, "_idle", [])
   np.testing.assert_array_equal(read_page(saved("PDF", "1"), timeout=0.1).gray, PAGES[0])
-  processes._idle.pop().end()
+  processes._shared._idle.pop().end()

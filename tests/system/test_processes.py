@@ -6,14 +6,22 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import cloudpickle
+import numpy as np
 import psutil
 import pytest
 
 from staffjax._src.system.errors import InputError
-from staffjax._src.system.processes import WorkerDiedError, WorkerTimeoutError, isolated
+from staffjax._src.system.processes import (
+  Pool,
+  WorkerDiedError,
+  WorkerTimeoutError,
+  ask_parent,
+  isolated,
+)
 
 # No guard around the main code, as in a first script.
 UNGUARDED = """
@@ -181,3 +189,27 @@ def test_workers_end_without_a_word(end, tmp_path):
   command = [sys.executable, tmp_path / "script.py"]
   done = subprocess.run(command, capture_output=True, start_new_session=True, timeout=120)
   assert (done.returncode, done.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_worker_asks_its_parent_with_arrays_of_any_size_and_layout(shared, monkeypatch):
+  if not shared:
+    monkeypatch.delattr(os, "memfd_create", raising=False)
+
+  def answer(arrays):
+    if not arrays:
+      raise InputError("none.")
+    return [array[::-1] + 1 for array in arrays]
+
+  def work():
+    rng = np.random.default_rng(0)
+    large = rng.integers(0, 200, (700, 901), np.uint8)
+    arrays = [large, large[5:, ::2], large.T, rng.random((300, 41)), large[:2, :3], large[:0]]
+    first, _ = ask_parent(arrays), ask_parent([large + 9])
+    with pytest.raises(InputError, match="none"):
+      ask_parent([])
+    return [np.array_equal(a[::-1] + 1, b) for a, b in zip(arrays, first, strict=True)]
+
+  pool = Pool(1, answer)
+  assert pool.call(work) == [True] * 6
+  pool.end_idle()

@@ -13,6 +13,7 @@ import pytest
 
 from staffjax._src.data.synthesis.generator import Generator
 from staffjax._src.training import corpus
+from tests.training import runs
 
 TRAINER = """
 import os, sys, grain
@@ -57,3 +58,12 @@ def test_pages_that_processes_generate_are_those_of_one(tmp_path, monkeypatch):
     monkeypatch.setattr(Generator, "draw", None)
   np.testing.assert_array_equal(*made)
   assert (made[0][0] != made[0][1]).any()
+
+
+@pytest.mark.slow
+def test_a_run_with_workers_leaves_no_shared_memory(data, tmp_path):
+  flags = runs.flags("sae", data, tmp_path, patches__workers=2)
+  done = subprocess.run(
+    [sys.executable, "-m", "staffjax", *flags], capture_output=True, text=True, timeout=300
+  )
+  assert done.returncode == 0 and "leaked" not in done.stderr, done.stderr

@@ -16,6 +16,9 @@ from staffjax._src.pipeline import caches
 from staffjax._src.system.errors import UsageError
 from staffjax._src.system.files import atomic_write
 
+# Trying out Triton's kernels takes an H100 half a minute, and gains a page under a millisecond.
+COMPILER_OPTIONS: dict[str, str | bool] = {"xla_gpu_enable_triton_gemm": False}
+
 
 def compiled(
   function: functools.partial,
@@ -31,7 +34,8 @@ def compiled(
     _check_all(models)
   else:
     call = _exported(function, shapes, device, models).call
-  return jax.jit(call, in_shardings=on_device, out_shardings=on_device).lower(*shapes).compile()
+  placed = jax.jit(call, in_shardings=on_device, out_shardings=on_device)
+  return placed.lower(*shapes).compile(COMPILER_OPTIONS)
 
 
 def exported_for(function: Any, shapes: Sequence[Any], platform: str) -> jax.export.Exported:

@@ -1,9 +1,12 @@
 """A trained network as a method: measure the page, find its staves, label it."""
 
+import copy
 import dataclasses
 import functools
 import logging
+import operator
 import threading
+import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -46,6 +49,8 @@ _INK_LOGITS = 2.0
 # An accelerator's batch holds about this many pixels. A CPU takes one tile, to stay in its cache.
 # So does a fixed program, whose rounds do not wait for the host.
 _ACCELERATOR_PIXELS = 4e6
+# Staves and places take many small NumPy calls. More threads than this only fight for the GIL.
+_TRACING = threading.Semaphore(3)
 
 
 class NetworkMethod:
@@ -112,7 +117,7 @@ class NetworkMethod:
     # With "auto", a run may span and resume on machines that round differently.
     self.fingerprint = f"{digests[0]}-{digests[1][:4]}{digests[2][:4]}-{precision}"
     # The papers' networks, which no finder guides, stay as published.
-    self._outliner = shipped_outliner(local[0]) if self.program.finder else None
+    self._outliner = shipped_outliner(*local) if self.program.finder else None
     self._masks = mask_background
     if mask_background and self._outliner:
       self.fingerprint += f"-{self._outliner.model.digest()[:4]}"
@@ -124,6 +129,10 @@ class NetworkMethod:
     """The pages that should be in flight beyond one for each core, to keep the devices busy."""
     # Any more would only take turns on the cores, and stall the others when they hold the GIL.
     return min(2 * len(self.engine.devices), usable_cores()) if self.program.wide else 1
+
+  @property
+  def on_accelerators(self) -> bool:
+    return self.engine.devices[0].platform != "cpu"
 
   @functools.cached_property
   def page_function(self) -> Callable[[Any], jax.Array]:
@@ -152,7 +161,7 @@ class NetworkMethod:
       if shape.selectional:
         labels = decisions.rest_as_staff(page, labels.view(bool))
         planes = decisions.with_staff_plane(labels, planes[1]) if probabilities else []
-    with stage("trace"):
+    with _TRACING, stage("trace"):
       found, proposals = (
         _decoded(answer, framing) if "maps" in answer else self._find(page, geometry)
       )
@@ -227,12 +236,30 @@ class NetworkMethod:
     with stage("normalise"):
       shape = self.labeller
       pixels, metadata = _inputs(page, framing, colour=shape.colour, balance=shape.balanced)
-    bilevel, metadata["ink"] = (
-      bool(metadata["bilevel"]),
-      np.float32(0 if page.bilevel else self.ink),
-    )
+    metadata["ink"] = np.float32(0 if page.bilevel else self.ink)
+    return self._run(pixels, metadata, probabilities)
+
+  def host_side(self, ask: Callable[..., Any]) -> "NetworkMethod":
+    """A copy that pickles, and leaves the devices to this one: `ask` must reach `device_side`."""
+
+    def without_devices(owner: Any, path: str) -> Any:
+      calls = {n: functools.partial(ask, f"{path}engine.{n}") for n in ("votes", "apply", "run")}
+      stripped, model = copy.copy(owner), dataclasses.replace(owner.model, weights={})
+      vars(stripped).update(engine=types.SimpleNamespace(**calls), model=model)
+      return stripped
+
+    side = without_devices(self, "")
+    vars(side).pop("page_function", None)
+    side._run, side._lock = functools.partial(ask, "_run"), None
+    side._outliner = self._outliner and without_devices(self._outliner, "_outliner.")
+    return side
+
+  def device_side(self, call: str, *arguments: Any) -> Any:
+    return operator.attrgetter(call)(self)(*arguments)
+
+  def _run(self, pixels: np.ndarray, metadata: dict[str, Any], probabilities: bool) -> Answer:
     while True:
-      program = self.program
+      program, bilevel = self.program, bool(metadata["bilevel"])
       try:
         return self.engine.run(program.for_page(bilevel, probabilities), pixels, metadata)
       except Exception as error:

@@ -1,8 +1,7 @@
 """Finds where the page lies in a picture, with the outline network."""
 
 import functools
-import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -23,16 +22,14 @@ from staffjax._src.pages.outline import (
 from staffjax._src.pages.page import Mask, Page, Polygon
 from staffjax._src.pages.staves.staff import Staff
 from staffjax._src.pipeline import devices
-from staffjax._src.pipeline.compiling import compiled, shapes_of
+from staffjax._src.pipeline.engine import Engine
 
 
 class Outliner:
-  """The network on one device, by default the first. Threads may share it."""
+  """The network on some devices, by default the local ones. Threads may share it."""
 
-  def __init__(self, model: Model, device: jax.Device | None = None) -> None:
-    self.model, self._device = model, device or devices.for_inference()[0]
-    self._call: Callable[[np.ndarray], jax.Array] | None = None
-    self._lock = threading.Lock()
+  def __init__(self, model: Model, on: Sequence[jax.Device] = ()) -> None:
+    self.model, self.engine = model, Engine({"outline": model}, on or devices.for_inference())
 
   def outline(self, picture: Page) -> Polygon:
     return decode_outline(self.maps(picture), picture.shape)
@@ -48,18 +45,13 @@ class Outliner:
 
   def maps(self, picture: Page) -> OutlineMaps:
     small = thumbnail(unlevelled(picture, colour=True), Outline.side)
-    with self._lock:
-      if self._call is None:
-        function = functools.partial(outline_maps, self.model.architecture)
-        weights = jax.device_put(self.model.weights, self._device)
-        call = compiled(function, shapes_of([weights, small]), self._device, [self.model])
-        self._call = functools.partial(call, weights)
-    return where_paper_changes(np.asarray(self._call(small)), small)
+    function = functools.partial(outline_maps, self.model.architecture)
+    return where_paper_changes(self.engine.apply(function, "outline", small), small)
 
 
 @functools.cache
-def shipped_outliner(device: jax.Device | None = None) -> Outliner:
-  return Outliner(read_model(shipped_folder("outline")), device)
+def shipped_outliner(*on: jax.Device) -> Outliner:
+  return Outliner(read_model(shipped_folder("outline")), on)
 
 
 def outline_maps(architecture: Architecture, weights: Mapping[str, Any], small: Any) -> jax.Array:

@@ -7,6 +7,7 @@ and their semaphores leak when a parent is killed.
 
 import builtins
 import contextlib
+import dataclasses
 import os
 import pathlib
 import pickle
@@ -16,7 +17,7 @@ import subprocess
 import sys
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, TypeVar
 
 import cloudpickle
@@ -24,13 +25,14 @@ import cloudpickle
 from staffjax._src.system import forks
 from staffjax._src.system.errors import StaffjaxError
 from staffjax._src.system.machine import keep_freed_memory, usable_cores
+from staffjax._src.system.shared_arrays import SharedArrays, new_room
 
 T = TypeVar("T")
 
 _MAX_WORKERS = 32
 _START_SECONDS = 120
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OPENCV_FOR_THREADS_NUM": "1"}
-_MAIN = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_MAIN = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve"
 _HAS_CPU_TIMER = hasattr(signal, "setitimer")
 
 
@@ -43,78 +45,134 @@ class WorkerTimeoutError(Exception):
 
 
 def isolated(work: Callable[[], T], *, seconds: float | None = None) -> T:
-  """Returns `work()` from a worker process, or raises what it raised. `work` must pickle.
-
-  Args:
-    seconds: A limit on the call's CPU time, without its imports, so that a busy machine fails no
-      call. One that only waits is ended after ten times as long, and five seconds.
-
-  Raises:
-    WorkerDiedError, WorkerTimeoutError: No other call is affected.
-  """
-  request = cloudpickle.dumps((work, seconds))
-  with _slots:
-    worker = _accepting(request)
-    result, error = worker.ask(None, seconds and 10 * seconds + 5)
-    if isinstance(error, MemoryError):
-      worker.end()
-    else:
-      _idle.append(worker)
-  if error:
-    raise error
-  return result
+  """`Pool.call`, in the pool that the whole process shares."""
+  return _shared.call(work, seconds=seconds)
 
 
 def end_idle_workers() -> None:
-  """Frees their memory. Others start when they are missed."""
-  with contextlib.suppress(IndexError):
-    while True:
-      _idle.pop().end()
+  _shared.end_idle()
 
 
-def _accepting(request: bytes) -> "_Worker":
-  """A worker that has acknowledged `request`, so that no call is blamed for an earlier death."""
-  starts, cause = 0, "it ended at once"
-  while starts < 2:  # A signal ends a worker that has not yet learnt to ignore it.
+class Pool:
+  """Workers start when they are first missed, up to `size`, and are kept.
+
+  Args:
+    answer: Runs here, in the thread that made the call, for each `ask_parent` of its worker. It
+      must not keep the arrays that it is given.
+    env: Added to the workers' environment.
+  """
+
+  def __init__(
+    self, size: int, answer: Callable[..., Any] | None = None, env: Mapping[str, str] = {}
+  ) -> None:
+    self.size, self._answer, self._env = min(size, _MAX_WORKERS), answer, env
+    self._slots, self._idle = threading.Semaphore(self.size), list[_Worker]()
+
+  def call(self, work: Callable[[], T], *, seconds: float | None = None) -> T:
+    """Returns `work()` from a worker process, or raises what it raised. `work` must pickle.
+
+    Args:
+      seconds: A limit on the call's CPU time, without its imports, so that a busy machine fails no
+        call. One that only waits is ended after ten times as long, and five seconds.
+
+    Raises:
+      WorkerDiedError, WorkerTimeoutError: No other call is affected.
+    """
+    request, patience = cloudpickle.dumps((work, seconds)), seconds and 10 * seconds + 5
+    with self._slots:
+      worker = self._accepting(request)
+      while isinstance(message := worker.ask(None, patience), _Question):
+        worker.tell(self._reply_to(message))
+      result, error = message
+      if isinstance(error, MemoryError):
+        worker.end()
+      else:
+        self._idle.append(worker)
+    if error:
+      raise error
+    return result
+
+  def end_idle(self) -> None:
+    """Frees their memory. Others start when they are missed."""
+    with contextlib.suppress(IndexError):
+      while True:
+        self._idle.pop().end()
+
+  def _reply_to(self, question: "_Question") -> tuple[Any, bytes | None]:
+    assert self._answer
     try:
+      return self._answer(*question.arguments), None
+    except Exception as error:
+      return None, cloudpickle.dumps(error)
+
+  def _accepting(self, request: bytes) -> "_Worker":
+    """A worker that has acknowledged `request`, so that no call is blamed for an earlier death."""
+    starts, cause = 0, "it ended at once"
+    while starts < 2:  # A signal ends a worker that has not yet learnt to ignore it.
       try:
-        worker = _idle.pop()
-      except IndexError:
-        starts += 1
-        worker = _Worker()
-      with contextlib.suppress(WorkerDiedError, WorkerTimeoutError):
-        worker.ask(request, _START_SECONDS)
-        return worker
-    except OSError as error:
-      cause = error.strerror or str(error)
-  raise StaffjaxError(
-    f"a worker process cannot be started ({cause}). Check the limits on processes and memory."
-  )
+        try:
+          worker = self._idle.pop()
+        except IndexError:
+          starts += 1
+          worker = _Worker(self._env, new_room() if self._answer else None)
+        with contextlib.suppress(WorkerDiedError, WorkerTimeoutError):
+          worker.ask(request, _START_SECONDS)
+          return worker
+      except OSError as error:
+        cause = error.strerror or str(error)
+    raise StaffjaxError(
+      f"a worker process cannot be started ({cause}). Check the limits on processes and memory."
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Question:
+  arguments: tuple[Any, ...]
 
 
 class _Worker:
-  def __init__(self) -> None:
-    process: Any = subprocess.Popen(
-      [sys.executable, "-P", "-c", _MAIN, *_import_path()],
-      stdin=subprocess.PIPE,
-      stdout=subprocess.PIPE,
-      stderr=subprocess.DEVNULL,  # The parent reports a crash, in one line.
-      env=os.environ | _ONE_THREAD,
-      start_new_session=True,  # Out of the reach of Ctrl-C.
-    )
+  def __init__(self, env: Mapping[str, str], room: int | None) -> None:
+    try:
+      self._arrays = SharedArrays(room)
+      process: Any = subprocess.Popen(
+        [sys.executable, "-P", "-c", f"{_MAIN}; serve({room})", *_import_path()],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,  # The parent reports a crash, in one line.
+        pass_fds=() if room is None else (room,),
+        env={**os.environ, **_ONE_THREAD, **env},
+        start_new_session=True,  # Out of the reach of Ctrl-C.
+      )
+    finally:
+      if room is not None:
+        os.close(room)
     forks.keep_from_children(process.stdin)
     self.end = weakref.finalize(self, _end, process, os.getpid())
     self._process, self._is_late = process, False
 
+  def tell(self, message: Any) -> None:
+    with self._talking():
+      self._arrays.send(self._process.stdin, message)
+
   def ask(self, request: bytes | None, seconds: float | None) -> Any:
-    """Sends `request`, if any, and returns the next message. Any failure ends the worker."""
-    deadline = threading.Timer(min(seconds or 1e6, 1e6), self._give_up)
+    """Sends `request`, if any, and returns the next message."""
+    deadline = threading.Timer(min(seconds or 0, 1e6), self._give_up)
     deadline.daemon = True
     try:
-      deadline.start()
-      if request:  # Pickled twice, so that the worker finds its end even if it cannot read it.
-        _send(self._process.stdin, pickle.dumps(request))
-      return pickle.load(self._process.stdout)
+      with self._talking():
+        if seconds:
+          deadline.start()
+        if request:  # Pickled twice, so that the worker finds its end even if it cannot read it.
+          self._arrays.send(self._process.stdin, request)
+        return self._arrays.receive(self._process.stdout, copy=False)
+    finally:
+      deadline.cancel()
+
+  @contextlib.contextmanager
+  def _talking(self) -> Iterator[None]:
+    """Any failure ends the worker."""
+    try:
+      yield
     except (EOFError, OSError, pickle.UnpicklingError) as error:
       self.end()
       out_of_time = _HAS_CPU_TIMER and self._process.returncode == -signal.SIGPROF
@@ -122,8 +180,6 @@ class _Worker:
     except BaseException:
       self.end()
       raise
-    finally:
-      deadline.cancel()
 
   def _give_up(self) -> None:
     self._is_late = True
@@ -145,49 +201,55 @@ def _import_path() -> list[str]:
   return sorted(paths, key=lambda p: p != home and (not p or os.path.realpath(p) == here))
 
 
-def _send(pipe: IO[bytes], message: bytes) -> None:
-  pipe.write(message)
-  pipe.flush()
-
-
 def _start_afresh() -> None:
-  global _slots, _idle
-  _inherited.append(_idle)
-  _slots, _idle = threading.Semaphore(min(usable_cores(), _MAX_WORKERS)), []
+  global _shared
+  _inherited.append(_shared)
+  _shared = Pool(usable_cores())
 
 
-# Workers start when they are first missed, up to one a core, and are kept.
-_slots: threading.Semaphore
-_idle: list[_Worker] = []
-_inherited: list[object] = []
-_start_afresh()
+_shared = Pool(usable_cores())
+_inherited: list[Pool] = []
 forks.in_every_child(_start_afresh)
 
 
 # The rest runs in the workers.
 
+_from_parent: queue.SimpleQueue[Any] = queue.SimpleQueue()
+_to_parent: IO[bytes]
+_arrays: SharedArrays
 
-def serve() -> None:
+
+def serve(room: int | None) -> None:
   """Answers requests until the parent is gone."""
+  global _to_parent, _arrays
   # A scheduler signals every process of a job, and the parent wants its last pages finished.
   for number in (signal.SIGINT, signal.SIGTERM):
     signal.signal(number, signal.SIG_IGN)
-  answers = os.fdopen(os.dup(1), "wb")
+  _to_parent, _arrays = os.fdopen(os.dup(1), "wb"), SharedArrays(room)
   os.dup2(2, 1)
   keep_freed_memory()
   builtins.__import__ = _untimed_import
-  requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-  threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+  threading.Thread(target=_listen, daemon=True).start()
   while True:
-    _send(answers, _answer(requests.get(), answers))
+    _to_parent.write(_answer(_from_parent.get()))
+    _to_parent.flush()
 
 
-def _answer(request: bytes, answers: IO[bytes]) -> bytes:
+def ask_parent(*arguments: Any) -> Any:
+  """What the pool's `answer` makes of these. Only the thread that does the call may ask."""
+  _arrays.send(_to_parent, _Question(arguments))
+  result, error = _from_parent.get()
+  if error:
+    raise pickle.loads(error)
+  return result
+
+
+def _answer(request: bytes) -> bytes:
   try:
     try:
       work, seconds = pickle.loads(request)
     finally:
-      _send(answers, pickle.dumps("accepted"))
+      _arrays.send(_to_parent, "accepted")
     _set_cpu_timer(seconds or 0)
     try:
       result = work()
@@ -198,11 +260,11 @@ def _answer(request: bytes, answers: IO[bytes]) -> bytes:
     return cloudpickle.dumps((None, error))
 
 
-def _listen(requests: queue.SimpleQueue[bytes]) -> None:
+def _listen() -> None:
   """The pipe closes however the parent ends, and even a busy worker then ends too."""
   try:
     while True:
-      requests.put(pickle.load(sys.stdin.buffer))
+      _from_parent.put(_arrays.receive(sys.stdin.buffer, copy=True))
   finally:
     os._exit(0)
 

@@ -89,8 +89,10 @@ def batches(corpus: Corpus, recipe: Recipe, start: int, mesh: Mesh) -> Iterator[
   if recipe.patches.workers < 0:
     workers = max(range(workers + 1), key=lambda n: recipe.patches.supply(n, recipe.batch))
   sharding = NamedSharding(mesh, PartitionSpec("data"))
+  # A worker that reaches the end of its batches leaks the last one's shared memory.
+  endless = dataset.repeat() if workers else dataset
   with (
-    prefetched(dataset, workers=workers, threads=max(1, cores // 3)) as iterator,
+    prefetched(endless, workers=workers, threads=max(1, cores // 3)) as iterator,
     futures.ThreadPoolExecutor(1) as thread,
   ):
 

@@ -151,8 +151,9 @@ def _next_batch(batches: feed.Batches, state: State, monitor: Monitor) -> Batch:
 
 def _size_of(advance: Any, state: State, batch: Batch, adversarial: bool) -> str:
   count = sum(array.size for array in state["network"]["weights"].values())
-  # Not every backend counts them.
-  flops = (advance.lower(state, batch, adversarial).cost_analysis() or {}).get("flops")
+  lowered = advance.lower(state, batch, adversarial)
+  # A GPU's backend counts them only once it has compiled, which the first step then need not.
+  flops = (lowered.cost_analysis() or lowered.compile().cost_analysis() or {}).get("flops")
   return f"{count:,} parameters" + (f", {flops / 1e9:.3g} GFLOP a step." if flops else ".")
 
 

@@ -16,7 +16,7 @@ from staffjax._src.apps.archive.inputs.selection import ALL_PAGES, Shard, parse_
 from staffjax._src.apps.archive.inputs.volume import Decoding
 from staffjax._src.apps.archive.reporting import progress as shown
 from staffjax._src.apps.archive.result import Result
-from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.archive.running.runner import crew_for, run_archive
 from staffjax._src.apps.archive.running.tally import Tally
 from staffjax._src.apps.archive.streaming import ReadOptions
 from staffjax._src.pages.io.outputs import Options, check_kinds
@@ -86,7 +86,11 @@ def run(
   archive = find.find_archive(paths, arguments.output_folder(out))
 
   with contextlib.ExitStack() as stack:
-    cluster = None if scheduler is None else stack.enter_context(_cluster(scheduler, load))
+    cluster = stack.enter_context(
+      crew_for(method, reading.workers, reading.decoding)
+      if scheduler is None
+      else _cluster(scheduler, load)
+    )
     watch: Callable[[Tally], Any] = progress if callable(progress) else lambda tally: None
     if not callable(progress) and arguments.switch("progress", progress):
       if share.count > 1:

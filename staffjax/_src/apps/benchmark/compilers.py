@@ -17,7 +17,7 @@ from staffjax._src.apps.benchmark import suites
 from staffjax._src.apps.benchmark.workloads import FORMS, Bench
 from staffjax._src.networks.folder import Model
 from staffjax._src.pipeline import devices
-from staffjax._src.pipeline.compiling import shapes_of
+from staffjax._src.pipeline.compiling import COMPILER_OPTIONS, shapes_of
 from staffjax._src.pipeline.counting import count_waits
 from staffjax._src.pipeline.engine import LARGEST_SIDE
 from staffjax._src.pipeline.method import NetworkMethod
@@ -41,7 +41,8 @@ def compile_rows(model: Model, recipes: Sequence[str], bench: Bench) -> list[dic
   largest, rows = method.program.compiled_for(size, LARGEST_SIDE), []
   for form in FORMS:
     program = method.program.for_page(form == "bilevel", probabilities=False)
-    function, shapes = jax.jit(functools.partial(program, largest)), program.shapes(largest, 1)
+    function = jax.jit(functools.partial(program, largest), compiler_options=COMPILER_OPTIONS)
+    shapes = program.shapes(largest, 1)
     rows.append(_row(f"page program, {form}", function, _placed((weights, *shapes), chips[:1])))
   page = _placed(jax.ShapeDtypeStruct(size, np.uint8), chips[:1])
   rows.append(_row("page_function", jax.jit(method.page_function), [page]))

@@ -16,6 +16,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
+from staffjax._src.apps.archive.running.crew import Crew
 from staffjax._src.apps.benchmark import workloads
 from staffjax._src.apps.benchmark.gil import GilProbe
 from staffjax._src.apps.benchmark.workloads import Bench
@@ -126,11 +127,12 @@ def measure() -> None:
 def _pages(folder: pathlib.Path) -> dict[str, Any]:
   method = NetworkMethod(load_model("default"), wide=True)
   method.engine = Replay(method.engine)
-  work = workloads.files_to_files(method, folder)
-  work()  # The answers are then known, and as in a long run the memory is claimed.
-  with GilProbe() as gil:
-    start = time.perf_counter()
-    rate = work() / (time.perf_counter() - start)
+  with contextlib.closing(Crew(method)) as crew:
+    work = workloads.files_to_files(method, folder, crew)
+    work()  # The answers are then known, and as in a long run the memory is claimed.
+    with GilProbe() as gil:
+      start = time.perf_counter()
+      rate = work() / (time.perf_counter() - start)
   return {"rate": rate, "under_lock": gil.share}
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from staffjax._src.apps.archive.inputs.find import find_archive
-from staffjax._src.apps.archive.running.runner import run_archive
+from staffjax._src.apps.archive.running.runner import crew_for, run_archive
 from staffjax._src.apps.benchmark import suites
 from staffjax._src.pages.result import Method
 from staffjax._src.pipeline.method import NetworkMethod
@@ -37,9 +37,11 @@ def _row(method: Method, data: str, paths: list[str], scratch: pathlib.Path) -> 
       f"--data={data}: it holds no page that can be read. Try staffjax remove on it."
     )
   totals = sum(map(collections.Counter, timed), collections.Counter())
-  start = time.perf_counter()
-  tally = run_archive(find_archive(paths, scratch / "own"), method, overwrite=True, pages=_PAGES)
-  seconds = time.perf_counter() - start
+  with crew_for(method) as crew:
+    for _ in range(2 if crew else 1):  # The first run starts its processes.
+      start, archive = time.perf_counter(), find_archive(paths, scratch / "own")
+      tally = run_archive(archive, method, overwrite=True, pages=_PAGES, cluster=crew)
+      seconds = time.perf_counter() - start
   # The host's steps share its cores, and on accelerators the network has its devices.
   workers = dict.fromkeys(suites.STAGES, usable_cores())
   if isinstance(method, NetworkMethod) and method.program.wide:

@@ -6,12 +6,14 @@ import functools
 import math
 import pathlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
+from staffjax._src.apps.archive.running.cluster import Cluster
+from staffjax._src.apps.archive.running.runner import crew_for
 from staffjax._src.apps.benchmark import flops, workloads
 from staffjax._src.apps.benchmark.timing import Timing, Work, race
 from staffjax._src.apps.benchmark.workloads import FORMS, Bench
@@ -19,6 +21,7 @@ from staffjax._src.networks.folder import Model
 from staffjax._src.pages.io.outputs import write_outputs
 from staffjax._src.pages.io.read import read_page
 from staffjax._src.pages.result import Method
+from staffjax._src.pipeline.compiling import COMPILER_OPTIONS
 from staffjax._src.pipeline.engine import LARGEST_SIDE
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.system import stopwatch
@@ -27,25 +30,38 @@ from staffjax._src.training.corpus import Corpus, Sources
 from staffjax._src.training.loop import learner_for, training_mesh
 from staffjax._src.training.recipe import Recipe
 from staffjax._src.training.recipes import named_recipe
-from staffjax._src.training.task import task_of
+from staffjax._src.training.task import Batch, task_of
 
 Row = dict[str, Any]
 STAGES = ("decode", "measure", "normalise", "network", "stitch", "trace", "encode")
+# The first patches are slow, since every scene is new.
+_RUN_IN = 1024
 
 
 def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
+  with contextlib.ExitStack() as stack:
+    crews = [stack.enter_context(crew_for(method)) for method in methods]
+    return _method_rows(methods, crews, bench)
+
+
+def _method_rows(
+  methods: Sequence[Method], crews: Sequence[Cluster | None], bench: Bench
+) -> list[Row]:
   contenders: dict[Any, Work] = {"product": flops.matrix_product()}
   contenders["product"]()
   rows: dict[tuple[int, str], Row] = {}
-  for number, method in enumerate(methods):
+  for number, (method, crew) in enumerate(zip(methods, crews, strict=True)):
     compile_seconds = _compile_seconds(method) if isinstance(method, NetworkMethod) else None
     for form in FORMS:
       pages, key = bench.plain(form), (number, form)
       split, operations = _one_page(method, bench, form)
       count = _count(bench, sum(split.values()) / 1000)
-      folder = workloads.write_pages(pages, count, bench.folder / f"{number}-{form}")
+      many = count * (crew.threads() if crew else 1)
+      folder = workloads.write_pages(pages, many, bench.folder / f"{number}-{form}")
       contenders[*key, "memory"] = workloads.in_memory(method, pages, count)
-      contenders[*key, "files"] = workloads.files_to_files(method, folder)
+      contenders[*key, "files"] = workloads.files_to_files(method, folder, crew)
+      if crew:
+        contenders[*key, "files"]()  # Its processes start.
       rows[key] = {"method": method.name, "page": form, "compile_s": compile_seconds}
       rows[key] |= {**split, "gflop": operations and operations / 1e9}
 
@@ -87,7 +103,7 @@ def sweep_rows(model: Model, bench: Bench) -> list[Row]:
 
 
 def training_rows(recipes: Sequence[str], bench: Bench) -> list[Row]:
-  """The real feed and step, on the sample pages."""
+  """The real feed and step, on the sample pages, and the step alone on a batch that is ready."""
   return [_training_row(name, bench) for name in recipes]
 
 
@@ -117,15 +133,21 @@ def _training_row(name: str, bench: Bench) -> Row:
   advance, states = learner.sharded_step(mesh), [learner.placed_state(mesh)]
   with feed.batches(corpus, recipe, 0, mesh) as batches:
 
-    def work() -> float:
+    def work(supply: Callable[[], Batch]) -> float:
       deadline, steps = time.perf_counter() + bench.seconds, 0
       while not steps or time.perf_counter() < deadline:
-        states[0], _ = advance(states[0], next(batches), is_adversarial(recipe))
+        states[0], _ = advance(states[0], supply(), is_adversarial(recipe))
         steps += 1
       jax.block_until_ready(states)
       return steps * recipe.batch
 
-    timing = race({name: work}, bench.rounds)[name]
+    first, deadline = next(batches), time.perf_counter() + 8 * bench.seconds
+    for _ in range(_RUN_IN // recipe.batch):
+      if time.perf_counter() < deadline:
+        next(batches)
+    # Not in turn: the feed would work ahead during the other's rounds.
+    alone = race({0: functools.partial(work, lambda: first)}, bench.rounds)[0]
+    timing = race({0: functools.partial(work, batches.__next__)}, bench.rounds)[0]
   return {
     "recipe": name,
     "patch": recipe.patches.size,
@@ -133,6 +155,7 @@ def _training_row(name: str, bench: Bench) -> Row:
     "patches_per_s": 1 / timing.median,
     "megapixels_per_s": math.prod(patch["pixels"].shape[:2]) / 1e6 / timing.median,
     "spread": timing.spread,
+    "step_alone_per_s": 1 / alone.median,
   }
 
 
@@ -143,7 +166,7 @@ def _compile_seconds(method: NetworkMethod) -> float:
   function, shapes = functools.partial(method.program, largest), method.program.shapes(largest, 1)
   with no_compilation_cache():
     start = time.perf_counter()
-    jax.jit(function).lower(weights, *shapes).compile()
+    jax.jit(function).lower(weights, *shapes).compile(COMPILER_OPTIONS)
     return time.perf_counter() - start
 
 

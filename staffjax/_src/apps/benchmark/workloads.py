@@ -13,6 +13,7 @@ import cv2
 import numpy as np
 
 from staffjax._src.apps.archive.inputs.find import find_archive
+from staffjax._src.apps.archive.running.cluster import Cluster
 from staffjax._src.apps.archive.running.runner import run_archive
 from staffjax._src.apps.archive.running.sites import pages_in_flight
 from staffjax._src.apps.benchmark.timing import Work
@@ -83,11 +84,12 @@ def in_memory(method: Method, pages: Sequence[Page], count: int) -> Work:
   return work
 
 
-def files_to_files(method: Method, folder: pathlib.Path) -> Work:
+def files_to_files(method: Method, folder: pathlib.Path, crew: Cluster | None = None) -> Work:
   """What `staffjax remove` does, manifest and staff tracing included, without the start-up."""
 
   def work() -> float:
-    tally = run_archive(find_archive([folder], f"{folder}.out"), method, overwrite=True)
+    archive = find_archive([folder], f"{folder}.out")
+    tally = run_archive(archive, method, overwrite=True, cluster=crew)
     if tally.errors:
       raise StaffjaxError(f"{method.name} failed on a benchmark page: {tally.errors[0]}")
     return tally.done

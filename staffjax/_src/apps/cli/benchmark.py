@@ -58,7 +58,8 @@ _TABLES = (
   (
     "training",
     "Training",
-    {"recipe": "recipe", "patch": "patch", "batch": "batch", "patches_per_s": "patches/s"} | _RATES,
+    {"recipe": "recipe", "patch": "patch", "batch": "batch", "patches_per_s": "patches/s"}
+    | {**_RATES, "step_alone_per_s": "the step alone takes"},
   ),
   ("sweeps", "Settings, on bilevel pages in memory", {"setting": "setting", **_RATES}),
   (

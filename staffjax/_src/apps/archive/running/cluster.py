@@ -21,7 +21,7 @@ from staffjax._src.apps.archive.running import tasks
 from staffjax._src.apps.archive.running.job import Outcome
 from staffjax._src.apps.archive.running.ledger import Ledger
 from staffjax._src.apps.archive.running.pages import PageWorker
-from staffjax._src.apps.archive.running.sites import downloads_ahead
+from staffjax._src.apps.archive.running.sites import Site, downloads_ahead
 from staffjax._src.apps.remote import addresses
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.result import Method
@@ -57,7 +57,7 @@ class Cluster:
   @contextlib.contextmanager
   def site(
     self, worker: PageWorker, ledger: Ledger, workers: int | None, stop: threading.Event
-  ) -> Iterator["_ClusterSite"]:
+  ) -> Iterator[Site]:
     site = _ClusterSite(self, worker, ledger, workers, stop)
     try:
       yield site

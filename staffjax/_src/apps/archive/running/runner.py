@@ -26,12 +26,14 @@ from staffjax._src.pages.io.outputs import EXTENSIONS, check_kinds
 from staffjax._src.pages.result import Method
 from staffjax._src.pages.straightening.strip import StripSettings
 from staffjax._src.system.errors import StaffjaxError, StoppedError
+from staffjax._src.system.machine import usable_cores
 
 if TYPE_CHECKING:
   from staffjax._src.apps.archive.running.cluster import Cluster
   from staffjax._src.pages.corrections.inheritance import Inheritance
 
 _UPLOADERS = 4  # A page that waits for its upload keeps no core busy.
+_CREW_CORES = 3
 _WHOLE, _USUAL_STRIPS, _USUAL_DECODING = Shard(), StripSettings(), Decoding()
 _LIKE_AN_OUTPUT = re.compile(rf"\.({'|'.join(EXTENSIONS)})\.", re.I)
 
@@ -125,6 +127,24 @@ def run_archive(
       watch(tally)
     log.end(tally, intake.unread)
   return tally
+
+
+@contextlib.contextmanager
+def crew_for(
+  method: Method, workers: int | None = None, decoding: Decoding = _USUAL_DECODING
+) -> Iterator["Cluster | None"]:
+  """Worker processes, for a method whose devices wait for threads, and enough cores to gain.
+
+  To count the pages of spreads, this process decodes every picture itself in any case.
+  """
+  many = min(usable_cores(), workers or _CREW_CORES) >= _CREW_CORES
+  if not (many and getattr(method, "on_accelerators", False)) or decoding.split:
+    yield None
+    return
+  from staffjax._src.apps.archive.running.crew import Crew
+
+  with contextlib.closing(Crew(method, workers)) as crew:  # type: ignore[arg-type]
+    yield crew
 
 
 def _protected(archive: Archive) -> frozenset[str]:
