@@ -13,6 +13,9 @@ from staffjax._src.pages.page import Page, Pixels
 
 PAPER, _INK, _MOST_GAIN = 235, 20, 2.5
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+# A gain is a ratio of bytes, so some shades land on a half exactly. A little more keeps their
+# rounding the same whether or not a device fuses the product and the sum.
+_HALF = 0.5 + 2**-11
 
 # A gain and an offset for each channel: float32 of shape (2, channels).
 Levels = Any
@@ -59,7 +62,7 @@ def apply_levels(pixels: Any, levels: Levels, xp: ModuleType = np) -> Any:
   if xp is not np and pixels.shape[-1] == 3:  # XLA does not vectorise along so short an axis.
     planes = [apply_levels(pixels[..., k, None], levels[:, k], xp) for k in range(3)]
     return xp.concatenate(planes, axis=-1)
-  return xp.clip(pixels * levels[0] + (levels[1] + 0.5), 0, 255).astype(np.uint8)
+  return xp.clip(pixels * levels[0] + (levels[1] + _HALF), 0, 255).astype(np.uint8)
 
 
 def levelled(page: Page, *, colour: bool, balance: bool = False) -> Pixels:
