@@ -53,8 +53,8 @@ _DIFFERENCES = {
   ),
   "sae_published": (
     _INK_ALONE,
-    "Patches of 160 pixels in batches of 4, in place of 256 and 8.",
-    "The weights are a moving average. The threshold is 0.5, not 0.3.",
+    "Patches of 160 pixels in batches of 32, in place of 256 and 8. Products are in bfloat16.",
+    "The weights are a moving average. The threshold on gray pages is 0.5, not 0.1.",
     "Pages are tiled with a halo, not cut into windows that do not overlap.",
   ),
   "unet": (
@@ -98,8 +98,7 @@ def main(argv: Sequence[str]) -> None:
     "scores": validation | scores,
   }
   if plan.model in _DIFFERENCES:
-    forms = () if plan.model == "sae_published" else (_BOTH_FORMS,)
-    about["differs_from_paper"] = " ".join((*_DIFFERENCES[plan.model], *forms, *_ALL_PAPERS))
+    about["differs_from_paper"] = " ".join((*_DIFFERENCES[plan.model], _BOTH_FORMS, *_ALL_PAPERS))
   write_model(dataclasses.replace(model, about=about), _CHECKPOINTS / plan.model)
   print(plan.model, scores)
 

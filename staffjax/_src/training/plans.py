@@ -32,7 +32,8 @@ class Plan:
     init: The shipped model that the first stage starts from.
     teacher: The shipped model that labels its scans, or else the `--teacher` to give.
     sources: Within the folder that `staffjax data` builds.
-    finish: Makes the final model from the last stage's, and the one that it started from.
+    finish: Makes the final model from the last stage's, and the one that it started from. A stage
+      that began with random weights counts as its own start.
   """
 
   model: str

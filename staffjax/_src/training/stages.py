@@ -82,7 +82,7 @@ def run_stages(request: Request, wanted: str, root: pathlib.Path, folder: pathli
     if not jax.process_index():
       model = load_model(start)
       if plan.finish and number == len(plan.stages):
-        model = plan.finish(model, load_model(stage.init))
+        model = plan.finish(model, load_model(stage.init or start))
       write_model(model, folder / "model")
     if jax.process_count() > 1:
       multihost_utils.sync_global_devices("stage")

@@ -7,7 +7,7 @@ from staffjax._src.networks.architectures import (
   Sae,
   UNet,
 )
-from staffjax._src.networks.folder import Reading
+from staffjax._src.networks.folder import Model, Reading
 from staffjax._src.training.plans import (
   CHANT,
   GENERAL,
@@ -89,7 +89,8 @@ SAE_NARROW = Recipe(
   validation=Validation(every=2000, generated=4),
   steps=3000,
 )
-# The paper's network, taught as the narrow ones are. It takes an hour and a half of a fast core.
+# The paper's network, taught as the narrow ones are. It takes an H100 five minutes, and a fast core
+# 17 hours. A few gray patches keep it from giving nonsense on a gray page.
 SAE_PUBLISHED = replace(
   SAE_NARROW,
   name="sae_published",
@@ -97,18 +98,19 @@ SAE_PUBLISHED = replace(
   reading=Reading(spacing=(16.0, 34.0)),
   patches=Patches(
     size=160,
-    pages="bilevel",
-    weights=Weights(bilevel=0.72, generated=0.18, written=0.1),
+    weights=Weights(bilevel=0.7, gray=0.02, generated=0.18, written=0.1),
     generated=300,
     borrowed=120,
     spacing=(15.0, 35.0),
-    bilevel_share=1.0,
+    bilevel_share=0.7,
     junctions=0.25,
   ),
   optimiser=Optimiser(rate=2e-3, warmup=200, decay=0.8, average=300),
-  validation=Validation(every=27000),
-  steps=27000,
-  batch=4,
+  validation=Validation(every=36000),
+  steps=36000,
+  batch=32,
+  save_every=4000,
+  log_every=200,
 )
 UNET_NARROW = replace(
   SAE_NARROW, name="unet_narrow", network=UNet(filters=(16, 16, 24, 32, 32, 32)), steps=2000
@@ -165,6 +167,13 @@ _LAST_SAE = {
   "patches.generated": "200",
   "reading.threshold": "0.3,0.5",
 }
+
+
+def _at_the_papers_threshold(model: Model, start: Model) -> Model:
+  """On bilevel pages. It damages half as many of the validation pages' symbols as 0.5 does."""
+  return replace(model, reading=replace(model.reading, threshold=(0.3, 0.5)))
+
+
 PLANS = {
   "sae_narrow": Plan(
     model="sae",
@@ -174,9 +183,10 @@ PLANS = {
   ),
   "sae_published": Plan(
     model="sae_published",
-    sources=replace(GENERAL, data=("handwritten/train",), paper=""),
+    sources=GENERAL,
     terms=NON_COMMERCIAL,
     stages=(Stage({}),),
+    finish=_at_the_papers_threshold,
   ),
   "unet_narrow": Plan(
     model="unet", sources=GENERAL, terms=NON_COMMERCIAL, stages=(Stage({}), Stage(_NARROWED))
