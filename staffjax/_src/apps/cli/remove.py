@@ -75,8 +75,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
   absl_flags.DEFINE_integer(
     "workers",
     None,
-    "Pages in flight. Unset, two more than there are cores, or twice a cluster's threads. "
-    "Fewer take less memory.",
+    "Pages in flight, each with a process beside an accelerator. Unset, a few more than there are "
+    "cores, or twice a cluster's threads. Fewer take less memory.",
     lower_bound=1,
     flag_values=flags,
   )
