@@ -116,3 +116,22 @@ def test_workers_read_a_bucket(remover, scans, in_threads, asked, out, s3):
     s3.put_object(Bucket="crew", Key=f"scans/{name}", Body=(scans / name).read_bytes())
   assert remover.run("s3://crew/scans/", out, workers=3).done == asked.count("_run") == 4
   assert len(contents(out)) == 4 and contents(out).items() <= contents(in_threads).items()
+
+
+@pytest.mark.parametrize("method", ["sae", "manuscript"])
+def test_other_networks_and_cropped_pages_go_to_workers_too(
+  method, scans, asked, tmp_path, monkeypatch
+):
+  remover, options = staffjax.load(method), {"write": "labels,probabilities", "crop": True}
+  inputs = sorted(scans.glob("[0-5].png"))
+  assert remover.run(inputs, tmp_path / "crew", workers=3, **options).done == 6
+  monkeypatch.setattr(NetworkMethod, "on_accelerators", False)
+  assert remover.run(inputs, tmp_path / "threads", **options).done == 6
+  assert asked.count("_run") == 2
+  assert contents(tmp_path / "crew") == contents(tmp_path / "threads")
+
+
+def test_the_benchmark_times_files_through_workers(asked, monkeypatch):
+  monkeypatch.setattr("staffjax._src.apps.archive.running.crew.pages_in_flight", lambda method: 6)
+  bilevel, gray = staffjax.benchmark(size=(600, 600), rounds=1, seconds=0)
+  assert "_run" in asked and bilevel.files_per_s > 0 < gray.files_per_s

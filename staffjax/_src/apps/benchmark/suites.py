@@ -12,7 +12,6 @@ from typing import Any
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from staffjax._src.apps.archive.running.cluster import Cluster
 from staffjax._src.apps.archive.running.runner import crew_for
 from staffjax._src.apps.benchmark import flops, workloads
 from staffjax._src.apps.benchmark.timing import Timing, Work, race
@@ -39,33 +38,29 @@ _RUN_IN = 1024
 
 
 def method_rows(methods: Sequence[Method], bench: Bench) -> list[Row]:
-  with contextlib.ExitStack() as stack:
-    crews = [stack.enter_context(crew_for(method)) for method in methods]
-    return _method_rows(methods, crews, bench)
-
-
-def _method_rows(
-  methods: Sequence[Method], crews: Sequence[Cluster | None], bench: Bench
-) -> list[Row]:
   contenders: dict[Any, Work] = {"product": flops.matrix_product()}
   contenders["product"]()
   rows: dict[tuple[int, str], Row] = {}
-  for number, (method, crew) in enumerate(zip(methods, crews, strict=True)):
+  timings: dict[Any, Timing] = {}
+  for number, method in enumerate(methods):
     compile_seconds = _compile_seconds(method) if isinstance(method, NetworkMethod) else None
-    for form in FORMS:
-      pages, key = bench.plain(form), (number, form)
-      split, operations = _one_page(method, bench, form)
-      count = _count(bench, sum(split.values()) / 1000)
-      many = count * (crew.threads() if crew else 1)
-      folder = workloads.write_pages(pages, many, bench.folder / f"{number}-{form}")
-      contenders[*key, "memory"] = workloads.in_memory(method, pages, count)
-      contenders[*key, "files"] = workloads.files_to_files(method, folder, crew)
-      if crew:
-        contenders[*key, "files"]()  # Its processes start.
-      rows[key] = {"method": method.name, "page": form, "compile_s": compile_seconds}
-      rows[key] |= {**split, "gflop": operations and operations / 1e9}
+    with crew_for(method) as crew:
+      for form in FORMS:
+        pages, key = bench.plain(form), (number, form)
+        split, operations = _one_page(method, bench, form)
+        count = _count(bench, sum(split.values()) / 1000)
+        many = count * (crew.threads() // 2 if crew else 1)
+        folder = workloads.write_pages(pages, many, bench.folder / f"{number}-{form}")
+        contenders[*key, "memory"] = workloads.in_memory(method, pages, count)
+        from_files = {(*key, "files"): workloads.files_to_files(method, folder, crew)}
+        if crew:  # To take turns, every method would have to keep its processes.
+          timings |= race(from_files, bench.rounds)
+        else:
+          contenders |= from_files
+        rows[key] = {"method": method.name, "page": form, "compile_s": compile_seconds}
+        rows[key] |= {**split, "gflop": operations and operations / 1e9}
 
-  timings = race(contenders, bench.rounds, warm=False)
+  timings |= race(contenders, bench.rounds, warm=False)
   peak = 1e-9 / min(timings["product"].seconds)
   for key, row in rows.items():
     memory, files = timings[*key, "memory"], timings[*key, "files"]

@@ -6,7 +6,7 @@ import pathlib
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from staffjax._src.apps.archive import gone, manifest
 from staffjax._src.apps.archive.inputs.find import Archive
@@ -131,19 +131,18 @@ def run_archive(
 
 @contextlib.contextmanager
 def crew_for(
-  method: Method, workers: int | None = None, decoding: Decoding = _USUAL_DECODING
+  method: Any, workers: int | None = None, decoding: Decoding = _USUAL_DECODING
 ) -> Iterator["Cluster | None"]:
-  """Worker processes, for a method whose devices wait for threads, and enough cores to gain.
-
-  To count the pages of spreads, this process decodes every picture itself in any case.
-  """
+  """Worker processes, for a network on accelerators and enough cores to gain by them."""
   many = min(usable_cores(), workers or _CREW_CORES) >= _CREW_CORES
-  if not (many and getattr(method, "on_accelerators", False)) or decoding.split:
+  gains = many and getattr(method, "on_accelerators", False)
+  # To count spreads, this process decodes every picture anyway. A user's module may not pickle.
+  if not gains or decoding.split or method.labeller.kind == "own":
     yield None
     return
   from staffjax._src.apps.archive.running.crew import Crew
 
-  with contextlib.closing(Crew(method, workers)) as crew:  # type: ignore[arg-type]
+  with contextlib.closing(Crew(method, workers)) as crew:
     yield crew
 
 
