@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from staffjax._src.apps.archive.manifest import CanvasMetadata
+from staffjax._src.apps.remote import addresses
 from staffjax._src.system.errors import InputError
 from staffjax._src.system.files import page_stem
 
@@ -44,6 +45,11 @@ class Source:
     """As manifests record it: a URL, or an absolute path."""
     whole = self.remote or os.path.isabs(self.path)  # noqa: PTH117
     return self.path if whole else str(pathlib.Path(self.path).absolute())
+
+  @property
+  def is_bucket_object(self) -> bool:
+    """A canvas is not, wherever its manifest lies."""
+    return addresses.is_bucket(self.path) and not self.canvas
 
   @property
   def may_have_pages(self) -> bool:

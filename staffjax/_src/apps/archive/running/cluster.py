@@ -22,7 +22,6 @@ from staffjax._src.apps.archive.running.job import Outcome
 from staffjax._src.apps.archive.running.ledger import Ledger
 from staffjax._src.apps.archive.running.pages import PageWorker
 from staffjax._src.apps.archive.running.sites import Site, downloads_ahead
-from staffjax._src.apps.remote import addresses
 from staffjax._src.pages.io.names import printable
 from staffjax._src.pages.result import Method
 from staffjax._src.system.errors import InputError, StaffjaxError, StoppedError
@@ -101,7 +100,7 @@ class _ClusterSite:
     return 1
 
   def download(self, source: Source) -> Volume:
-    if not addresses.is_bucket(source.path) or source.canvas:
+    if not source.is_bucket_object:
       with self._downloading:  # However large the cluster, a library's server sees one client.
         return _SharedVolume(source, self._worker, self._out)
     # Only a worker learns how many pages an object has. Most have one, which it then does at once.

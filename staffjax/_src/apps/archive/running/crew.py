@@ -1,11 +1,12 @@
 """Worker processes that do a run's pages beside an accelerator, which this process keeps.
 
-A GPU labels a page in a few milliseconds. The steps around that take thirty times as long, and
+A GPU labels a page in a few milliseconds. The steps around that take many times as long, and
 in threads they would queue for the GIL.
 """
 
 import concurrent.futures
 import contextlib
+import dataclasses
 import functools
 import itertools
 import threading
@@ -19,7 +20,6 @@ from staffjax._src.apps.archive.running.job import Outcome
 from staffjax._src.apps.archive.running.ledger import Ledger
 from staffjax._src.apps.archive.running.pages import PageWorker
 from staffjax._src.apps.archive.running.sites import Site, ThisProcess, pages_in_flight
-from staffjax._src.apps.remote import addresses
 from staffjax._src.pipeline.method import NetworkMethod
 from staffjax._src.system import processes
 
@@ -63,28 +63,21 @@ class Crew(Cluster):
     self, worker: PageWorker, ledger: Ledger, workers: int | None, stop: threading.Event
   ) -> Iterator[Site]:
     with super().site(worker, ledger, workers, stop) as there:
-      yield _CrewSite(ThisProcess(worker, ledger, workers or self.threads()), there)
+      yield _CrewSite(worker, ledger, workers or self.threads(), there)
 
 
-class _CrewSite:
-  def __init__(self, here: ThisProcess, there: Site) -> None:
-    self._here, self._there, self._begun = here, there, itertools.count()
+@dataclasses.dataclass(frozen=True)
+class _CrewSite(ThisProcess):
+  """This process, but for the pages that it hands over."""
 
-  def capacity(self) -> int:
-    return self._here.capacity()
-
-  def ahead(self) -> int:
-    return self._here.ahead()
-
-  def weight(self, volume: Volume, index: int) -> float:
-    return self._here.weight(volume, index)
+  there: Site
+  begun: Iterator[int] = dataclasses.field(default_factory=itertools.count)
 
   def download(self, source: Source) -> Volume:
     """What comes from the web stays here: a library's server is slower than one process."""
-    in_bucket = addresses.is_bucket(source.path) and not source.canvas
-    return (self._there if in_bucket else self._here).download(source)
+    return self.there.download(source) if source.is_bucket_object else super().download(source)
 
   def process(self, volume: Volume, index: int) -> Outcome:
-    first = not volume.source.remote and next(self._begun) < _FIRST_PAGES
+    first = not volume.source.remote and next(self.begun) < _FIRST_PAGES
     stays = first or isinstance(volume, DownloadedVolume)
-    return (self._here if stays else self._there).process(volume, index)
+    return super().process(volume, index) if stays else self.there.process(volume, index)
